@@ -1,0 +1,111 @@
+"""The numbers of some scenarios, as the arrays that the solvers read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.arrays import Floats, Ints
+from withstand.dispatch.layout import Layout
+from withstand.model.factors import Draws
+from withstand.model.network import User
+
+
+class Batch(NamedTuple):
+    """A row per scenario; amounts are in common units."""
+
+    nominal: Floats
+    """The series one after another, each as long as its profile."""
+    magnitude: Floats
+    recovery_rate: Floats
+    repair_start: Floats
+    arrivals: Floats
+    """[scenario, step, port]: what the time before the failure leaves in links and buffers."""
+    efficiency: Floats
+    """Per activity: the share that arrives."""
+    priority: Floats
+    weight: Floats
+    steps: Ints
+
+
+def intact_batch(layout: Layout, draws: Draws) -> Batch:
+    """The scenarios before the failure, with empty links."""
+    users = list(layout.network.of_kind(User).values())
+    weight = draws.matrix([user.weight for user in users])
+    if layout.network.performance == "delivered":  # the file's weights apply to the file's units
+        weight /= [layout.activities[user].worth for user in layout.users]
+    unharmed = np.zeros((len(draws), len(layout.network.disruption.failures)))
+    return Batch(
+        nominal=_nominal(layout, draws),
+        magnitude=unharmed,
+        recovery_rate=unharmed,
+        repair_start=unharmed,
+        arrivals=_initial_stock(layout, draws),
+        efficiency=draws.matrix([a.gives[0].amount if a.moves else 1.0 for a in layout.activities]),
+        priority=draws.matrix([user.weight if user.priority is None else user.priority for user in users]),
+        weight=weight,
+        steps=np.ones(len(draws), dtype=np.int64),
+    )
+
+
+def _nominal(layout: Layout, draws: Draws) -> Floats:
+    lengths = [len(series.values.profile) for series in layout.series]
+    values = draws.matrix([value for series in layout.series for value in series.values.profile])
+    scales = draws.matrix([series.values.scale for series in layout.series])
+    worths = np.repeat([series.worth for series in layout.series], lengths)
+    return np.ascontiguousarray(values * np.repeat(scales, lengths, axis=1) * worths)
+
+
+def _stock_slot(layout: Layout, buffer: int) -> int:
+    return layout.arrival_column[layout.activities[buffer].gives[0].port] - len(layout.series)
+
+
+def _initial_stock(layout: Layout, draws: Draws) -> Floats:
+    arrivals = np.zeros((len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth)))
+    for buffer in layout.buffers:
+        activity = layout.activities[buffer]
+        initial = layout.network.nodes[activity.element].initial  # type: ignore[union-attr]
+        arrivals[:, 0, _stock_slot(layout, buffer)] = draws(initial) * activity.worth
+    return arrivals
+
+
+def damaged(intact: Batch, layout: Layout, draws: Draws) -> Batch:
+    """The same scenarios once the failure has struck."""
+    disruption = layout.network.disruption
+    failures = disruption.failures.values()
+    worth = [layout.series[layout.series_of[name]].worth for name in disruption.failures]
+    starts = [disruption.response_time if f.response_time is None else f.response_time for f in failures]
+    response, horizon = draws(disruption.response_time), draws(disruption.horizon)
+    magnitude = draws.matrix([failure.magnitude or 0.0 for failure in failures])
+    return intact._replace(
+        magnitude=magnitude * worth,
+        recovery_rate=draws.matrix([failure.recovery_rate for failure in failures]) * worth,
+        repair_start=draws.matrix(starts),
+        arrivals=_surviving_stock(intact.arrivals, layout, draws, magnitude),
+        # An empty recovery phase is judged by the step at which it starts.
+        steps=np.maximum(np.ceil(horizon), np.floor(response) + 1).astype(np.int64),
+    )
+
+
+def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, magnitude: Floats) -> Floats:
+    """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
+    network, arrivals = layout.network, arrivals.copy()
+    buffers = {layout.activities[buffer].element: buffer for buffer in layout.buffers}
+    for index, (name, failure) in enumerate(network.disruption.failures.items()):
+        if name in buffers:
+            worth = layout.activities[buffers[name]].worth
+            room = (draws(network.nodes[name].storage) - magnitude[:, index]) * worth  # type: ignore[union-attr]
+            stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
+            stock[:] = np.maximum(0, np.minimum(stock - draws(failure.loss or 0.0) * worth, room))
+    return arrivals
+
+
+def in_transit(layout: Layout, cycle: Floats, efficiency: Floats) -> Floats:
+    """What a steady cycle of activity, as [scenario, step, activity], leaves to arrive after the failure."""
+    depth = max(layout.arrival_depth.values(), default=0)
+    arrivals = np.zeros((len(cycle), depth, len(layout.arrival_depth)))
+    for index, activity in enumerate(layout.activities):
+        if activity.moves and activity.delay:
+            sent = cycle[:, np.arange(-activity.delay, 0) % cycle.shape[1], index]
+            slot = layout.arrival_column[activity.gives[0].port] - len(layout.series)
+            arrivals[:, : activity.delay, slot] += sent * efficiency[:, [index]]
+    return arrivals

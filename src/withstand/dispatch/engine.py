@@ -1,0 +1,91 @@
+"""From factor values to dispatched scenarios: the steady state before the failure, then the closed loop."""
+
+from functools import cached_property
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.dispatch.batch import Batch, damaged, in_transit, intact_batch
+from withstand.dispatch.flow import FlowSolver, most_flow
+from withstand.dispatch.layout import Layout
+from withstand.dispatch.program import Program, horizon_program, steady_program
+from withstand.dispatch.solver import Outcome, Solver
+from withstand.errors import InputError, require_choice
+from withstand.model.factors import Draws, uncertain_numbers
+
+SOLVERS = ("auto", "flow", "highs")
+
+# The flow solver counts in whole numbers; beyond this ratio a small demand would get too few of them.
+WIDEST_RANGE = 1e9
+
+
+def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
+    require_choice("solver", wanted, SOLVERS)
+    obstacle = _obstacle_to_flow(layout, means)
+    if wanted == "flow" and obstacle:
+        raise InputError(f"the flow solver cannot take this model: {obstacle}. Use the solver 'highs'.")
+    return "highs" if obstacle or wanted == "highs" else "flow"
+
+
+def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
+    if not layout.is_flow:
+        return "it has lossy links, or converters with several, uncertain or inconsistent factors"
+    batch = intact_batch(layout, means)
+    least = batch.nominal[batch.nominal > 0].min(initial=np.inf)
+    if most_flow(horizon_program(layout, 1), batch)[0] > WIDEST_RANGE * least:
+        return f"its storage or demand is over {WIDEST_RANGE:g} times its smallest amount"
+    return None
+
+
+class Engine:
+    def __init__(self, layout: Layout, means: Draws, solver: str, lookahead: int) -> None:
+        self.layout, self.solver, self.lookahead = layout, solver, lookahead
+        self._means = means
+        network = layout.network
+        self._has_transit = any(link.delay for link in network.links.values())
+        has_profiles = any(len(series.values.profile) > 1 for series in layout.series)
+        self._steady_is_uncertain = any(
+            has_profiles or place[-1] not in ("initial", "storage")
+            for place, _ in uncertain_numbers((network.nodes, network.links))
+        )
+        self._closed_loop = self._new_solver(horizon_program(layout, lookahead), self._before_failure(means))
+
+    def run(self, draws: Draws, record: bool = False) -> Outcome:
+        batch = damaged(intact_batch(self.layout, draws), self.layout, draws)
+        return self._closed_loop.run(self._with_full_links(batch, draws), draws, record)
+
+    def run_intact(self, steps: int) -> Outcome:
+        """The closed loop with nothing broken and every factor at its mean."""
+        batch = self._before_failure(self._means)._replace(steps=np.array([steps]))
+        return self._closed_loop.run(batch, self._means, record=True)
+
+    @cached_property
+    def steady(self) -> Outcome:
+        """The cycle before the failure, with every factor at its mean."""
+        return self._steady_solver.run(intact_batch(self.layout, self._means), self._means, record=True)
+
+    def _new_solver(self, program: Program, intact: Batch) -> Solver:
+        if self.solver == "flow":
+            return FlowSolver(program, intact)
+        from withstand.dispatch.highs import HighsSolver
+
+        return HighsSolver(program)
+
+    @cached_property
+    def _steady_solver(self) -> Solver:
+        return self._new_solver(steady_program(self.layout), intact_batch(self.layout, self._means))
+
+    @cached_property
+    def _mean_transit(self) -> Floats:
+        return in_transit(self.layout, self.steady.levels, intact_batch(self.layout, self._means).efficiency)
+
+    def _before_failure(self, draws: Draws) -> Batch:
+        return self._with_full_links(intact_batch(self.layout, draws), draws)
+
+    def _with_full_links(self, batch: Batch, draws: Draws) -> Batch:
+        if not self._has_transit:
+            return batch
+        if not self._steady_is_uncertain:
+            return batch._replace(arrivals=batch.arrivals + self._mean_transit)
+        cycle = self._steady_solver.run(intact_batch(self.layout, draws), draws, record=True).levels
+        return batch._replace(arrivals=batch.arrivals + in_transit(self.layout, cycle, batch.efficiency))

@@ -1,0 +1,186 @@
+"""The compiled solver: receding-horizon dispatch of a lossless network by network simplex.
+
+Every scenario starts from one basis, the optimum of the intact network, so its result cannot depend on
+what ran before it. Each later step starts from the basis of the step before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.arrays import Floats, Ints
+from withstand.compiled import inlined, kernel
+from withstand.dispatch import simplex
+from withstand.dispatch.batch import Batch
+from withstand.dispatch.circulation import circulation
+from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
+from withstand.dispatch.layout import Layout, Role
+from withstand.dispatch.program import NOWHERE, Program
+from withstand.dispatch.simplex import Basis, Graph, Scratch
+from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
+from withstand.dispatch.timeline import Timeline, apply_step, fill_table, new_timeline
+from withstand.model.factors import Draws
+from withstand.model.quantities import Uncertain
+
+
+class Plan(NamedTuple):
+    """The program as the kernel sees it."""
+
+    graph: Graph
+    lookahead: int
+    cells: Ints
+    varying: int
+    ceiling: int
+    """The whole number that stands for the most that could ever flow."""
+    service_arc: Ints
+    service_cost: Ints
+    reward_unit: int
+    prices_vary: bool
+    """Whether they change from step to step."""
+    level_arc: Ints
+    """[step, activity]: the arc that carries it."""
+    needed: Ints
+    """The activities that the next step or the performance depends on."""
+
+
+class Workspace(NamedTuple):
+    basis: Basis
+    scratch: Scratch
+    pricing: Pricing
+    bounds: Floats
+    """Per arc: its bound when last read from the table."""
+    levels: Floats
+
+
+class FlowSolver:
+    def __init__(self, program: Program, intact: Batch) -> None:
+        layout, costs = program.layout, tie_costs(program)
+        graph, cost, cells, varying, arc_of = circulation(program, costs.ties)
+        idle = len(cost) - 1
+
+        def arcs(activities: list[int], steps: int) -> Ints:
+            columns = program.columns(activities, steps)
+            return np.where(columns == NOWHERE, idle, arc_of[columns]).astype(np.uint32, order="C")
+
+        service_arc = arcs(layout.users, program.steps).ravel()
+        demands = [layout.series[layout.series_of[layout.activities[u].element]] for u in layout.users]
+        self._program, self._timeline = program, new_timeline(layout)
+        self._pricing = new_pricing(program)
+        self._plan = Plan(
+            graph=graph,
+            lookahead=program.steps,
+            cells=cells,
+            varying=varying,
+            ceiling=2 ** min(52, 61 - len(cost).bit_length()),
+            service_arc=service_arc,
+            service_cost=cost[service_arc],
+            reward_unit=costs.unit,
+            prices_vary=any(len(series.values.profile) > 1 for series in demands),
+            level_arc=arcs(list(range(len(layout.activities))), applied_steps(program)),
+            needed=np.union1d(self._timeline.delayed, self._timeline.users),
+        )
+        self._start = simplex.new_basis(graph)
+        self._start.cost[:] = cost
+        self._start = self._run(intact, record=False, reprice=True)[1].basis
+
+    def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
+        return self._run(batch, record, _prices_are_uncertain(self._program.layout))[0]
+
+    def _run(self, batch: Batch, record: bool, reprice: bool) -> tuple[Outcome, Workspace]:
+        plan, pricing = self._plan, self._pricing
+        outcome = new_outcome(self._program, batch, record)
+        work = Workspace(
+            Basis(*(array.copy() for array in self._start)),
+            simplex.new_scratch(plan.graph),
+            pricing._replace(order=pricing.order.copy(), reward=pricing.reward.copy()),
+            np.zeros(plan.cells.shape[1]),
+            np.zeros(plan.level_arc.shape[1]),
+        )
+        # A power of two, so that whole numbers survive the way through the table.
+        most = np.maximum(most_flow(self._program, batch), 1e-100)
+        scale = plan.ceiling / 2.0 ** np.ceil(np.log2(most) + 1e-3)
+        flat = outcome.table.reshape(-1)
+        scenario, step = _dispatch(plan, self._timeline, self._start, batch, scale, reprice, work, outcome, flat)
+        if scenario != NOWHERE:
+            raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
+        return outcome, work
+
+
+def most_flow(program: Program, batch: Batch) -> Floats:
+    """Per scenario, all that one plan could serve and store. No arc ever carries more."""
+    layout = program.layout
+    steps_counted = np.zeros(len(layout.series))
+    for role, steps in ((Role.SERVE, program.steps), (Role.HOLD, 1)):
+        steps_counted[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = steps
+    starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
+    return (np.maximum.reduceat(batch.nominal, starts, axis=1) * steps_counted).sum(axis=1)
+
+
+def _prices_are_uncertain(layout: Layout) -> bool:
+    for user in layout.users:
+        name = layout.activities[user].element
+        node, demand = layout.network.nodes[name], layout.series[layout.series_of[name]].values
+        numbers = (node.weight, node.priority, demand.scale, *demand.profile)  # type: ignore[union-attr]
+        if any(isinstance(number, Uncertain) for number in numbers):
+            return True
+    return False
+
+
+@kernel
+def _dispatch(
+    plan: Plan,
+    timeline: Timeline,
+    start: Basis,
+    batch: Batch,
+    scales: Floats,
+    reprice: bool,
+    work: Workspace,
+    outcome: Outcome,
+    flat_table: Floats,
+) -> tuple[int, int]:
+    """Run every scenario. Returns the scenario and step of a failed solve, or NOWHERE twice."""
+    for scenario, scale in enumerate(scales):
+        fill_table(timeline, batch, scenario, plan.lookahead, outcome.table)
+        simplex.restore_tree(start, work.basis)
+        for arc in range(len(work.bounds)):
+            work.bounds[arc] = 0.0
+        efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
+        for step in range(batch.steps[scenario]):
+            limits = flat_table[step * timeline.width :]
+            if plan.prices_vary or (reprice and step == 0):
+                _update_costs(plan, work, limits, batch.priority[scenario])
+            _update_bounds(plan, work, limits, scale, plan.varying if step else len(work.bounds))
+            if simplex.optimise(plan.graph, work.basis, work.scratch) == simplex.FAILED:
+                return scenario, step
+            for activity in plan.needed:
+                work.levels[activity] = simplex.flow(work.basis, plan.level_arc[0, activity]) * (1 / scale)
+            outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
+            if outcome.levels.shape[1]:
+                _record(plan, work.basis, scale, outcome.levels[scenario, step:])
+    return NOWHERE, NOWHERE
+
+
+@inlined
+def _update_costs(plan: Plan, work: Workspace, limits: Floats, priority: Floats) -> None:
+    price_service(work.pricing, limits, priority)
+    for slot, arc in enumerate(plan.service_arc):
+        work.basis.cost[arc] = plan.service_cost[slot] - int(work.pricing.reward[slot]) * plan.reward_unit
+    work.basis.cost[-1] = 0  # the idle arc, which stands in for users that nothing reaches
+    simplex.reprice(plan.graph, work.basis, work.scratch)
+
+
+@inlined
+def _update_bounds(plan: Plan, work: Workspace, limits: Floats, scale: float, arcs: int) -> None:
+    for arc in range(arcs):
+        bound = min(limits[plan.cells[0, arc]], limits[plan.cells[1, arc]])
+        if bound != work.bounds[arc]:
+            work.bounds[arc] = bound
+            # Rounded up, so that no demand vanishes and what just suffices still does.
+            simplex.set_upper(plan.graph, work.basis, arc, int(np.ceil(min(bound * scale, plan.ceiling))))
+
+
+@inlined
+def _record(plan: Plan, basis: Basis, scale: float, levels: Floats) -> None:
+    for step in range(plan.level_arc.shape[0]):
+        for activity in range(plan.level_arc.shape[1]):
+            levels[step, activity] = simplex.flow(basis, plan.level_arc[step, activity]) / scale

@@ -1,0 +1,115 @@
+"""The general solver: receding-horizon dispatch of any network with HiGHS.
+
+Each scenario gets a fresh solver, so its result cannot depend on what ran before it. Within a scenario only
+bounds and rewards change, and HiGHS restarts from the basis of the step before.
+"""
+
+import math
+
+import highspy
+import numpy as np
+
+from withstand.arrays import Floats, Ints
+from withstand.dispatch.batch import Batch
+from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
+from withstand.dispatch.layout import Term
+from withstand.dispatch.program import NOWHERE, Program
+from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
+from withstand.dispatch.timeline import apply_step, fill_table, new_timeline
+from withstand.model.factors import Draws
+
+# HiGHS's tolerances are absolute, so amounts and costs are brought to sizes that leave it most digits.
+AMOUNT_SCALE = 1024.0
+TOP_COST = 2.0**27
+
+OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "presolve": "off",
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # it would drown the tie-breaking costs
+}
+
+
+class HighsSolver:
+    def __init__(self, program: Program) -> None:
+        layout = program.layout
+        self._program, self._timeline = program, new_timeline(layout)
+        self._costs = tie_costs(program)
+        self._service = program.columns(layout.users, program.steps).ravel()
+        self._applied = program.columns(list(range(len(layout.activities))), applied_steps(program))
+        self._terms, self._entries = _matrix_entries(program)
+
+    def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
+        outcome = new_outcome(self._program, batch, record)
+        amounts = draws.matrix([term.amount for term in self._terms]) * [term.scale for term in self._terms]
+        for scenario in range(len(batch.steps)):
+            self._run_scenario(self._new_highs(amounts[scenario]), batch, scenario, outcome)
+        return outcome
+
+    def _new_highs(self, amounts: Floats) -> highspy.Highs:
+        from scipy.sparse import csc_array
+
+        rows, columns, terms, signs = self._entries
+        shape = (self._program.row_count, len(self._program.step))
+        matrix = csc_array((signs * amounts[terms], (rows, columns)), shape=shape)
+        matrix.eliminate_zeros()
+        highs = highspy.Highs()
+        for option, value in OPTIONS.items():
+            highs.setOptionValue(option, value)
+        highs.addRows(shape[0], np.full(shape[0], -np.inf), np.zeros(shape[0]), 0, [], [], [])
+        nothing = np.zeros(shape[1])
+        highs.addCols(shape[1], nothing, nothing, nothing, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        return highs
+
+    def _run_scenario(self, highs: highspy.Highs, batch: Batch, scenario: int, outcome: Outcome) -> None:
+        program, timeline, pricing = self._program, self._timeline, new_pricing(self._program)
+        fill_table(timeline, batch, scenario, program.steps, outcome.table)
+        upper, rewards = np.zeros(len(program.step)), None
+        for step in range(batch.steps[scenario]):
+            limits = outcome.table.reshape(-1)[step * timeline.width :]
+            price_service(pricing, limits, batch.priority[scenario])
+            repriced = not np.array_equal(pricing.reward, rewards)  # type: ignore[arg-type]
+            if repriced:
+                rewards = pricing.reward.copy()
+                highs.changeColsCost(len(upper), np.arange(len(upper)), self._column_costs(pricing))
+            before, upper = upper, limits[program.cell]
+            changed = np.flatnonzero(upper != before)
+            if repriced or len(changed):
+                highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
+                solution = np.clip(_solve(highs, scenario, step) / AMOUNT_SCALE, 0, upper)
+                levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
+            efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
+            outcome.performance[scenario, step] = apply_step(timeline, levels[0], efficiency, weight, limits)
+            if outcome.levels.shape[1]:
+                outcome.levels[scenario, step : step + len(levels)] = levels
+
+    def _column_costs(self, pricing: Pricing) -> Floats:
+        costs = self._costs.ties.astype(float)
+        costs[self._service] -= pricing.reward * self._costs.unit
+        return costs * 2.0 ** math.floor(math.log2(TOP_COST / np.abs(costs).max()))
+
+
+def _solve(highs: highspy.Highs, scenario: int, step: int) -> Floats:
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # a stale basis may be to blame
+        highs.clearSolver()
+        highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveFailure(scenario, step, f"HiGHS ended with '{highs.modelStatusToString(status)}'")
+    return np.array(highs.getSolution().col_value)
+
+
+def _matrix_entries(program: Program) -> tuple[list[Term], Ints]:
+    """The terms of all activities, and the matrix's entries as rows of: row, column, term, sign."""
+    terms: list[Term] = []
+    entries = []
+    starts = np.searchsorted(program.activity, np.arange(len(program.layout.activities) + 1))
+    for index, activity in enumerate(program.layout.activities):
+        own = np.arange(starts[index], starts[index + 1])
+        for side, steps, sign in ((activity.takes, program.step, 1), (activity.gives, program.gives_at, -1)):
+            columns = own[steps[own] != NOWHERE]
+            for term in side:
+                entries.append(np.broadcast_arrays(program.row(term.port, steps[columns]), columns, len(terms), sign))
+                terms.append(term)
+    return terms, np.concatenate(entries, axis=1)

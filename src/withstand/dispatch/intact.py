@@ -1,0 +1,68 @@
+"""The look-ahead that a network needs, and what its intact run shows to be amiss."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.dispatch.engine import Engine
+from withstand.dispatch.layout import Layout
+from withstand.dispatch.solver import Outcome
+from withstand.errors import listing
+from withstand.model.network import MOST_LOOKAHEAD
+
+TOLERANCE = 1e-7
+MOST_LENGTHENINGS = 3
+
+
+def with_default_lookahead(layout: Layout, transit: int, build: Callable[[int], Engine]) -> Engine:
+    """An engine whose look-ahead covers the longest transit and keeps up the intact system's service.
+
+    Covering the transit is not always enough: near a plan's end, supply that is needed for later
+    deliveries looks free, and the plan may count on it.
+    """
+    engine = build(min(transit + 2, MOST_LOOKAHEAD) if transit or layout.buffers else 1)
+    for _ in range(MOST_LENGTHENINGS if transit else 0):
+        if not _loses_steady_service(engine):
+            break
+        engine = build(min(engine.lookahead + transit, MOST_LOOKAHEAD))
+    return engine
+
+
+def intact_warnings(engine: Engine, transit: int) -> list[str]:
+    warnings = []
+    shares = _served_shares(engine.layout, engine.steady).min(axis=0)
+    names = [engine.layout.activities[user].element for user in engine.layout.users]
+    short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE]
+    if short:
+        warnings.append(
+            f"The intact system does not meet demand in steady state; it serves {listing(short)}. "
+            "That shortfall will count as loss. Check capacities and links."
+        )
+    if engine.lookahead <= transit:
+        warnings.append(
+            f"The look-ahead ({engine.lookahead}) is too short for the longest transit ({transit} steps), so "
+            f"slow routes go unused. Raise dispatch.lookahead to {transit + 2}, or remove it."
+        )
+    elif (transit or engine.layout.buffers) and _loses_steady_service(engine):
+        warnings.append(
+            f"The look-ahead ({engine.lookahead}) is too short: with it, even the intact system loses service. "
+            "Raise dispatch.lookahead."
+        )
+    return warnings
+
+
+def _served_shares(layout: Layout, outcome: Outcome) -> Floats:
+    """[step, user]: served over demand."""
+    served = outcome.levels[0][:, layout.users]
+    demand = outcome.table[: len(served), [layout.limit_column(layout.activities[u]) for u in layout.users]]
+    return np.divide(served, demand, out=np.ones_like(served), where=demand > 0)
+
+
+def _loses_steady_service(engine: Engine) -> bool:
+    """Whether the closed loop fails users when the steady state serves them all."""
+    steady = _served_shares(engine.layout, engine.steady)
+    if steady.min() < 1 - TOLERANCE:
+        return False
+    looped = _served_shares(engine.layout, engine.run_intact(4 * engine.lookahead + 2 * len(steady)))
+    return bool(looped.min() < 1 - TOLERANCE)

@@ -1,0 +1,146 @@
+"""A network as numbered ports and activities, in common units.
+
+A port is a place where one resource must balance. An activity takes from some ports and gives to others,
+perhaps steps later. Stock is an activity that gives back to its own port one step later, so all that
+the past leaves to the present is what arrives at each port.
+
+Everything that limits an activity is a column of one table with a row per step: first the capacities and
+demands ("series"), then the arrivals, and last a column that is always infinite.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from withstand.model.network import Buffer, Converter, Link, Network, Node, Supplier, User
+from withstand.model.quantities import Profile, Quantity, as_profile, typical
+from withstand.model.units import Units
+
+
+class Role(Enum):
+    SUPPLY = auto()
+    PASS = auto()
+    HOLD = auto()
+    CONVERT = auto()
+    SERVE = auto()
+    CARRY = auto()
+    CARRY_BACK = auto()
+    ARRIVE = auto()
+
+
+class Term(NamedTuple):
+    """Each unit of an activity moves `amount * scale` common units at `port`."""
+
+    port: int
+    amount: Quantity = 1.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Activity:
+    role: Role
+    element: str
+    takes: tuple[Term, ...]
+    gives: tuple[Term, ...]
+    worth: float = 1.0
+    """Common units per unit in which the file counts it."""
+    delay: int = 0
+
+    @property
+    def moves(self) -> bool:
+        return self.role in (Role.CARRY, Role.CARRY_BACK)
+
+
+class Series(NamedTuple):
+    element: str
+    values: Profile
+    worth: float
+
+
+class Layout:
+    def __init__(self, network: Network, units: Units) -> None:
+        self.network = network
+        self.ports: list[str] = []
+        """The node that each port belongs to."""
+        self.activities: list[Activity] = []
+        self.series: list[Series] = []
+        self.series_of: dict[str, int] = {}
+        self.inlet: dict[tuple[str, str], int] = {}
+        self.outlet: dict[tuple[str, str], int] = {}
+        self._worth = units.worth
+        for name, node in network.nodes.items():
+            self._add_node(name, node)
+        for name, link in network.links.items():
+            self._add_link(name, link)
+        self.arrival_depth = self._add_arrivals()
+        """For each port that the past can reach, for how many steps."""
+        self.arrival_column = {port: len(self.series) + i for i, port in enumerate(self.arrival_depth)}
+        self.unlimited_column = len(self.series) + len(self.arrival_depth)
+        self.width = self.unlimited_column + 1
+        self.users = self.having(Role.SERVE)
+        self.buffers = self.having(Role.HOLD)
+        self.is_flow = units.lossless and all(link.efficiency == 1 for link in network.links.values())
+        """Whether nothing is gained or lost, so that a plan is a minimum-cost flow."""
+
+    def having(self, *roles: Role) -> list[int]:
+        return [index for index, activity in enumerate(self.activities) if activity.role in roles]
+
+    def limit_column(self, activity: Activity) -> int:
+        if activity.role is Role.ARRIVE:
+            return self.arrival_column[activity.gives[0].port]
+        return self.series_of.get(activity.element, self.unlimited_column)
+
+    def _new_port(self, name: str) -> int:
+        self.ports.append(name)
+        return len(self.ports) - 1
+
+    def _add(self, activity: Activity, limit: Quantity | Profile | None) -> None:
+        self.activities.append(activity)
+        if limit is not None:
+            self.series_of[activity.element] = len(self.series)
+            self.series.append(Series(activity.element, as_profile(limit), activity.worth))
+
+    def _add_node(self, name: str, node: Node) -> None:
+        if isinstance(node, Converter):
+            self._add_converter(name, node)
+            return
+        worth, port = self._worth[node.resource], self._new_port(name)
+        self.inlet[name, node.resource] = self.outlet[name, node.resource] = port
+        here = (Term(port),)
+        if isinstance(node, Supplier):
+            self._add(Activity(Role.SUPPLY, name, (), here, worth), node.capacity)
+        elif isinstance(node, User):
+            self._add(Activity(Role.SERVE, name, here, (), worth), node.demand)
+        elif isinstance(node, Buffer):
+            self._add(Activity(Role.HOLD, name, here, here, worth, delay=1), node.storage)
+        elif node.capacity is not None:
+            self.outlet[name, node.resource] = far_side = self._new_port(name)
+            self._add(Activity(Role.PASS, name, here, (Term(far_side),), worth), node.capacity)
+
+    def _add_converter(self, name: str, node: Converter) -> None:
+        worth = sum(typical(amount) * self._worth[resource] for resource, amount in node.inputs.items())
+        sides = []
+        for recipe, ports in ((node.inputs, self.inlet), (node.outputs, self.outlet)):
+            ports.update({(name, resource): self._new_port(name) for resource in recipe})
+            sides.append(tuple(Term(ports[name, r], recipe[r], self._worth[r] / worth) for r in recipe))
+        self._add(Activity(Role.CONVERT, name, sides[0], sides[1], worth), node.capacity)
+
+    def _add_link(self, name: str, link: Link) -> None:
+        (resource,) = self.network.carried(link)
+
+        def carry(role: Role, source: str, target: str) -> Activity:
+            start, end = Term(self.outlet[source, resource]), Term(self.inlet[target, resource], link.efficiency)
+            return Activity(role, name, (start,), (end,), self._worth[resource], link.delay)
+
+        self._add(carry(Role.CARRY, link.source, link.target), link.capacity)
+        if link.two_way:
+            self.activities.append(carry(Role.CARRY_BACK, link.target, link.source))
+
+    def _add_arrivals(self) -> dict[int, int]:
+        depth: dict[int, int] = {}
+        for activity in self.activities:
+            if activity.delay:
+                port = activity.gives[0].port
+                depth[port] = max(depth.get(port, 0), activity.delay)
+        self.activities += [Activity(Role.ARRIVE, self.ports[port], (), (Term(port),)) for port in depth]
+        return depth

@@ -1,0 +1,94 @@
+"""One dispatched scenario in full, in the units of the model file."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand import metrics
+from withstand.arrays import Floats
+from withstand.dispatch.layout import Layout, Role
+from withstand.dispatch.solver import Outcome
+from withstand.model.network import User
+
+TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity")
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The tables have a row per step and a column per element."""
+
+    scenario: dict[str, float]
+    """The value of each factor."""
+    outputs: dict[str, float]
+    indicators: dict[str, Any]
+    """`lowest_performance`, `time_to_recover` (None if never) and `unserved` by resource."""
+    performance: pd.Series
+    served: pd.DataFrame
+    demand: pd.DataFrame
+    supplied: pd.DataFrame
+    flows: pd.DataFrame
+    """What enters each link at its `from` end."""
+    return_flows: pd.DataFrame
+    """What enters each two-way link at its `to` end."""
+    activity: pd.DataFrame
+    """Of converters, and of transporters that have a capacity."""
+    stock: pd.DataFrame
+    """What each buffer holds when the step ends."""
+    capacity: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for JSON."""
+        return {
+            "scenario": self.scenario,
+            "outputs": self.outputs,
+            "indicators": self.indicators,
+            "performance": self.performance.tolist(),
+            **{name: getattr(self, name).to_dict("list") for name in TABLES},
+        }
+
+    def __repr__(self) -> str:
+        return f"Simulation({', '.join(f'{name}={value:.4g}' for name, value in self.outputs.items())})"
+
+
+def new_simulation(
+    layout: Layout, outcome: Outcome, horizon: float, scenario: dict[str, float], outputs: dict[str, float]
+) -> Simulation:
+    curve = outcome.performance[0]
+    steps = pd.RangeIndex(len(curve), name="step")
+
+    def tidy(columns: dict[str, tuple[Floats, float]]) -> pd.DataFrame:
+        """Back in the file's units, without the digits that only rounding put there."""
+        digits = {name: 12 + int(np.floor(np.log10(worth))) for name, (_, worth) in columns.items()}
+        return pd.DataFrame({name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps)
+
+    def levels(*roles: Role) -> pd.DataFrame:
+        chosen = {index: layout.activities[index] for index in layout.having(*roles)}
+        return tidy({a.element: (outcome.levels[0, :, index], a.worth) for index, a in chosen.items()})
+
+    limits = tidy({s.element: (outcome.table[: len(curve), i], s.worth) for i, s in enumerate(layout.series)})
+    users = layout.network.of_kind(User)
+    served, demand = levels(Role.SERVE), limits[list(users)]
+    unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
+    shortfalls = metrics.area((demand - served).clip(lower=0).to_numpy().T, 0.0, horizon)
+    for user, shortfall in zip(users.values(), shortfalls, strict=True):
+        unserved[user.resource] += float(shortfall)
+    return Simulation(
+        scenario=scenario,
+        outputs=outputs,
+        indicators={
+            "lowest_performance": float(curve.min()),
+            "time_to_recover": metrics.time_to_recover(curve),
+            "unserved": unserved,
+        },
+        performance=pd.Series(curve, steps, name="performance"),
+        served=served,
+        demand=demand,
+        supplied=levels(Role.SUPPLY),
+        flows=levels(Role.CARRY),
+        return_flows=levels(Role.CARRY_BACK),
+        activity=levels(Role.CONVERT, Role.PASS),
+        stock=levels(Role.HOLD),
+        capacity=limits.drop(columns=list(users)),
+    )

@@ -1,0 +1,47 @@
+"""What the two solvers have in common."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.dispatch.batch import Batch
+from withstand.dispatch.program import Program
+from withstand.dispatch.timeline import new_table
+from withstand.model.factors import Draws
+
+
+class Outcome(NamedTuple):
+    performance: Floats
+    """[scenario, step]; NaN past a scenario's last step."""
+    levels: Floats
+    """[scenario, step, activity], if recorded. For a cyclic program, the steps of the cycle."""
+    table: Floats
+    """The limit table of the last scenario."""
+
+
+class SolveFailure(Exception):
+    def __init__(self, scenario: int, step: int, reason: str) -> None:
+        super().__init__(scenario, step, reason)
+        self.scenario, self.step, self.reason = scenario, step, reason
+
+
+class Solver(Protocol):
+    def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
+        """Dispatch every scenario, each independently of the others."""
+        ...
+
+
+def applied_steps(program: Program) -> int:
+    """How much of each plan is carried out: its first step, or all of a steady cycle."""
+    return program.steps if program.cyclic else 1
+
+
+def new_outcome(program: Program, batch: Batch, record: bool) -> Outcome:
+    count, steps = len(batch.steps), int(batch.steps.max(initial=1))
+    recorded = steps * applied_steps(program) if record else 0
+    return Outcome(
+        np.full((count, steps), np.nan),
+        np.zeros((count, recorded, len(program.layout.activities))),
+        new_table(program.layout, steps, program.steps),
+    )

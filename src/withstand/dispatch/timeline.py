@@ -1,0 +1,121 @@
+"""The limit table of one scenario over time, and what applying a step does to it. Both solvers use these."""
+
+import math
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from withstand.arrays import Floats, Ints
+from withstand.compiled import inlined, kernel
+from withstand.dispatch.batch import Batch
+from withstand.dispatch.layout import Layout
+from withstand.metrics import DECIMALS
+from withstand.model.network import Curve
+
+CURVES = get_args(get_args(Curve)[0])
+LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", "exponential", "trigonometric"))
+EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
+RESOLUTION = 10.0**DECIMALS
+
+
+class Timeline(NamedTuple):
+    width: int
+    series_start: Ints
+    """Where each series starts in a batch's `nominal`, and where the last one ends."""
+    failure_column: Ints
+    failure_curve: Ints
+    delayed: Ints
+    """The activities that deliver later."""
+    arrival_cell: Ints
+    """For each of those, the cell it delivers to, counted from the present row."""
+    users: Ints
+    demand_column: Ints
+    by_amount: bool
+
+
+def new_timeline(layout: Layout) -> Timeline:
+    disruption = layout.network.disruption
+    delayed = {index: activity for index, activity in enumerate(layout.activities) if activity.delay}
+
+    def numbers(values: list[int]) -> Ints:
+        return np.array(values, dtype=np.uint32)
+
+    return Timeline(
+        layout.width,
+        np.cumsum([0, *(len(series.values.profile) for series in layout.series)]),
+        numbers([layout.series_of[name] for name in disruption.failures]),
+        numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
+        numbers(list(delayed)),
+        numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
+        numbers(layout.users),
+        numbers([layout.limit_column(layout.activities[user]) for user in layout.users]),
+        layout.network.performance == "delivered",
+    )
+
+
+def new_table(layout: Layout, steps: int, lookahead: int) -> Floats:
+    """Room for the longest scenario, its last plan and the deliveries of its last step."""
+    return np.zeros((steps + max([lookahead, *layout.arrival_depth.values()]), layout.width))
+
+
+@kernel
+def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, table: Floats) -> None:
+    """Write a scenario's capacities, demands and first arrivals."""
+    arrivals = batch.arrivals[scenario]
+    rows = batch.steps[scenario] + max(lookahead, len(arrivals))
+    _fill_nominal(timeline.series_start, batch.nominal[scenario], rows, table)
+    first = len(timeline.series_start) - 1
+    for step in range(len(arrivals)):
+        for port in range(arrivals.shape[1]):
+            table[step, first + port] = arrivals[step, port]
+    for failure, column in enumerate(timeline.failure_column):
+        magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
+        start, curve = batch.repair_start[scenario, failure], timeline.failure_curve[failure]
+        for step in range(rows):
+            damage = _damage_left(curve, magnitude, rate * max(0.0, step - start))
+            if damage == 0:
+                break
+            table[step, column] = max(0.0, table[step, column] - damage)
+
+
+@inlined
+def _fill_nominal(series_start: Ints, nominal: Floats, rows: int, table: Floats) -> None:
+    count, width = len(series_start) - 1, table.shape[1]
+    for column in range(width):
+        table[0, column] = nominal[series_start[column]] if column < count else 0.0
+    table[0, width - 1] = np.inf
+    for step in range(1, rows):
+        for column in range(width):
+            table[step, column] = table[0, column]
+    for column in range(count):
+        start, period = series_start[column], series_start[column + 1] - series_start[column]
+        for step in range(rows if period > 1 else 0):
+            table[step, column] = nominal[start + step % period]
+
+
+@inlined
+def _damage_left(curve: int, magnitude: float, work_done: float) -> float:
+    """All four curves (after Cimellaro, Reinhorn and Bruneau 2010) end when the linear one does."""
+    if work_done >= magnitude * (1 - 1e-12):
+        return 0.0
+    if curve == LINEAR:
+        return magnitude - work_done
+    if curve == EXPONENTIAL:
+        return magnitude * math.exp(-EXPONENTIAL_DECAY * work_done / magnitude)
+    if curve == TRIGONOMETRIC:
+        return magnitude * (1 + math.cos(math.pi * work_done / magnitude)) / 2
+    return magnitude
+
+
+@kernel
+def apply_step(timeline: Timeline, levels: Floats, efficiency: Floats, weight: Floats, limits: Floats) -> float:
+    """Carry out one step of activity and return its performance. `limits` is the flat table from now on."""
+    for index, activity in enumerate(timeline.delayed):
+        limits[timeline.arrival_cell[index]] += levels[activity] * efficiency[activity]
+    achieved = possible = 0.0
+    for user, activity in enumerate(timeline.users):
+        demand = limits[timeline.demand_column[user]]
+        stake = weight[user] * demand if timeline.by_amount else weight[user]
+        achieved += stake if levels[activity] >= demand else stake * levels[activity] / demand
+        possible += stake
+    return np.rint(achieved / possible * RESOLUTION) / RESOLUTION if possible > 0 else 1.0

@@ -1,0 +1,60 @@
+"""How long the slowest delivery in a network takes."""
+
+from collections.abc import Iterator
+
+from withstand.model.network import Buffer, Network, Supplier, User
+
+SEARCH_BUDGET = 100_000
+
+Onward = dict[str, list[tuple[str, int]]]
+
+
+def longest_transit(network: Network) -> int:
+    """The delay of the slowest loop-free route from a supplier or buffer to a user or buffer.
+
+    Slow routes count because damage may leave no other. Where a meshed network has too many routes to try,
+    twice the slowest of the quickest routes stands in.
+    """
+    if not any(link.delay for link in network.links.values()):
+        return 0
+    onward: Onward = {name: [] for name in network.nodes}
+    for link in network.links.values():
+        onward[link.source].append((link.target, link.delay))
+        if link.two_way:
+            onward[link.target].append((link.source, link.delay))
+    sources = [*network.of_kind(Supplier), *network.of_kind(Buffer)]
+    ends = {*network.of_kind(User), *network.of_kind(Buffer)}
+    longest = 0
+    for tried, (node, delay) in enumerate(_route_ends(onward, sources)):
+        if tried > SEARCH_BUDGET:
+            return _in_large_network(onward, sources, ends)
+        longest = max(longest, delay * (node in ends))
+    return longest
+
+
+def _route_ends(onward: Onward, sources: list[str]) -> Iterator[tuple[str, int]]:
+    """The last node and the delay of every loop-free route."""
+    for source in sources:
+        route = {source: (0, iter(onward[source]))}
+        while route:
+            so_far, choices = next(reversed(route.values()))
+            node, delay = next(choices, (None, 0))
+            if node is None:
+                route.popitem()
+            elif node not in route:
+                route[node] = (so_far + delay, iter(onward[node]))
+                yield node, so_far + delay
+
+
+def _in_large_network(onward: Onward, sources: list[str], ends: set[str]) -> int:
+    import networkx as nx
+
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(onward)
+    graph.add_weighted_edges_from((node, *hop) for node, hops in onward.items() for hop in hops)
+    if nx.is_directed_acyclic_graph(graph):
+        return int(nx.dag_longest_path_length(graph))
+    quickest = (nx.single_source_dijkstra_path_length(graph, source) for source in sources)
+    slowest = max(delay * (node in ends) for delays in quickest for node, delay in delays.items())
+    every_delay = sum(max((delay for _, delay in hops), default=0) for hops in onward.values())
+    return min(2 * slowest, every_delay)

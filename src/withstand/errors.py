@@ -1,0 +1,81 @@
+"""What the library raises and warns with."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Place = tuple[str | int, ...]
+"""The keys that lead to a value in a model file."""
+
+
+class WithstandError(Exception):
+    """Base of every error that Withstand raises on purpose."""
+
+
+class InputError(WithstandError, ValueError):
+    """A file, table or argument cannot be used. The message names the place and the cure."""
+
+    def __init__(self, message: str, place: Place = ()) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+class RunError(WithstandError, RuntimeError):
+    """A scenario could not be evaluated. The message names the scenario."""
+
+
+class Notice(UserWarning):
+    """Something the user should know about a result that is nevertheless returned."""
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+def notify(message: str) -> None:
+    """Warn the caller, and tell whoever is collecting notices for a report."""
+    for collected in _collectors.get():
+        if message not in collected:
+            collected.append(message)
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+@contextmanager
+def collect_notices() -> Iterator[list[str]]:
+    collected: list[str] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined by commas, cut short when there are many."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def nearest(word: object, known: Iterable[object]) -> str | None:
+    """The known name that `word` is most likely a misspelling of."""
+    folded = {str(name).casefold(): str(name) for name in known}
+    close = difflib.get_close_matches(str(word).casefold()[:200], folded, n=1, cutoff=0.5)
+    return folded[close[0]] if close else None
+
+
+def unknown(what: str, word: object, known: Iterable[object]) -> str:
+    """The message for a name that is not among the known ones."""
+    names = list(known)
+    if guess := nearest(word, names):
+        return f"unknown {what} '{word}'. Did you mean '{guess}'?"
+    if not names:
+        return f"unknown {what} '{word}'. There are none to choose from."
+    return f"unknown {what} '{word}'. Use one of: {listing(names, 12)}."
+
+
+def require_choice(what: str, word: object, known: Iterable[object]) -> None:
+    names = list(known)
+    if word not in names:
+        raise InputError(unknown(what, word, names))

@@ -1,0 +1,24 @@
+"""The models that ship with the package."""
+
+from pathlib import Path
+
+from withstand.errors import InputError, nearest
+
+_FOLDER = Path(__file__).parent.parent / "examples"
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
+
+
+def find_model(source: str | Path) -> Path:
+    """The file meant by a path or by an example's name. A file of that name comes first."""
+    path, bundled = Path(source), examples()
+    if path.is_file():
+        return path
+    if str(source) in bundled:
+        return bundled[str(source)]
+    beside = [file.name for file in path.parent.glob("*.*")] if path.parent.is_dir() else []
+    guess = nearest(path.name, [*bundled, *(name for name in beside if name.endswith(("ml", "json")))])
+    cure = f"Did you mean '{guess}'?" if guess else f"Give a model file, or one of: {', '.join(bundled)}."
+    raise InputError(f"{source}: no such file or example. {cure}")

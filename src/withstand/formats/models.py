@@ -1,0 +1,31 @@
+"""Model files: which version they are, and what they describe."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from withstand.errors import InputError
+from withstand.formats.documents import Document, read_document
+from withstand.formats.examples import find_model
+from withstand.model.network import Network
+from withstand.model.schema import validate
+
+FORMAT = 1
+
+
+def open_model(source: str | Path | Mapping[str, Any]) -> Document:
+    if isinstance(source, Mapping):
+        return Document("the model", source)
+    return read_document(find_model(source))
+
+
+def describe(document: Document) -> Network:
+    if not isinstance(document.data, Mapping):
+        raise InputError("this is not a model. It needs keys such as `nodes`; see `withstand example town`.")
+    stated = next((value for key, value in document.data.items() if str(key).lower() == "format"), FORMAT)
+    if str(stated) != str(FORMAT):
+        raise InputError(
+            f"this version of Withstand reads format {FORMAT}, not '{stated}'. Upgrade it, or correct the key.",
+            ("format",),
+        )
+    return validate(Network, document.data)

@@ -1,0 +1,1 @@
+"""Validated, immutable descriptions of systems, their uncertain factors, and the `Model` protocol."""

@@ -1,0 +1,109 @@
+"""Factors: the uncertain inputs of a model."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.errors import InputError, Place
+from withstand.model.distributions import Distribution
+from withstand.model.quantities import Limits, Quantity, Uncertain
+from withstand.model.schema import Section
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One uncertain input. `element` and `parameter` say what it describes, where that is known."""
+
+    name: str
+    distribution: Distribution
+    group: str | None = None
+    label: str = ""
+    unit: str = ""
+    element: str | None = None
+    parameter: str | None = None
+    limits: Limits = field(default=Limits(), repr=False)
+
+    @property
+    def mean(self) -> float:
+        return self.distribution.mean
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the number at some place of a model file stands for."""
+
+    element: str | None
+    parameter: str
+    label: str
+    unit: str = ""
+
+
+def uncertain_numbers(value: Any, place: Place = ()) -> Iterator[tuple[Place, Uncertain]]:
+    """Every distribution inside a description, with its place."""
+    if isinstance(value, Uncertain):
+        yield place, value
+    elif isinstance(value, Section):
+        for key in type(value).model_fields:
+            yield from uncertain_numbers(getattr(value, key), (*place, key))
+    elif isinstance(value, Mapping | tuple):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from uncertain_numbers(item, (*place, key))
+
+
+def find_factors(
+    description: Section, explain: Callable[[Place], Meaning], outputs: Sequence[str]
+) -> tuple[Factor, ...]:
+    """Name the distributions of a description and list them as factors."""
+    factors: dict[str, Factor] = {}
+    for place, number in uncertain_numbers(description):
+        meaning = explain(place)
+        name = number.name or ".".join(filter(None, (meaning.element, meaning.parameter)))
+        if name in factors:
+            raise InputError(f"two factors are called '{name}'. Give this one another `name`.", place)
+        if name in outputs:
+            raise InputError(f"'{name}' is the name of an output. Give the factor another `name`.", place)
+        number.bind(name)
+        factors[name] = Factor(
+            name,
+            number,
+            number.group,
+            number.label or meaning.label,
+            meaning.unit,
+            meaning.element,
+            meaning.parameter,
+            number.limits,
+        )
+    return tuple(factors.values())
+
+
+class Draws:
+    """The factors' values in some scenarios, through which a description's numbers are read."""
+
+    def __init__(self, factors: Sequence[Factor], values: Floats) -> None:
+        self._column = {factor.name: index for index, factor in enumerate(factors)}
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __call__(self, quantity: Quantity) -> Floats:
+        """One number, in every scenario."""
+        if isinstance(quantity, Uncertain):
+            return self._values[:, self._column[quantity.factor]]
+        return np.full(len(self), quantity)
+
+    def matrix(self, quantities: Sequence[Quantity]) -> Floats:
+        """Several numbers: a row per scenario and a column per number."""
+        matrix = np.empty((len(self), len(quantities)))
+        matrix[:] = [0.0 if isinstance(quantity, Uncertain) else quantity for quantity in quantities]
+        for index, quantity in enumerate(quantities):
+            if isinstance(quantity, Uncertain):
+                matrix[:, index] = self(quantity)
+        return matrix
+
+
+def at_means(factors: Sequence[Factor]) -> Draws:
+    return Draws(factors, np.array([[factor.mean for factor in factors]], dtype=float))

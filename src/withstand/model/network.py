@@ -1,0 +1,178 @@
+"""The description of a dispatch network. Each key of the model file is defined here, once."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from withstand.errors import InputError, unknown
+from withstand.model.quantities import Amount, Positive, Profile, Quantity, Share, Varying
+from withstand.model.schema import AnyCase, Name, Section, tag
+
+MOST_LOOKAHEAD = 2_000
+
+Curve = Annotated[Literal["linear", "exponential", "trigonometric", "step"], AnyCase]
+
+
+class Supplier(Section):
+    """Gives up to its capacity."""
+
+    kind: Annotated[Literal["supplier"], AnyCase]
+    resource: Name = Field(description="What it gives")
+    capacity: Varying = Field(description="The most it gives in a step; may be a profile")
+
+
+class Transporter(Section):
+    """Passes on what arrives."""
+
+    kind: Annotated[Literal["transporter"], AnyCase]
+    resource: Name = Field(description="What it passes on")
+    capacity: Amount | None = Field(None, description="The most it passes in a step; unlimited by default")
+
+
+class Buffer(Section):
+    """Carries stock to the next step. Its links limit the rates."""
+
+    kind: Annotated[Literal["buffer"], AnyCase]
+    resource: Name = Field(description="What it stores")
+    storage: Amount = Field(description="The most it holds")
+    initial: Amount = Field(description="What it holds when the failure happens")
+
+
+class Converter(Section):
+    """Each unit of activity uses the inputs and gives the outputs."""
+
+    kind: Annotated[Literal["converter"], AnyCase]
+    inputs: dict[Name, Positive] = Field(min_length=1, description="Resource: amount used per unit")
+    outputs: dict[Name, Positive] = Field(min_length=1, description="Resource: amount given per unit")
+    capacity: Amount | None = Field(None, description="The most activity in a step; unlimited by default")
+
+
+class User(Section):
+    """Takes up to its demand."""
+
+    kind: Annotated[Literal["user"], AnyCase]
+    resource: Name = Field(description="What it takes")
+    demand: Varying = Field(description="What it asks for in a step; may be a profile")
+    weight: Amount = Field(1.0, description="How much it counts in the indicators")
+    priority: Amount | None = Field(None, description="How much it counts in dispatch; its weight by default")
+
+
+KINDS = ("supplier", "transporter", "buffer", "converter", "user")
+
+
+def _kind(node: Any) -> str:
+    if isinstance(node, Mapping):
+        node = next((value for key, value in node.items() if str(key).strip().lower() == "kind"), "")
+    return str(getattr(node, "kind", node)).strip().lower()
+
+
+def _known_kind(node: Any) -> Any:
+    if not isinstance(node, Mapping | Section) or not _kind(node):
+        raise InputError(f"a node needs a `kind`. Add one of: {', '.join(KINDS)}.")
+    if _kind(node) not in KINDS:
+        raise InputError(unknown("kind", _kind(node), KINDS), ("kind",))
+    return node
+
+
+Node = Annotated[
+    Annotated[Supplier, Tag(tag("supplier"))]
+    | Annotated[Transporter, Tag(tag("transporter"))]
+    | Annotated[Buffer, Tag(tag("buffer"))]
+    | Annotated[Converter, Tag(tag("converter"))]
+    | Annotated[User, Tag(tag("user"))],
+    Discriminator(lambda node: tag(_kind(node))),
+    BeforeValidator(_known_kind),
+]
+
+
+class Link(Section):
+    """Carries one resource from node to node."""
+
+    source: Name = Field(alias="from", description="The node it starts at")
+    target: Name = Field(alias="to", description="The node it ends at")
+    capacity: Amount | None = Field(None, description="The most that enters in a step; unlimited by default")
+    delay: int = Field(0, ge=0, lt=MOST_LOOKAHEAD, description="Steps until what entered arrives")
+    efficiency: Share = Field(1.0, description="The share of what entered that arrives")
+    two_way: bool = Field(False, description="Also carries the other way, with the same capacity")
+    resource: Name | None = Field(None, description="Needed only between converters that share several")
+
+
+class Failure(Section):
+    """The damage to one element, and its repair."""
+
+    magnitude: Amount | None = Field(None, description="Capacity (a buffer's storage) lost at t = 0")
+    recovery_rate: Amount = Field(0.0, description="Capacity regained per step; 0 is never repaired")
+    response_time: Amount | None = Field(None, description="When its repair starts; the shared one by default")
+    curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
+    loss: Amount | None = Field(None, description="Stock that a buffer loses at t = 0")
+
+
+class Disruption(Section):
+    """What fails at t = 0, and the two phases that follow."""
+
+    response_time: Amount = Field(0.0, description="When repairs start: the end of the mitigation phase")
+    horizon: Positive = Field(description="The end of the recovery phase")
+    curve: Curve = Field("linear", description="The shape of recovery")
+    failures: dict[Name, Failure] = Field({}, description="Element name: its failure")
+
+
+class Dispatch(Section):
+    """How the dispatcher plans."""
+
+    lookahead: int | None = Field(
+        None, ge=1, le=MOST_LOOKAHEAD, description="Steps in each plan; by default enough for any transit"
+    )
+
+
+class PhaseWeights(Section):
+    """The weights of the two phases in `total`. They are divided by their sum."""
+
+    mitigation: Amount = Field(description="Weight of resilience by mitigation")
+    recovery: Amount = Field(description="Weight of resilience by recovery")
+
+
+class Network(Section):
+    """A dispatch network and the disruption that hits it."""
+
+    format: int = Field(1, description="The version of the file format")
+    name: str = Field("Network", description="The title of reports")
+    description: str = Field("", description="Shown under the title of reports")
+    time_unit: str = Field("step", description="What one step is, such as `h`")
+    resources: dict[Name, str | None] = Field(min_length=1, description="Resource name: its unit")
+    dispatch: Dispatch = Field(default_factory=dict, validate_default=True, description="How to plan")
+    performance: Annotated[Literal["satisfaction", "delivered"], AnyCase] = Field(
+        "satisfaction",
+        description="The weighted mean of served / demand, or weighted served over weighted demand",
+    )
+    phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
+    nodes: dict[Name, Node] = Field(min_length=1, description="Name: node")
+    links: dict[Name, Link] = Field({}, description="Name: link")
+    disruption: Disruption = Field(description="What fails")
+
+    def of_kind(self, kind: type) -> dict[str, Any]:
+        return {name: node for name, node in self.nodes.items() if isinstance(node, kind)}
+
+    def capacity_of(self, name: str) -> Quantity | Profile | None:
+        """What a failure of the element reduces; None if it has nothing of the kind."""
+        element = self.nodes.get(name) or self.links[name]
+        return element.storage if isinstance(element, Buffer) else getattr(element, "capacity", None)
+
+    def carried(self, link: Link) -> list[str]:
+        """The resources that a link could carry. In a valid network there is exactly one."""
+        given, taken = gives(self.nodes[link.source]), takes(self.nodes[link.target])
+        return [resource for resource in given if resource in taken and link.resource in (None, resource)]
+
+    def resource_of(self, name: str) -> str | None:
+        """The resource in which an element's capacity is counted; None for a converter."""
+        if name in self.links:
+            return self.carried(self.links[name])[0]
+        return getattr(self.nodes[name], "resource", None)
+
+
+def gives(node: Node) -> list[str]:
+    return list(node.outputs) if isinstance(node, Converter) else [node.resource]
+
+
+def takes(node: Node) -> list[str]:
+    return list(node.inputs) if isinstance(node, Converter) else [node.resource]

@@ -1,0 +1,112 @@
+"""Mistakes that span several keys of a network, each reported by element before anything is solved."""
+
+from withstand.errors import InputError, Place, unknown
+from withstand.model.ceilings import Ceiling, check_ranges
+from withstand.model.network import Buffer, Converter, Network, User, gives, takes
+from withstand.model.quantities import span
+
+MOST_STEPS = 100_000
+
+
+def check_network(network: Network) -> None:
+    _check_unique_names(network)
+    _check_resources(network)
+    _check_links(network)
+    _check_users(network)
+    _check_failures(network)
+    _check_phase_weights(network)
+    check_ranges(ceilings(network))
+
+
+def _check_unique_names(network: Network) -> None:
+    for name in network.links:
+        if name in network.nodes:
+            raise InputError(f"'{name}' names both a node and a link. Rename one.", ("links", name))
+
+
+def _check_resources(network: Network) -> None:
+    for name, node in network.nodes.items():
+        named: list[tuple[str, Place]]
+        if isinstance(node, Converter):
+            named = [(resource, ("inputs", resource)) for resource in node.inputs]
+            named += [(resource, ("outputs", resource)) for resource in node.outputs]
+        else:
+            named = [(node.resource, ("resource",))]
+        for resource, key in named:
+            if resource not in network.resources:
+                raise InputError(unknown("resource", resource, network.resources), ("nodes", name, *key))
+
+
+def _check_links(network: Network) -> None:
+    for name, link in network.links.items():
+        place = ("links", name)
+        for key, end in (("from", link.source), ("to", link.target)):
+            if end not in network.nodes:
+                raise InputError(unknown("node", end, network.nodes), (*place, key))
+        if link.source == link.target:
+            raise InputError(f"it starts and ends at '{link.source}'. Join two different nodes.", place)
+        source, target = network.nodes[link.source], network.nodes[link.target]
+        carried = network.carried(link)
+        if not carried:
+            stated = f", and the link says {link.resource}" if link.resource else ""
+            raise InputError(
+                f"mismatched resources: '{link.source}' gives {' and '.join(gives(source))}, "
+                f"but '{link.target}' takes {' and '.join(takes(target))}{stated}. "
+                "Join nodes of one resource, or put a converter between them.",
+                place,
+            )
+        if len(carried) > 1:
+            raise InputError(f"it could carry {' or '.join(carried)}. Say which with `resource`.", place)
+        if link.two_way and (isinstance(source, Converter) or isinstance(target, Converter)):
+            raise InputError("a converter works one way. Remove `two_way`.", (*place, "two_way"))
+
+
+def _check_users(network: Network) -> None:
+    users = network.of_kind(User).values()
+    if not users:
+        raise InputError("there is no user, so no service to lose. Add a node of kind `user`.", ("nodes",))
+    if all(span(user.weight)[1] == 0 for user in users):
+        raise InputError("every user has weight 0. Give at least one a positive weight.", ("nodes",))
+
+
+def _check_failures(network: Network) -> None:
+    for name, failure in network.disruption.failures.items():
+        place = ("disruption", "failures", name)
+        if name not in network.nodes and name not in network.links:
+            raise InputError(unknown("element", name, [*network.nodes, *network.links]), place)
+        if network.capacity_of(name) is None:
+            cure = "Fail a link into it" if name in network.of_kind(User) else "Give it a `capacity`"
+            raise InputError(f"'{name}' has no capacity to lose. {cure}, or remove this failure.", place)
+        if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
+            raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
+        if failure.magnitude is None and failure.loss is None:
+            raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
+
+
+def _check_phase_weights(network: Network) -> None:
+    weights = network.phase_weights
+    if weights and span(weights.mitigation)[0] + span(weights.recovery)[0] == 0:
+        raise InputError("both weights can be 0. Keep one of them positive.", ("phase_weights",))
+
+
+def ceilings(network: Network) -> list[Ceiling]:
+    """Every number of the network that another one bounds."""
+    horizon, response = network.disruption.horizon, network.disruption.response_time
+    rules = [
+        Ceiling(("disruption", "horizon"), horizon, "the horizon", MOST_STEPS, "the limit on steps"),
+        Ceiling(("disruption", "response_time"), response, "the response time", horizon, "the horizon"),
+    ]
+    for name, buffer in network.of_kind(Buffer).items():
+        what = f"the initial stock of '{name}'"
+        rules.append(Ceiling(("nodes", name, "initial"), buffer.initial, what, buffer.storage, "its storage"))
+    for name, failure in network.disruption.failures.items():
+        capacity = network.capacity_of(name)
+        for key, ceiling, ceiling_what in (
+            ("magnitude", capacity, "its capacity"),
+            ("loss", capacity, "its storage"),
+            ("response_time", horizon, "the horizon"),
+        ):
+            if (value := getattr(failure, key)) is not None and ceiling is not None:
+                what = f"the {key.replace('_', ' ')} of '{name}'"
+                rules.append(Ceiling(("disruption", "failures", name, key), value, what, ceiling, ceiling_what))
+    return rules

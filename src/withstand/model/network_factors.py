@@ -1,0 +1,44 @@
+"""What each uncertain number of a network means, in words and units."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from withstand.errors import Place
+from withstand.model.factors import Factor, Meaning, find_factors
+from withstand.model.network import Buffer, Network
+
+_WORDS = {
+    "magnitude": "damage",
+    "recovery_rate": "repair rate",
+    "response_time": "response time",
+    "initial": "initial stock",
+    "loss": "stock lost",
+}
+
+
+def network_factors(network: Network, outputs: Sequence[str]) -> tuple[Factor, ...]:
+    return find_factors(network, partial(_explain, network), outputs)
+
+
+def _explain(network: Network, place: Place) -> Meaning:
+    if place[:2] == ("disruption", "failures"):
+        place = place[1:]
+    if place[0] not in ("nodes", "links", "failures"):
+        keys = [str(key) for key in place if key != "disruption"]
+        unit = network.time_unit if place[0] == "disruption" else ""
+        return Meaning(None, ".".join(keys), " ".join(keys).replace("_", " ").capitalize(), unit)
+    element, keys = str(place[1]), [str(key) for key in place[2:] if key != "profile"]
+    words = " ".join(_WORDS.get(key, key.replace("_", " ")) for key in keys)
+    unit = "" if "scale" in keys else _unit(network, element, keys[0])
+    return Meaning(element, ".".join(keys), f"{element} {words}", unit)
+
+
+def _unit(network: Network, element: str, key: str) -> str:
+    time = network.time_unit
+    if key == "response_time":
+        return time
+    amount = network.resources.get(network.resource_of(element) or "")
+    if not amount or key in ("weight", "priority", "efficiency"):
+        return ""
+    stock_or_flow = amount if isinstance(network.nodes.get(element), Buffer) else f"{amount}/{time}"
+    return f"{stock_or_flow} per {time}" if key == "recovery_rate" else stock_or_flow

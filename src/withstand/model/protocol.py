@@ -1,0 +1,85 @@
+"""The seam between models and analyses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.errors import InputError, listing, unknown
+from withstand.model.factors import Factor
+
+
+@runtime_checkable
+class Model(Protocol):
+    """Anything that turns a table of scenarios into a table of outputs."""
+
+    @property
+    def factors(self) -> Sequence[Factor]: ...
+
+    @property
+    def outputs(self) -> Sequence[str]: ...
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        """A column per output, for a table with a column per factor. The index is kept."""
+        ...
+
+
+class Traces(NamedTuple):
+    outputs: pd.DataFrame
+    curves: Floats
+    """Performance, a row per scenario and a column per step; NaN past a scenario's horizon."""
+
+
+@runtime_checkable
+class CurveModel(Model, Protocol):
+    """A model whose outputs come from a performance curve."""
+
+    def trace(self, scenarios: pd.DataFrame) -> Traces: ...
+
+
+def row_name(table: pd.DataFrame, position: int) -> str:
+    """How messages call a row: as its file does, if it came from one."""
+    source = table.attrs.get("source")
+    return f"{source}, row {table.index[position]}" if source else f"row {table.index[position]}"
+
+
+def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
+    """The factors' columns as a matrix, refusing values that make no sense."""
+    names = [factor.name for factor in factors]
+    if absent := [name for name in names if name not in scenarios.columns]:
+        raise InputError(
+            f"the table has no column for {listing(absent)}. "
+            "Add them, or call withstand.evaluate, which takes their means."
+        )
+    chosen = scenarios if list(scenarios.columns) == names else scenarios[names]
+    try:
+        values = chosen.to_numpy(dtype=float)
+    except (TypeError, ValueError):
+        values = chosen.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    for index, factor in enumerate(factors):
+        column = values[:, index]
+        if len(wrong := np.flatnonzero(~(np.isfinite(column) & factor.limits.allow(column)))):
+            problem = _what_is_wrong(chosen.iloc[wrong[0], index], column[wrong[0]], factor)
+            raise InputError(f"{row_name(scenarios, wrong[0])}, column '{factor.name}': {problem}")
+    return values
+
+
+def _what_is_wrong(cell: Any, number: float, factor: Factor) -> str:
+    if pd.isna(cell) or cell == "":
+        return "the cell is empty. Fill it in, or remove the whole column to use the factor's mean."
+    if not np.isfinite(number):
+        return f"'{cell}' is not a finite number. Write one."
+    return f"{number:g} is {'negative' if number < 0 else 'out of range'}. It must be {factor.limits}."
+
+
+def one_scenario(factors: Sequence[Factor], values: Mapping[str, float] | None) -> pd.DataFrame:
+    """A table of one row: the given values, and the other factors at their means."""
+    scenario = {factor.name: factor.mean for factor in factors}
+    for name in values or {}:
+        if name not in scenario:
+            raise InputError(unknown("factor", name, scenario))
+    table = pd.DataFrame([scenario | dict(values or {})], index=[1], columns=list(scenario))
+    table.attrs["source"] = "the scenario"
+    return table
