@@ -37,7 +37,9 @@ class PlainLoop:
         nominal = np.array([[read(network.capacity_of(name))] for name in failures])
         lost = np.array([[read(failure.magnitude)] for failure in failures.values()])
         rate = np.array([[read(failure.recovery_rate)] for failure in failures.values()])
-        users = [(column[name], read(node.demand)) for name, node in network.nodes.items() if node.kind == "user"]
+        users = [
+            (column[name], read(node.demand)) for name, node in network.nodes.items() if node.kind == "user"
+        ]
         rows, area = np.arange(len(network.nodes) * ahead, dtype=np.int32), 0.0
         for step in range(math.ceil(horizon)):
             repaired = rate * np.maximum(0, step + np.arange(ahead) - response)
@@ -58,7 +60,9 @@ class PlainLoop:
         column: dict[str, int] = {}
         deliveries = []
 
-        def add(name: str, cost: Any, upper: float, source: Any, target: Any, delay: int, gain: float) -> None:
+        def add(
+            name: str, cost: Any, upper: float, source: Any, target: Any, delay: int, gain: float
+        ) -> None:
             column[name] = len(costs)
             if delay:
                 deliveries.append((name, self.row[target] // ahead, delay, gain))
@@ -83,8 +87,19 @@ class PlainLoop:
             end = network.nodes[link.target]  # a converter converts what arrives at it
             gain = sum(end.outputs.values()) / sum(end.inputs.values()) if end.kind == "converter" else 1.0
             ends = (link.source, link.target)
-            for label, (source, target) in {name: ends, **({f"{name}<": ends[::-1]} if link.two_way else {})}.items():
-                add(label, lambda k: 1e-3 * (1 + (ahead - k) / 100), read(link.capacity), source, target, link.delay, gain)
+            for label, (source, target) in {
+                name: ends,
+                **({f"{name}<": ends[::-1]} if link.two_way else {}),
+            }.items():
+                add(
+                    label,
+                    lambda k: 1e-3 * (1 + (ahead - k) / 100),
+                    read(link.capacity),
+                    source,
+                    target,
+                    link.delay,
+                    gain,
+                )
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)

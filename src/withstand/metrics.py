@@ -16,20 +16,21 @@ DECIMALS = 10
 FULL_SERVICE = 1 - 1e-9
 
 
-def area(curves: Floats, start: Floats | float, end: Floats | float) -> Floats:
-    """The integral of each curve from its start to its end, exact for fractional limits."""
-    steps = np.arange(curves.shape[1], dtype=float)
-    overlap = np.minimum(steps + 1, np.reshape(end, (-1, 1))) - np.maximum(steps, np.reshape(start, (-1, 1)))
-    terms = np.where(overlap > 0, overlap * curves, 0.0)
-    # A running sum, unlike NumPy's pairwise one, does not depend on how far the rows are padded.
-    return np.cumsum(terms, axis=1)[:, -1]
+def areas(curves: Floats, *times: Floats) -> list[Floats]:
+    """The integral of each curve from 0 to each of its times, exact for fractional ones."""
+    rows, totals = np.arange(len(curves)), np.cumsum(curves, axis=1)
+
+    def area(time: Floats) -> Floats:
+        last = np.maximum(np.ceil(time).astype(np.int64) - 1, 0)
+        return np.where(last > 0, totals[rows, last - 1], 0.0) + (time - last) * curves[rows, last]
+
+    return [area(time) for time in times]
 
 
-def mean_performance(curves: Floats, start: Floats, end: Floats) -> Floats:
-    """The mean of each curve over [start, end]; its value at `start` where that is empty."""
-    step = np.minimum(start.astype(np.int64), curves.shape[1] - 1)
-    at_start = curves[np.arange(len(curves)), step]
-    return np.divide(area(curves, start, end), end - start, out=at_start, where=end > start)
+def _mean(curves: Floats, area: Floats, start: Floats, end: Floats) -> Floats:
+    """The mean over [start, end]. Within one step, even an empty span, that is the step's value."""
+    step = start.astype(np.int64)
+    return np.divide(area, end - start, out=curves[np.arange(len(curves)), step], where=end > step + 1)
 
 
 def resilience(
@@ -39,12 +40,15 @@ def resilience(
 
     The total weights the phases by their length unless `mitigation_share` says otherwise.
     """
-    mitigation = mean_performance(curves, np.zeros(len(curves)), response_time)
-    recovery = mean_performance(curves, response_time, horizon)
+    early, whole = areas(curves, response_time, horizon)
+    mitigation = _mean(curves, early, np.zeros(len(curves)), response_time)
+    recovery = _mean(curves, whole - early, response_time, horizon)
     share = response_time / horizon if mitigation_share is None else mitigation_share
     total = share * mitigation + (1 - share) * recovery
     values = (mitigation, recovery, total)
-    return {name: np.round(value, DECIMALS) for name, value in zip(PHASES, values, strict=True)}
+    return {
+        name: np.clip(np.round(value, DECIMALS), 0, 1) for name, value in zip(PHASES, values, strict=True)
+    }
 
 
 def time_to_recover(curve: Floats, level: float = FULL_SERVICE) -> float | None:

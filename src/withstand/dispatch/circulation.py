@@ -11,7 +11,7 @@ import numpy as np
 
 from withstand.arrays import Ints
 from withstand.dispatch.program import NOWHERE, Program
-from withstand.dispatch.simplex import ROOT, Graph, new_graph
+from withstand.dispatch.tree import ROOT, Graph, new_graph
 
 CELLS_PER_ARC = 2
 
@@ -24,7 +24,7 @@ class Circulation(NamedTuple):
     varying: int
     """The arcs whose bounds can change from step to step come first; this is their number."""
     arc_of: Ints
-    """The arc that carries each column of the program, or NOWHERE."""
+    """The arc that carries each column of the program; the last arc, an idle one, for dropped columns."""
 
 
 @dataclass(slots=True)

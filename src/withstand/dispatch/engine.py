@@ -48,11 +48,11 @@ class Engine:
             has_profiles or place[-1] not in ("initial", "storage")
             for place, _ in uncertain_numbers((network.nodes, network.links))
         )
-        self._closed_loop = self._new_solver(horizon_program(layout, lookahead), self._before_failure(means))
+        first_step = self._struck(means)._replace(steps=np.array([1]))
+        self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
 
     def run(self, draws: Draws, record: bool = False) -> Outcome:
-        batch = damaged(intact_batch(self.layout, draws), self.layout, draws)
-        return self._closed_loop.run(self._with_full_links(batch, draws), draws, record)
+        return self._closed_loop.run(self._struck(draws), draws, record)
 
     def run_intact(self, steps: int) -> Outcome:
         """The closed loop with nothing broken and every factor at its mean."""
@@ -64,9 +64,9 @@ class Engine:
         """The cycle before the failure, with every factor at its mean."""
         return self._steady_solver.run(intact_batch(self.layout, self._means), self._means, record=True)
 
-    def _new_solver(self, program: Program, intact: Batch) -> Solver:
+    def _new_solver(self, program: Program, typical: Batch) -> Solver:
         if self.solver == "flow":
-            return FlowSolver(program, intact)
+            return FlowSolver(program, typical)
         from withstand.dispatch.highs import HighsSolver
 
         return HighsSolver(program)
@@ -78,6 +78,9 @@ class Engine:
     @cached_property
     def _mean_transit(self) -> Floats:
         return in_transit(self.layout, self.steady.levels, intact_batch(self.layout, self._means).efficiency)
+
+    def _struck(self, draws: Draws) -> Batch:
+        return self._with_full_links(damaged(intact_batch(self.layout, draws), self.layout, draws), draws)
 
     def _before_failure(self, draws: Draws) -> Batch:
         return self._with_full_links(intact_batch(self.layout, draws), draws)

@@ -1,6 +1,6 @@
 """The compiled solver: receding-horizon dispatch of a lossless network by network simplex.
 
-Every scenario starts from one basis, the optimum of the intact network, so its result cannot depend on
+Every scenario starts from one basis, the first optimum of a typical scenario, so its result cannot depend on
 what ran before it. Each later step starts from the basis of the step before.
 """
 
@@ -16,9 +16,10 @@ from withstand.dispatch.circulation import circulation
 from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
 from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.program import NOWHERE, Program
-from withstand.dispatch.simplex import Basis, Graph, Scratch
+from withstand.dispatch.simplex import Basis, Flows
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
 from withstand.dispatch.timeline import Timeline, apply_step, fill_table, new_timeline
+from withstand.dispatch.tree import Graph
 from withstand.model.factors import Draws
 from withstand.model.quantities import Uncertain
 
@@ -30,7 +31,7 @@ class Plan(NamedTuple):
     lookahead: int
     cells: Ints
     varying: int
-    ceiling: int
+    ceiling: float
     """The whole number that stands for the most that could ever flow."""
     service_arc: Ints
     service_cost: Ints
@@ -45,15 +46,13 @@ class Plan(NamedTuple):
 
 class Workspace(NamedTuple):
     basis: Basis
-    scratch: Scratch
+    flows: Flows
     pricing: Pricing
-    bounds: Floats
-    """Per arc: its bound when last read from the table."""
     levels: Floats
 
 
 class FlowSolver:
-    def __init__(self, program: Program, intact: Batch) -> None:
+    def __init__(self, program: Program, typical: Batch) -> None:
         layout, costs = program.layout, tie_costs(program)
         graph, cost, cells, varying, arc_of = circulation(program, costs.ties)
         idle = len(cost) - 1
@@ -71,7 +70,7 @@ class FlowSolver:
             lookahead=program.steps,
             cells=cells,
             varying=varying,
-            ceiling=2 ** min(52, 61 - len(cost).bit_length()),
+            ceiling=2.0 ** min(52, 59 - len(cost).bit_length()),
             service_arc=service_arc,
             service_cost=cost[service_arc],
             reward_unit=costs.unit,
@@ -79,9 +78,8 @@ class FlowSolver:
             level_arc=arcs(list(range(len(layout.activities))), applied_steps(program)),
             needed=np.union1d(self._timeline.delayed, self._timeline.users),
         )
-        self._start = simplex.new_basis(graph)
-        self._start.cost[:] = cost
-        self._start = self._run(intact, record=False, reprice=True)[1].basis
+        self._start = simplex.new_basis(graph, cost)
+        self._start = self._run(typical, record=False, reprice=True)[1].basis
 
     def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
         return self._run(batch, record, _prices_are_uncertain(self._program.layout))[0]
@@ -90,20 +88,32 @@ class FlowSolver:
         plan, pricing = self._plan, self._pricing
         outcome = new_outcome(self._program, batch, record)
         work = Workspace(
-            Basis(*(array.copy() for array in self._start)),
-            simplex.new_scratch(plan.graph),
+            simplex.blank_like(self._start),
+            simplex.new_flows(plan.graph),
             pricing._replace(order=pricing.order.copy(), reward=pricing.reward.copy()),
-            np.zeros(plan.cells.shape[1]),
             np.zeros(plan.level_arc.shape[1]),
         )
-        # A power of two, so that whole numbers survive the way through the table.
-        most = np.maximum(most_flow(self._program, batch), 1e-100)
-        scale = plan.ceiling / 2.0 ** np.ceil(np.log2(most) + 1e-3)
-        flat = outcome.table.reshape(-1)
-        scenario, step = _dispatch(plan, self._timeline, self._start, batch, scale, reprice, work, outcome, flat)
+        scale = plan.ceiling / 2.0 ** np.ceil(
+            np.log2(np.maximum(most_flow(self._program, batch), 1e-100)) + 1e-3
+        )
+        counted, flat = _in_whole_numbers(batch, scale), outcome.table.reshape(-1)
+        scenario, step = _dispatch(plan, self._timeline, self._start, counted, reprice, work, outcome, flat)
         if scenario != NOWHERE:
             raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
-        return outcome, work
+        return outcome._replace(
+            levels=outcome.levels / scale[:, None, None], table=outcome.table / scale[-1]
+        ), work
+
+
+def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:
+    """Amounts are rounded up, so that no demand vanishes and what just suffices still does."""
+    per_row = scale[:, None]
+    return batch._replace(
+        nominal=np.ceil(batch.nominal * per_row),
+        magnitude=np.ceil(batch.magnitude * per_row),
+        recovery_rate=np.ceil(batch.recovery_rate * per_row),
+        arrivals=np.ceil(batch.arrivals * per_row[:, None]),
+    )
 
 
 def most_flow(program: Program, batch: Batch) -> Floats:
@@ -132,31 +142,32 @@ def _dispatch(
     timeline: Timeline,
     start: Basis,
     batch: Batch,
-    scales: Floats,
     reprice: bool,
     work: Workspace,
     outcome: Outcome,
     flat_table: Floats,
 ) -> tuple[int, int]:
     """Run every scenario. Returns the scenario and step of a failed solve, or NOWHERE twice."""
-    for scenario, scale in enumerate(scales):
+    for scenario in range(len(batch.steps)):
         fill_table(timeline, batch, scenario, plan.lookahead, outcome.table)
-        simplex.restore_tree(start, work.basis)
-        for arc in range(len(work.bounds)):
-            work.bounds[arc] = 0.0
+        simplex.restart(plan.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
         for step in range(batch.steps[scenario]):
             limits = flat_table[step * timeline.width :]
+            simplex.advance(work.flows, plan.varying)
             if plan.prices_vary or (reprice and step == 0):
                 _update_costs(plan, work, limits, batch.priority[scenario])
-            _update_bounds(plan, work, limits, scale, plan.varying if step else len(work.bounds))
-            if simplex.optimise(plan.graph, work.basis, work.scratch) == simplex.FAILED:
+            _update_bounds(plan, work, limits, step == 0)
+            if not simplex.optimise(plan.graph, work.basis, work.flows):
                 return scenario, step
             for activity in plan.needed:
-                work.levels[activity] = simplex.flow(work.basis, plan.level_arc[0, activity]) * (1 / scale)
-            outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
+                arc = plan.level_arc[0, activity]
+                work.levels[activity] = simplex.flow(work.basis, work.flows, arc)
+            outcome.performance[scenario, step] = apply_step(
+                timeline, work.levels, efficiency, weight, limits
+            )
             if outcome.levels.shape[1]:
-                _record(plan, work.basis, scale, outcome.levels[scenario, step:])
+                _record(plan, work, outcome.levels[scenario, step:])
     return NOWHERE, NOWHERE
 
 
@@ -166,21 +177,19 @@ def _update_costs(plan: Plan, work: Workspace, limits: Floats, priority: Floats)
     for slot, arc in enumerate(plan.service_arc):
         work.basis.cost[arc] = plan.service_cost[slot] - int(work.pricing.reward[slot]) * plan.reward_unit
     work.basis.cost[-1] = 0  # the idle arc, which stands in for users that nothing reaches
-    simplex.reprice(plan.graph, work.basis, work.scratch)
+    simplex.reprice(plan.graph, work.basis, work.flows)
 
 
 @inlined
-def _update_bounds(plan: Plan, work: Workspace, limits: Floats, scale: float, arcs: int) -> None:
-    for arc in range(arcs):
-        bound = min(limits[plan.cells[0, arc]], limits[plan.cells[1, arc]])
-        if bound != work.bounds[arc]:
-            work.bounds[arc] = bound
-            # Rounded up, so that no demand vanishes and what just suffices still does.
-            simplex.set_upper(plan.graph, work.basis, arc, int(np.ceil(min(bound * scale, plan.ceiling))))
+def _update_bounds(plan: Plan, work: Workspace, limits: Floats, first: bool) -> None:
+    for arc in range(plan.cells.shape[1] if first else plan.varying):
+        bound = min(limits[plan.cells[0, arc]], limits[plan.cells[1, arc]], plan.ceiling)
+        simplex.set_upper(plan.graph, work.basis, work.flows, arc, int(bound), not first)
 
 
 @inlined
-def _record(plan: Plan, basis: Basis, scale: float, levels: Floats) -> None:
+def _record(plan: Plan, work: Workspace, levels: Floats) -> None:
     for step in range(plan.level_arc.shape[0]):
         for activity in range(plan.level_arc.shape[1]):
-            levels[step, activity] = simplex.flow(basis, plan.level_arc[step, activity]) / scale
+            arc = plan.level_arc[step, activity]
+            levels[step, activity] = simplex.flow(work.basis, work.flows, arc)

@@ -129,7 +129,10 @@ class Layout:
         (resource,) = self.network.carried(link)
 
         def carry(role: Role, source: str, target: str) -> Activity:
-            start, end = Term(self.outlet[source, resource]), Term(self.inlet[target, resource], link.efficiency)
+            start, end = (
+                Term(self.outlet[source, resource]),
+                Term(self.inlet[target, resource], link.efficiency),
+            )
             return Activity(role, name, (start,), (end,), self._worth[resource], link.delay)
 
         self._add(carry(Role.CARRY, link.source, link.target), link.capacity)

@@ -58,7 +58,9 @@ class DispatchModel:
         """One scenario in full: the given factor values, and the other factors at their means."""
         scenario = one_scenario(self.factors, values)
         draws, outcome = self._dispatch(scenario, record=True)
-        outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
+        outputs = {
+            name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()
+        }
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
         return new_simulation(self._layout, outcome, horizon, chosen, outputs)
@@ -88,7 +90,9 @@ class DispatchModel:
             if self._built is None:
                 transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
                 build = partial(Engine, self._layout, self._means, self.solver)
-                engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
+                engine = (
+                    build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
+                )
                 self._built = engine, intact_warnings(engine, transit)
             return self._built
 
@@ -113,7 +117,9 @@ class DispatchModel:
         return metrics.resilience(curves, response, horizon, share)
 
     def __repr__(self) -> str:
-        return f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
+        return (
+            f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
+        )
 
 
 @contextmanager

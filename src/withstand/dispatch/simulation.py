@@ -61,7 +61,9 @@ def new_simulation(
     def tidy(columns: dict[str, tuple[Floats, float]]) -> pd.DataFrame:
         """Back in the file's units, without the digits that only rounding put there."""
         digits = {name: 12 + int(np.floor(np.log10(worth))) for name, (_, worth) in columns.items()}
-        return pd.DataFrame({name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps)
+        return pd.DataFrame(
+            {name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps
+        )
 
     def levels(*roles: Role) -> pd.DataFrame:
         chosen = {index: layout.activities[index] for index in layout.having(*roles)}
@@ -71,7 +73,7 @@ def new_simulation(
     users = layout.network.of_kind(User)
     served, demand = levels(Role.SERVE), limits[list(users)]
     unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
-    shortfalls = metrics.area((demand - served).clip(lower=0).to_numpy().T, 0.0, horizon)
+    (shortfalls,) = metrics.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
     for user, shortfall in zip(users.values(), shortfalls, strict=True):
         unserved[user.resource] += float(shortfall)
     return Simulation(

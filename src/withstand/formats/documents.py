@@ -32,7 +32,9 @@ class Document:
         # The schema reports its own keys in lower case, however the file spells them.
         folded = {_folded(known): line for known, line in self.lines.items()}
         starts = (place[:end] for end in range(len(place), -1, -1))
-        line = next(filter(None, (self.lines.get(start) or folded.get(_folded(start)) for start in starts)), 0)
+        line = next(
+            filter(None, (self.lines.get(start) or folded.get(_folded(start)) for start in starts)), 0
+        )
         parts = [self.source, f"line {line}" if line else "", ".".join(map(str, place))]
         return ", ".join(filter(None, parts))
 
