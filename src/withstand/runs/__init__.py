@@ -1,0 +1,1 @@
+"""Evaluating a design: in pieces, in parallel, with progress."""

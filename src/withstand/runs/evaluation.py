@@ -1,0 +1,43 @@
+"""Evaluate a table of scenarios that somebody else has made."""
+
+from typing import Unpack
+
+import pandas as pd
+
+from withstand.errors import InputError, listing, nearest, notify
+from withstand.model.protocol import Model, factor_values
+from withstand.runs.runner import Running, run
+
+
+def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
+    """The table with the model's outputs added. Factors without a column take their means."""
+    source = scenarios.attrs.get("source", "the table")
+    if not len(scenarios):
+        raise InputError(f"{source} has no rows. Add a row for each scenario.")
+    if repeated := list(scenarios.columns[scenarios.columns.duplicated()]):
+        raise InputError(f"{source} has more than one column called {listing(repeated)}. Keep one.")
+    names = [factor.name for factor in model.factors]
+    absent = [factor for factor in model.factors if factor.name not in scenarios.columns]
+    strangers = [column for column in scenarios.columns if column not in {*names, *model.outputs}]
+    if names and len(absent) == len(names):
+        raise InputError(
+            f"{source}: none of its columns ({listing(scenarios.columns)}) is a factor of the model. "
+            f"Name the columns after the factors: {listing(names)}."
+        )
+    if absent:
+        means = listing((f"{factor.name} = {factor.mean:g}" for factor in absent), 40)
+        notify(f"Factors absent from the table took their means: {means}.")
+    if strangers:
+        hints = ((column, nearest(column, (factor.name for factor in absent))) for column in strangers)
+        named = (f"{column} (did you mean {hint}?)" if hint else column for column, hint in hints)
+        notify(f"Columns not recognised as factors, and only copied: {listing(named, 40)}.")
+    if stale := [name for name in model.outputs if name in scenarios.columns]:
+        notify(f"Columns replaced by the new results: {listing(stale)}.")
+
+    means = pd.DataFrame({factor.name: factor.mean for factor in absent}, index=scenarios.index)
+    completed = pd.concat([scenarios.drop(columns=stale), means], axis=1)
+    completed.attrs = scenarios.attrs
+    # Checked up front, so that a bad last row does not cost a long run.
+    values = pd.DataFrame(factor_values(model.factors, completed), scenarios.index, names)
+    values.attrs = scenarios.attrs
+    return pd.concat([completed, run(model, values, **running)], axis=1)

@@ -1,0 +1,116 @@
+"""Run a model over a design, piece by piece and in order."""
+
+import contextvars
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.errors import InputError
+from withstand.model.design import Design
+from withstand.model.protocol import CurveModel, Model
+
+CHUNK_CELLS = 2_000_000
+MOST_CHUNK_ROWS = 4096
+SECONDS_PER_TASK = 0.1
+
+
+class Running(TypedDict, total=False):
+    """How scenarios are run. None of it changes a result."""
+
+    workers: int | None
+    """Threads; by default one per core."""
+    progress: Callable[[int, int], None] | None
+    """Called with the number of finished scenarios and their total."""
+
+
+class Piece(NamedTuple):
+    scenarios: pd.DataFrame
+    outputs: pd.DataFrame
+    curves: Floats | None
+
+
+def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
+    """The outputs for a whole design."""
+    return pd.concat([piece.outputs for piece in run_in_pieces(model, design, **running)])
+
+
+def run_in_pieces(
+    model: Model,
+    design: Design | pd.DataFrame,
+    curves: int = 0,
+    *,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Iterator[Piece]:
+    """Pieces in the design's order. At least the first `curves` scenarios come with their curves."""
+    threads = worker_count(workers)
+    pace = _Pace(len(design), threads)
+    waiting: deque[Future[Piece]] = deque()
+    submitted = finished = 0
+
+    def collect() -> Piece:
+        nonlocal finished
+        piece = waiting.popleft().result()
+        finished += len(piece.outputs)
+        if progress:
+            progress(finished, len(design))
+        return piece
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for scenarios in _tasks(design, pace):
+            context = contextvars.copy_context()  # notices reach the caller's report from any thread
+            waiting.append(pool.submit(context.run, pace.timed, model, scenarios, submitted < curves))
+            submitted += len(scenarios)
+            if len(waiting) > threads:
+                yield collect()
+        while waiting:
+            yield collect()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if workers < 1:
+        raise InputError(f"the number of workers is {workers}. Give 1 or more.")
+    return workers
+
+
+class _Pace:
+    """Sizes tasks by how long the last one took, so that progress shows and overhead stays small."""
+
+    def __init__(self, total: int, threads: int) -> None:
+        self._most = max(1, -(-total // (2 * threads)))
+        self.rows = 1
+
+    def timed(self, model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
+        started = time.perf_counter()
+        piece = evaluate_piece(model, scenarios, with_curves)
+        rows_per_task = len(scenarios) * SECONDS_PER_TASK / max(time.perf_counter() - started, 1e-6)
+        self.rows = int(np.clip(rows_per_task, 1, self._most))
+        return piece
+
+
+def _tasks(design: Design | pd.DataFrame, pace: _Pace) -> Iterator[pd.DataFrame]:
+    rows = min(MOST_CHUNK_ROWS, max(1, CHUNK_CELLS // max(1, len(design.columns))))
+    for chunk in design.chunks(rows) if isinstance(design, Design) else [design]:
+        first = 0
+        while first < len(chunk):
+            count = min(rows, pace.rows)
+            yield chunk.iloc[first : first + count]
+            first += count
+
+
+def evaluate_piece(model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
+    if with_curves and isinstance(model, CurveModel):
+        return Piece(scenarios, *model.trace(scenarios))
+    return Piece(scenarios, model.evaluate(scenarios), None)

@@ -1,0 +1,66 @@
+"""What a sample of runs says about the outputs and the performance curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+
+PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
+Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The outputs of a sample."""
+
+    values: pd.DataFrame
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
+        return {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
+
+
+def mean_with_interval(values: Floats) -> tuple[float, float, float]:
+    """The interval treats runs as independent, which is on the safe side for Sobol' and Halton points."""
+    margin = Z95 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return float(values.mean()), float(values.mean() - margin), float(values.mean() + margin)
+
+
+def _describe(values: Floats) -> dict[str, float]:
+    mean, low, high = mean_with_interval(values)
+    percentiles = np.percentile(values, list(PERCENTILES.values()))
+    return {
+        "mean": mean,
+        "low": low,
+        "high": high,
+        "sd": float(values.std(ddof=1)) if len(values) > 1 else np.nan,
+        "min": float(values.min()),
+        **dict(zip(PERCENTILES, percentiles.tolist(), strict=True)),
+        "max": float(values.max()),
+    }
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The spread of performance at each step, among the scenarios whose horizon has not yet passed."""
+
+    table: pd.DataFrame
+    """A row per step: `runs`, `mean` and the percentiles."""
+
+
+def stack_curves(pieces: Sequence[Floats]) -> Floats:
+    steps = max(piece.shape[1] for piece in pieces)
+    return np.vstack([np.pad(p, ((0, 0), (0, steps - p.shape[1])), constant_values=np.nan) for p in pieces])
+
+
+def curve_bands(curves: Floats) -> Bands:
+    """Steps that under a tenth of the scenarios reach are left out."""
+    counts = np.isfinite(curves).sum(axis=0)
+    kept = curves[:, counts >= len(curves) / 10]
+    table = pd.DataFrame(np.nanpercentile(kept, list(PERCENTILES.values()), axis=0).T, columns=list(PERCENTILES))
+    table.insert(0, "mean", np.nanmean(kept, axis=0))
+    table.insert(0, "runs", counts[: kept.shape[1]])
+    return Bands(table.rename_axis("step"))

@@ -1,0 +1,75 @@
+"""Samples that fill the space of the factors: Sobol', Halton, Latin hypercube and random."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.errors import InputError, require_choice
+from withstand.model.design import Design, require_runs
+from withstand.model.factors import Factor
+from withstand.model.protocol import Model
+
+METHODS = ("sobol", "random", "lhs", "halton")
+DEFAULT_SEED = 0
+MOST_SOBOL_DIMENSIONS = 21_201
+
+
+def sample(model: Model, n: int, *, method: str = "sobol", seed: int = DEFAULT_SEED) -> pd.DataFrame:
+    """Draw `n` scenarios: a row each, and a column per factor.
+
+    `method` is "sobol" (scrambled), "random", "lhs" (Latin hypercube) or "halton". Except for "lhs", a
+    larger `n` with the same seed starts with the same rows.
+    """
+    return space_filling(model, n, method, seed).table()
+
+
+def space_filling(model: Model, n: int, method: str, seed: int) -> Design:
+    require_choice("sampling method", method, METHODS)
+    require_runs(n)
+    factors = uncertain_factors(model)
+
+    def start() -> Callable[[int], Floats]:
+        points = unit_points(method, len(factors), n, seed)
+        return lambda count: from_unit_cube(factors, points(count))
+
+    return Design([factor.name for factor in factors], n, start)
+
+
+def uncertain_factors(model: Model) -> Sequence[Factor]:
+    if not model.factors:
+        raise InputError(
+            "the model has no factors, so every scenario is the same. Write a distribution such as "
+            "{uniform: [0, 10]} in place of a number, or use `simulate`."
+        )
+    return model.factors
+
+
+def from_unit_cube(factors: Sequence[Factor], points: Floats) -> Floats:
+    return np.column_stack([factor.distribution.quantile(points[:, i]) for i, factor in enumerate(factors)])
+
+
+def generator(seed: int) -> np.random.Generator:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+    return np.random.default_rng(seed)
+
+
+def unit_points(method: str, dimensions: int, total: int, seed: int) -> Callable[[int], Floats]:
+    """A function that hands out the next so many of `total` points in the unit cube."""
+    rng = generator(seed)
+    if method == "random":
+        return lambda count: rng.random((count, dimensions))
+    from scipy.stats import qmc
+
+    if method == "halton":
+        return qmc.Halton(dimensions, rng=rng).random
+    if method == "lhs":
+        rows = iter(qmc.LatinHypercube(dimensions, rng=rng).random(total))
+        return lambda count: np.fromiter(rows, (float, dimensions), count)
+    if dimensions > MOST_SOBOL_DIMENSIONS:
+        raise InputError(f"Sobol' points have at most {MOST_SOBOL_DIMENSIONS:,} dimensions. Sample at random.")
+    engine = qmc.Sobol(dimensions, rng=rng)
+    # Drawing the first point alone avoids SciPy's warning about sizes that are not a power of two.
+    return lambda count: np.vstack([engine.random(1), engine.random(count - 1)])

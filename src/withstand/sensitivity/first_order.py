@@ -1,0 +1,70 @@
+"""First-order indices, Var(E[Y | X]) / Var(Y), from any sample.
+
+Sorted by X, the outputs are the conditional mean plus noise. The cosine transform puts the former into the
+lowest frequencies and spreads the latter evenly (Plischke 2012), so the index is the share of power in the
+low frequencies, less the share that noise puts there (Tissot and Prieur 2012). The number of frequencies is
+chosen from the data, as a fixed one loses the power of steps. A factor with few values is simply grouped.
+"""
+
+import numpy as np
+from scipy import fft
+
+from withstand.arrays import Floats, Ints
+from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
+
+SHUFFLES = 199
+PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
+
+
+class FirstOrder:
+    """The estimator for one output. What a factor with no effect gets is found by shuffling it."""
+
+    def __init__(self, output: Floats) -> None:
+        scaled = output / np.abs(output).max()  # squares of huge or tiny values would leave the float range
+        self._output = (scaled - scaled.mean()) / scaled.std()
+        self._ladder = _frequency_ladder(len(output))
+        self._thresholds: dict[bytes, float] = {}
+
+    def index(self, order: Ints, groups: Ints | None) -> Index:
+        """`order` sorts the runs by the factor; `groups` are the sizes of its groups, if it has few values."""
+        values = self._output[order]
+        fitted, terms = self.conditional_mean(values, groups)
+        count, residual = len(values), values - fitted
+        unexplained = float(residual @ residual) / (count - terms - 1) * (count - 1) / count
+        influence = unexplained * values**2 - residual**2
+        error = np.sqrt(influence.var() / count + 2 * terms * (unexplained / count) ** 2)
+        return share(1 - unexplained, error, self._evidence(values, groups) > self._threshold(groups))
+
+    def conditional_mean(self, values: Floats, groups: Ints | None) -> tuple[Floats, int]:
+        """The fitted mean of sorted values, and the number of terms it took."""
+        if groups is not None:
+            return np.repeat(_group_sums(values, groups) / groups, groups), len(groups) - 1
+        spectrum = fft.dct(values, norm="ortho")
+        power = np.cumsum(spectrum[1:] ** 2)
+        noise = (power[-1] - power[self._ladder[-1] - 1]) / (len(power) - self._ladder[-1])
+        terms = int(self._ladder[np.argmax(power[self._ladder - 1] - PRICE_PER_FREQUENCY * noise * self._ladder)])
+        spectrum[terms + 1 :] = 0
+        return fft.idct(spectrum, norm="ortho"), terms
+
+    def _evidence(self, values: Floats, groups: Ints | None) -> float:
+        if groups is not None:
+            return float((_group_sums(values, groups) ** 2 / groups).sum())
+        power = np.cumsum(fft.dct(values, norm="ortho")[1 : self._ladder[-1] + 1] ** 2)[self._ladder - 1]
+        return float(((power - self._ladder) / np.sqrt(self._ladder)).max())
+
+    def _threshold(self, groups: Ints | None) -> float:
+        key = b"" if groups is None else np.sort(groups).tobytes()
+        if key not in self._thresholds:
+            rng, sizes = np.random.default_rng(0), None if groups is None else np.sort(groups)
+            chance = sorted(self._evidence(rng.permutation(self._output), sizes) for _ in range(SHUFFLES))
+            self._thresholds[key] = chance[-round(SIGNIFICANCE * (SHUFFLES + 1))] * (1 + 1e-9)
+        return self._thresholds[key]
+
+
+def _frequency_ladder(count: int) -> Ints:
+    most = max(2, min(count // 8, int(8 * np.sqrt(count))))
+    return np.unique(np.minimum(np.round(4 * 1.5 ** np.arange(30)), most)).astype(np.int64)
+
+
+def _group_sums(values: Floats, groups: Ints) -> Floats:
+    return np.add.reduceat(values, np.cumsum(groups) - groups)
