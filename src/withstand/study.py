@@ -91,7 +91,12 @@ class Study:
 
 
 def analyze(
-    model: Model, n: int = DEFAULT_RUNS, *, seed: int = DEFAULT_SEED, method: str = "sobol", **running: Unpack[Running]
+    model: Model,
+    n: int = DEFAULT_RUNS,
+    *,
+    seed: int = DEFAULT_SEED,
+    method: str = "sobol",
+    **running: Unpack[Running],
 ) -> Study:
     """Run `n` sampled scenarios and rank the factors for each output. See `sample` for the methods."""
     design = space_filling(model, n, method, seed)

@@ -39,9 +39,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
     for line, row in enumerate(csv.reader(io.StringIO(text)), 1):
         if len(row) > len(header):
             raise InputError(f"{path}, line {line}: more cells than the header has names. Remove the extra ones.")
-    return pd.read_csv(
-        io.StringIO(text), header=0, names=header, skip_blank_lines=len(header) > 1, float_precision="round_trip"
-    )
+    return pd.read_csv(io.StringIO(text), header=0, names=header, skip_blank_lines=len(header) > 1)
 
 
 def check_table_name(path: Path) -> None:

@@ -14,6 +14,11 @@ from withstand.model.protocol import Model
 METHODS = ("sobol", "random", "lhs", "halton")
 DEFAULT_SEED = 0
 MOST_SOBOL_DIMENSIONS = 21_201
+FACTORS_PER_SET = 6
+ROWS_PER_SHUFFLE = 128
+
+Points = Callable[[int], Floats]
+"""Hands out the next so many points of the unit cube."""
 
 
 def sample(model: Model, n: int, *, method: str = "sobol", seed: int = DEFAULT_SEED) -> pd.DataFrame:
@@ -56,8 +61,7 @@ def generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def unit_points(method: str, dimensions: int, total: int, seed: int) -> Callable[[int], Floats]:
-    """A function that hands out the next so many of `total` points in the unit cube."""
+def unit_points(method: str, dimensions: int, total: int, seed: int) -> Points:
     rng = generator(seed)
     if method == "random":
         return lambda count: rng.random((count, dimensions))
@@ -68,8 +72,41 @@ def unit_points(method: str, dimensions: int, total: int, seed: int) -> Callable
     if method == "lhs":
         rows = iter(qmc.LatinHypercube(dimensions, rng=rng).random(total))
         return lambda count: np.fromiter(rows, (float, dimensions), count)
+    return _sobol_in_sets(dimensions, rng)
+
+
+def sobol_points(dimensions: int, rng: np.random.Generator) -> Points:
+    """The plain scrambled sequence, for designs that only average over it."""
+    from scipy.stats import qmc
+
     if dimensions > MOST_SOBOL_DIMENSIONS:
-        raise InputError(f"Sobol' points have at most {MOST_SOBOL_DIMENSIONS:,} dimensions. Sample at random.")
+        raise InputError(f"Sobol' points have at most {MOST_SOBOL_DIMENSIONS:,} dimensions. Use fewer factors.")
     engine = qmc.Sobol(dimensions, rng=rng)
-    # Drawing the first point alone avoids SciPy's warning about sizes that are not a power of two.
+    # Drawing one point alone avoids SciPy's warning about sizes that are not a power of two.
     return lambda count: np.vstack([engine.random(1), engine.random(count - 1)])
+
+
+def _sobol_in_sets(dimensions: int, rng: np.random.Generator) -> Points:
+    """Scrambled Sobol' points for a few factors at a time, the sets paired at random (Owen 1998).
+
+    In one long Sobol' sequence, some columns are nearly functions of others. Ranking from such a sample
+    credits a factor that does nothing with the effect of its twin.
+    """
+    sizes = [min(FACTORS_PER_SET, dimensions - first) for first in range(0, dimensions, FACTORS_PER_SET)]
+    sets = [(sobol_points(size, own), own) for size, own in zip(sizes, rng.spawn(len(sizes)), strict=True)]
+    if len(sets) == 1:
+        return sets[0][0]
+    ready = np.empty((0, dimensions))
+
+    def shuffled(points: Points, own: np.random.Generator, blocks: int) -> Floats:
+        order = own.random((blocks, ROWS_PER_SHUFFLE)).argsort() + ROWS_PER_SHUFFLE * np.arange(blocks)[:, None]
+        return points(order.size)[order.ravel()]
+
+    def take(count: int) -> Floats:
+        nonlocal ready
+        if (blocks := -(-(count - len(ready)) // ROWS_PER_SHUFFLE)) > 0:
+            ready = np.vstack([ready, np.hstack([shuffled(*each, blocks) for each in sets])])
+        taken, ready = ready[:count], ready[count:]
+        return taken
+
+    return take

@@ -13,6 +13,7 @@ from withstand.arrays import Floats, Ints
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
 
 SHUFFLES = 199
+PATIENCE = 3
 PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
 
 
@@ -42,15 +43,16 @@ class FirstOrder:
         spectrum = fft.dct(values, norm="ortho")
         power = np.cumsum(spectrum[1:] ** 2)
         noise = (power[-1] - power[self._ladder[-1] - 1]) / (len(power) - self._ladder[-1])
-        terms = int(self._ladder[np.argmax(power[self._ladder - 1] - PRICE_PER_FREQUENCY * noise * self._ladder)])
+        terms = int(self._ladder[_first_peak(power[self._ladder - 1] - PRICE_PER_FREQUENCY * noise * self._ladder)])
         spectrum[terms + 1 :] = 0
         return fft.idct(spectrum, norm="ortho"), terms
 
     def _evidence(self, values: Floats, groups: Ints | None) -> float:
         if groups is not None:
             return float((_group_sums(values, groups) ** 2 / groups).sum())
-        power = np.cumsum(fft.dct(values, norm="ortho")[1 : self._ladder[-1] + 1] ** 2)[self._ladder - 1]
-        return float(((power - self._ladder) / np.sqrt(self._ladder)).max())
+        rungs = self._ladder[: PATIENCE + 2]
+        power = np.cumsum(fft.dct(values, norm="ortho")[1 : rungs[-1] + 1] ** 2)[rungs - 1]
+        return float(((power - rungs) / np.sqrt(rungs)).max())
 
     def _threshold(self, groups: Ints | None) -> float:
         key = b"" if groups is None else np.sort(groups).tobytes()
@@ -59,6 +61,20 @@ class FirstOrder:
             chance = sorted(self._evidence(rng.permutation(self._output), sizes) for _ in range(SHUFFLES))
             self._thresholds[key] = chance[-round(SIGNIFICANCE * (SHUFFLES + 1))] * (1 + 1e-9)
         return self._thresholds[key]
+
+
+def _first_peak(scores: Floats) -> int:
+    """The best rung before the scores stop rising.
+
+    A real effect fades with frequency. Power that returns much higher up is another factor's, which a
+    quasi-random design has tied to this one's fine digits.
+    """
+    best = 0
+    for rung, score in enumerate(scores):
+        if rung - best > PATIENCE + (best == 0):
+            break
+        best = rung if score > scores[best] else best
+    return best
 
 
 def _frequency_ladder(count: int) -> Ints:

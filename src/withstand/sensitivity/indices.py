@@ -29,7 +29,7 @@ def share(estimate: float, error: float, significant: bool) -> Index:
 
 def index_table(rows: Iterable[tuple[str, str, str, Index]]) -> pd.DataFrame:
     """A table from (output, factor, measure, index) rows."""
-    table = pd.DataFrame([(*names, *index) for *names, index in rows], columns=COLUMNS)  # type: ignore[has-type]
+    table = pd.DataFrame([(*names, *index) for *names, index in rows], columns=COLUMNS)
     return table.astype({"estimate": float, "low": float, "high": float, "significant": bool})
 
 

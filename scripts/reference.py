@@ -1,0 +1,53 @@
+"""Rewrite the key tables of the manual from the schema.
+
+A page marks a table with `<!-- keys: Class -->` and ends it with `<!-- end -->`.
+"""
+
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+from typing import Any
+
+import withstand.model
+from withstand.model.schema import Section
+
+DOCS = Path(__file__).parent.parent / "docs"
+MARKED = re.compile(r"(<!-- keys: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def sections() -> dict[str, type[Section]]:
+    names = (module.name for module in pkgutil.iter_modules(withstand.model.__path__))
+    members = (value for name in names for value in vars(importlib.import_module(f"withstand.model.{name}")).values())
+    return {each.__name__: each for each in members if isinstance(each, type) and issubclass(each, Section)}
+
+
+def default(field: Any) -> str:
+    if field.is_required():
+        return "required"
+    value = field.default
+    if field.default_factory or value in (None, "", {}, ()):
+        return ""
+    return (
+        f"`{value:g}`" if isinstance(value, float) else f"`{str(value).lower() if isinstance(value, bool) else value}`"
+    )
+
+
+def key_table(section: type[Section]) -> str:
+    described = {field.alias or name: field for name, field in section.model_fields.items() if field.description}
+    rows = "".join(f"| `{key}` | {default(field)} | {field.description} |\n" for key, field in described.items())
+    return f"| Key | Default | Meaning |\n| --- | --- | --- |\n{rows}"
+
+
+def generated() -> dict[Path, str]:
+    known = sections()
+    return {
+        page: MARKED.sub(lambda m: m[1] + key_table(known[m[2]]) + m[3], page.read_text(encoding="utf-8"))
+        for page in DOCS.glob("*.md")
+    }
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        if not path.exists() or path.read_text(encoding="utf-8") != text:
+            path.write_text(text, encoding="utf-8")

@@ -1,0 +1,36 @@
+"""Write docs/validation.md: our figures beside the papers'.
+
+Each module `validation_*.py` in this folder gives one part of the page from its `sections()`.
+"""
+
+import importlib
+from pathlib import Path
+
+PARTS = ("dispatch",)
+
+INTRODUCTION = """\
+# Validation
+
+Our figures beside the papers', differences included. `make validation` writes this page; nothing in it was
+tuned to agree.
+
+**`gas-power` is a reconstruction.** The papers give its elements, demands, capacities and factor ranges, but
+not its topology, delays, storage rates or priorities. Those were fitted, once, to some of the tables below,
+so agreement is calibration and not independent confirmation. One gap is known: supplier S2 and link E1-G1
+matter less for recovery here than in the papers.
+
+The papers also differ among themselves. The horizon ends at 120 h in Liu, Ferrario and Zio (2019) and in
+Turati, Pedroni and Zio (2016); the latter has other storage ranges and halves `mu7` and `mu8`; Liu et al.
+(2021) fix the response time and the horizon. The example follows Liu, Zio, Borgonovo and Plischke (2024).
+"""
+
+
+def main() -> None:
+    parts = [importlib.import_module(f"validation_{name}").sections() for name in PARTS]
+    page = Path(__file__).parent.parent / "docs" / "validation.md"
+    page.write_text("\n".join([INTRODUCTION, *(section for part in parts for section in part)]), encoding="utf-8")
+    print(f"Wrote {page}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+"""The command line: parse, call the library, print.
+
+Commands import the library inside their bodies, so that `--help` loads nothing heavy.
+"""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from withstand.cli import models, studies
+from withstand.cli.terminal import say, show_warning
+from withstand.errors import InputError, Notice, WithstandError
+from withstand.version import __version__
+
+app = typer.Typer(
+    help="How much service do interdependent networks lose in a disruption, why, and what should be fixed first?",
+    epilog="Start with: withstand analyze gas-power",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (studies.analyze, models.simulate, models.evaluate, models.check, models.example):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"withstand {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0 on success, 2 on bad input, 1 on any other failure and 130 on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", Notice)
+        warnings.showwarning = show_warning(warnings.showwarning)
+        try:
+            app(arguments, prog_name="withstand")
+        except WithstandError as error:
+            say(f"Error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,130 @@
+"""Commands on one model: look at it, and run scenarios of one's own choosing."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import withstand
+from withstand.cli import options
+from withstand.cli.terminal import progress_bar, say, show, show_json, show_table
+from withstand.errors import listing, require_choice
+from withstand.formats.examples import examples
+from withstand.formats.output import refuse_overwrite, write_text
+
+MOST_STEPS_SHOWN = 24
+MOST_USERS_SHOWN = 8
+
+
+def check(model: options.ModelName, json: options.Json = False) -> None:
+    """Validate a model, describe it, and warn about what looks amiss."""
+    loaded = withstand.load(model)
+    facts = loaded.check()
+    factors = [
+        {
+            "name": f.name,
+            "label": f.label,
+            "distribution": str(f.distribution),
+            "unit": f.unit,
+            "mean": f.mean,
+        }
+        for f in loaded.factors
+    ]
+    for warning in facts["warnings"]:
+        say(f"Warning: {warning}")
+    if json:
+        show_json({**facts, "factors": factors, "outputs": list(loaded.outputs)})
+        return
+    show(f"{facts['name']}: valid, {len(facts['warnings']) or 'no'} warning{'s' * (len(facts['warnings']) != 1)}\n")
+    for key, value in {**facts, "outputs": list(loaded.outputs)}.items():
+        if key not in ("name", "warnings"):
+            show(f"{key.replace('_', ' ').capitalize():16} {_in_words(value)}")
+    show()
+    if factors:
+        show_table(("Factor", "Meaning", "Distribution", "Unit", "Mean"), (list(f.values()) for f in factors), 4)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return listing((f"{count} {kind}" for kind, count in value.items()), 12)
+    return listing(value, 12) or "none" if isinstance(value, list) else str(value)
+
+
+def example(
+    name: Annotated[str | None, Argument(help="The example to copy. Without it, they are listed.")] = None,
+    out: Annotated[Path | None, Option("--out", metavar="FILE", help="Where to copy it; stdout by default.")] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """List the bundled examples, or copy one to start from."""
+    texts = {each: path.read_text(encoding="utf-8") for each, path in examples().items()}
+    if name is None:
+        about = {each: text.splitlines()[0].lstrip("# ") for each, text in texts.items()}
+        if json:
+            show_json({"examples": about})
+        else:
+            show_table(("Example", "About"), about.items(), 2)
+        return
+    require_choice("example", name, texts)
+    if out:
+        target = out / f"{name}.yaml" if out.is_dir() else out
+        refuse_overwrite([target], force)
+        write_text(texts[name], target)
+        say(f"Wrote {target}")
+    if json:
+        show_json({"name": name, "text": texts[name]})
+    elif not out:
+        show(texts[name].rstrip("\n"))
+
+
+def simulate(
+    model: options.ModelName,
+    settings: options.Settings = None,
+    solver: options.Solver = "auto",
+    json: options.Json = False,
+) -> None:
+    """Run one scenario, with the factors that are not set at their means."""
+    result = withstand.load(model, solver=solver).simulate(options.parse_settings(settings))
+    if json:
+        show_json(result.to_dict())
+        return
+    recovered = result.indicators["time_to_recover"]
+    rows = [
+        *result.outputs.items(),
+        ("lowest performance", result.indicators["lowest_performance"]),
+        ("time to recover", "not by the horizon" if recovered is None else recovered),
+        *((f"unserved {name}", f"{amount:,.6g}") for name, amount in result.indicators["unserved"].items()),
+    ]
+    show_table(("Indicator", "Value"), rows)
+    served = result.served.iloc[:, :MOST_USERS_SHOWN]
+    steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
+    show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)
+    say("Add --json for every step, with flows, stock and capacities.")
+
+
+def evaluate(
+    model: options.ModelName,
+    table: Annotated[Path, Argument(help="A row per scenario, with columns named as the factors.")],
+    out: options.OutFile,
+    solver: options.Solver = "auto",
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Run a table of scenarios, and write it with the outputs added."""
+    from withstand.cli.studies import show_outputs
+    from withstand.formats.tables import check_table_name, read_table, write_table
+    from withstand.runs.summaries import Outcomes
+
+    check_table_name(out)
+    refuse_overwrite([out], force)
+    loaded = withstand.load(model, solver=solver)
+    with progress_bar() as progress:
+        runs = withstand.evaluate(loaded, read_table(table), workers=workers, progress=progress)
+    write_table(runs, out)
+    summary = Outcomes(runs[list(loaded.outputs)]).summary()
+    if json:
+        show_json({"n": len(runs), "outputs": summary, "out": str(out)})
+    else:
+        show_outputs(summary)
+        show(f"Wrote {len(runs):,} rows to {out}")

@@ -1,0 +1,36 @@
+"""Arguments and flags, each defined once so that it means the same on every command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from withstand.errors import InputError
+
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A model file, or the name of a bundled example.", show_default=False)
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Force = Annotated[bool, Option("--force", help="Replace existing results.")]
+Seed = Annotated[int, Option("--seed", help="Seed of the random numbers.")]
+Runs = Annotated[int, Option("-n", "--runs", help="Number of scenarios.")]
+Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [default: one per core]")]
+Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
+Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
+OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
+]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for setting in settings or []:
+        name, _, text = (part.strip() for part in setting.rpartition("="))
+        if name in values:
+            raise InputError(f"--set gives '{name}' twice. Keep one.")
+        try:
+            values[name] = float(text if name else "")
+        except ValueError:
+            raise InputError(f"--set {setting}: write NAME=VALUE with a number, such as F3=150.") from None
+    return values

@@ -1,0 +1,122 @@
+"""How much is lost: the outputs' distributions and the performance curve."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from withstand.metrics import PHASES
+from withstand.report.parts import Context, Plot, Section, Table, interval, number, sections
+from withstand.report.style import BLUE, INK, panels, shorten
+from withstand.runs.summaries import Bands, Outcomes
+
+
+@sections.register
+def _outcomes(result: Outcomes, context: Context) -> list[Section]:
+    summary = result.summary()
+    rows = [
+        (
+            context.title(name),
+            number(s["mean"]),
+            interval(s["low"], s["high"]),
+            *(number(s[key]) for key in ("sd", "p5", "median", "p95")),
+        )
+        for name, s in summary.items()
+    ]
+    header = (
+        "Output",
+        "Mean",
+        "95% interval of the mean",
+        "SD",
+        "5th percentile",
+        "Median",
+        "95th percentile",
+    )
+    blocks: list[str | Plot | Table] = [
+        Table(f"Over {len(result.values):,} scenarios", header, rows),
+        Plot(
+            "outputs",
+            "Each bar is the share of scenarios with a result in that range. The dashed line is the mean.",
+            partial(_histograms, result, context),
+        ),
+    ]
+    is_resilience = set(PHASES) <= set(summary) and context.find(Bands)
+    if is_resilience:
+        blocks.insert(
+            0,
+            "Resilience is the share of service kept: 1 is no loss, 0 is no service. Mitigation covers the time "
+            "until repairs start, recovery the time from then to the horizon, and the total covers both.",
+        )
+    answers = [_expected_loss(summary["total"])] if is_resilience else []
+    return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers)]
+
+
+def _expected_loss(total: dict[str, float]) -> str:
+    margin = "" if np.isnan(total["low"]) else f" (95% interval {1 - total['high']:.1%} to {1 - total['low']:.1%})"
+    return (
+        f"Expect to lose {1 - total['mean']:.1%} of service over the horizon{margin}. "
+        f"One scenario in twenty loses {1 - total['p5']:.1%} or more."
+    )
+
+
+def histogram(axes: Axes, values: np.ndarray, edges: np.ndarray, **style: object) -> None:
+    axes.stairs(np.histogram(values, edges)[0] / len(values), edges, **style)  # type: ignore[arg-type]
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+
+
+def bin_edges(values: np.ndarray) -> np.ndarray:
+    """Whole numbers get bins of whole width, or some would hold more values than their neighbours."""
+    low, high = values.min(), values.max()
+    if np.all(values == np.round(values)) and 0 < high - low < 1e9:
+        width = np.ceil((high - low + 1) / 50)
+        return np.arange(low - 0.5, high + width, width)
+    pad = 0.0 if high - low > 1e-9 * abs(high) else max(0.05, abs(high) / 20)
+    return np.linspace(low - pad, high + pad, 41)
+
+
+def _histograms(result: Outcomes, context: Context) -> Figure:
+    figure, grid = panels(result.values.shape[1], 2.4)
+    for axes, (name, column) in zip(grid, result.values.items(), strict=True):
+        values = column.to_numpy(dtype=float)
+        histogram(axes, values, bin_edges(values), fill=True, color=BLUE, alpha=0.8)
+        axes.axvline(values.mean(), color=INK, linestyle="--", linewidth=1)
+        axes.set_xlabel(shorten(context.title(name), 40))
+    grid[0].set_ylabel("Share of scenarios")
+    return figure
+
+
+@sections.register
+def _bands(result: Bands, context: Context) -> list[Section]:
+    plot = Plot(
+        "performance",
+        "The line is the median share of service at each time after the failure. Half of the scenarios lie in "
+        f"the dark band and nine in ten in the light one. Made from {result.table['runs'].iloc[0]:,} scenarios, "
+        "each up to its own horizon.",
+        partial(_band_plot, result, context),
+    )
+    return [Section("performance", "Service over time", [plot])]
+
+
+def performance_axes(axes: Axes, steps: float, context: Context) -> None:
+    axes.set(xlim=(0, steps), ylim=(0, 1.02), ylabel="Performance")
+    axes.set_xlabel(f"Time after the failure ({shorten(context.time_unit)})")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y")
+
+
+def _band_plot(result: Bands, context: Context) -> Figure:
+    figure, (axes,) = panels(1, 3.0)
+    table, edges = result.table, np.arange(len(result.table) + 1)
+    for low, high, alpha, label in (
+        ("p5", "p95", 0.18, "5th to 95th percentile"),
+        ("p25", "p75", 0.35, "25th to 75th"),
+    ):
+        axes.stairs(table[high], edges, baseline=table[low], fill=True, color=BLUE, alpha=alpha, label=label)
+    axes.stairs(table["median"], edges, baseline=None, color=BLUE, linewidth=2, label="Median")
+    axes.stairs(table["mean"], edges, baseline=None, color=INK, linewidth=0.8, label="Mean")
+    performance_axes(axes, len(table), context)
+    figure.legend(loc="outside upper right", ncols=4)
+    return figure

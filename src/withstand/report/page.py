@@ -1,0 +1,73 @@
+"""Results as one HTML page that needs no network."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from withstand.model.protocol import Model
+from withstand.report import networks, outcomes, rankings  # noqa: F401 (they register their sections)
+from withstand.report.parts import Context, Plot, Section, Table, number, sections
+from withstand.report.style import styled, to_svg
+
+SETTING_TITLES = {"n": "Runs", "method": "Design", "version": "Withstand version"}
+
+
+class Rendered(NamedTuple):
+    html: str
+    figures: dict[str, str]
+    """The page's figures as SVG, by name."""
+
+
+class Page:
+    def __init__(
+        self,
+        results: Sequence[Any],
+        model: Model | None = None,
+        settings: Mapping[str, Any] | None = None,
+        notices: Sequence[str] = (),
+    ) -> None:
+        self._description = getattr(model, "description", None)
+        self._settings, self._notices = dict(settings or {}), notices
+        factors = {factor.name: factor for factor in model.factors} if model else {}
+        context = Context(factors, getattr(self._description, "time_unit", "step"), results)
+        self._sections = [section for result in results for section in sections(result, context)]
+        self._sections.append(_provenance(self._settings, context))
+
+    def figures(self) -> dict[str, Figure]:
+        return {plot.name: styled(plot.draw) for plot in self._plots()}
+
+    def render(self) -> Rendered:
+        figures = {plot.name: to_svg(plot.draw) for plot in self._plots()}
+        environment = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        html = environment.get_template("page.html.j2").render(
+            title=self._settings.get("model", "Withstand report"),
+            subtitle=getattr(self._description, "description", ""),
+            answers=[answer for section in self._sections for answer in section.answers],
+            notices=self._notices,
+            sections=self._sections,
+            figures=figures,
+        )
+        return Rendered(html, figures)
+
+    def _plots(self) -> list[Plot]:
+        return [block for section in self._sections for block in section.blocks if isinstance(block, Plot)]
+
+
+def _provenance(settings: Mapping[str, Any], context: Context) -> Section:
+    rows = [
+        (SETTING_TITLES.get(key, key.replace("_", " ").capitalize()), str(value)) for key, value in settings.items()
+    ]
+    blocks = [Table("How these results were made", ("Setting", "Value"), rows, text_columns=2)]
+    if context.factors:
+        header = ("Factor", "Meaning", "Distribution", "Unit", "Mean")
+        listed = [(f.name, f.label, str(f.distribution), f.unit, number(f.mean)) for f in context.factors.values()]
+        blocks.append(Table(f"The {len(listed)} uncertain factors", header, listed, text_columns=4, folded=True))
+    return Section("provenance", "Method and provenance", blocks)

@@ -1,0 +1,92 @@
+"""What a page is made of. Each kind of result registers the sections that show it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from withstand.errors import InputError
+from withstand.model.factors import Factor
+
+OUTPUT_TITLES = {
+    "mitigation": "Resilience by mitigation",
+    "recovery": "Resilience by recovery",
+    "total": "Total resilience",
+}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a section may know beyond its own result."""
+
+    factors: Mapping[str, Factor] = field(default_factory=dict)
+    time_unit: str = "step"
+    results: Sequence[Any] = ()
+    """Everything else on the page."""
+
+    def label(self, name: str, unit: bool = False) -> str:
+        """A factor in words, with its name if that adds something: "a-b damage (F3)"."""
+        factor = self.factors.get(name)
+        if factor is None or not factor.label:
+            return name
+        is_place = name == ".".join(filter(None, (factor.element, factor.parameter)))
+        notes = ", ".join(filter(None, ("" if is_place else name, factor.unit if unit else "")))
+        return f"{factor.label} ({notes})" if notes else factor.label
+
+    def title(self, output: str) -> str:
+        return OUTPUT_TITLES.get(output, output)
+
+    def find(self, kind: type) -> Any:
+        return next((result for result in self.results if isinstance(result, kind)), None)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    """Becomes a file name, so it is never made from the user's text."""
+    how_to_read: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """So many columns are text; the rest are numbers, and aligned as such."""
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: Sequence[str | Plot | Table]
+    """Paragraphs, figures and tables, in order."""
+    answers: Sequence[str] = ()
+    """Plain sentences for the top of the page."""
+
+
+@singledispatch
+def sections(result: object, context: Context) -> list[Section]:
+    raise InputError(f"a {type(result).__name__} cannot be shown. Give the result of an analysis.")
+
+
+def number(value: float) -> str:
+    """Three decimals for shares, three or more significant digits otherwise."""
+    if value != value:
+        return "n/a"
+    if value == 0 or 1e-3 <= abs(value) < 10:
+        return f"{value:.3f}"
+    return f"{value:,.1f}" if 10 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:
+    return f"{show(low)} to {show(high)}"
+
+
+def in_words(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1]))) if items else "none"

@@ -1,0 +1,64 @@
+"""Where to draw the nodes of a network that has no coordinates."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+Point = tuple[float, float]
+
+MOST_LAYERED = 60
+MOST_STRESSED = 400
+
+
+class Placement(NamedTuple):
+    points: dict[str, Point]
+    bends: dict[tuple[str, str], list[Point]]
+
+    def route(self, source: str, target: str) -> list[Point]:
+        return [self.points[source], *self.bends.get((source, target), ()), self.points[target]]
+
+
+def place_nodes(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Placement:
+    """Small networks flow from left to right; large ones are spread out by their distances."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(edges)
+    if len(nodes) <= MOST_LAYERED and nx.is_directed_acyclic_graph(graph):
+        return _in_layers([list(layer) for layer in nx.topological_generations(graph)], edges)
+    undirected = graph.to_undirected()
+    parts = [next(name for name in nodes if name in part) for part in nx.connected_components(undirected)]
+    undirected.add_edges_from(pairwise(parts), weight=3)  # keeps islands apart
+    layout = nx.kamada_kawai_layout if len(nodes) <= MOST_STRESSED else nx.spectral_layout
+    return Placement({name: (float(x), float(y)) for name, (x, y) in layout(undirected).items()}, {})
+
+
+def _in_layers(layers: list[list[str]], edges: Sequence[tuple[str, str]]) -> Placement:
+    """Each node sits level with what feeds it, as far as its neighbours and passing links allow."""
+    depth = {name: index for index, layer in enumerate(layers) for name in layer}
+    feeders: dict[object, list[object]] = {name: [] for name in depth}
+    slots: list[list[object]] = [list(layer) for layer in layers]
+    for source, target in dict.fromkeys(edges):
+        previous: object = source
+        for index in range(depth[source] + 1, depth[target]):  # a long link keeps a lane free
+            lane = (source, target, index)
+            slots[index].append(lane)
+            feeders[lane], previous = [previous], lane
+        feeders[target].append(previous)
+    height: dict[object, float] = {}
+    for layer in slots:
+        wanted = {slot: np.mean([height[f] for f in feeders[slot]]) if feeders[slot] else 0.0 for slot in layer}
+        ordered = sorted(layer, key=wanted.__getitem__)
+        spread = np.arange(len(ordered)) * (2.0 if layer is slots[0] else 1.0)
+        levels = np.maximum.accumulate([wanted[slot] - gap for slot, gap in zip(ordered, spread, strict=True)]) + spread
+        height.update(zip(ordered, levels - levels.mean() + np.mean(list(wanted.values())), strict=True))
+    bends = {
+        (source, target): [
+            (float(i), -float(height[source, target, i])) for i in range(depth[source] + 1, depth[target])
+        ]
+        for source, target in edges
+    }
+    return Placement({name: (float(depth[name]), -float(height[name])) for name in depth}, bends)

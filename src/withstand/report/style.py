@@ -1,0 +1,81 @@
+"""One look for all figures."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#F0E442",
+)
+INK, GREY, PALE = "#222222", "#8c8c8c", "#cccccc"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, YELLOW)
+
+WIDTH = 9.0  # inches
+MOST_COLUMNS = 3
+
+STYLE: dict[Any, Any] = {
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names are text, whatever dollar signs they hold
+    "svg.fonttype": "none",
+    "svg.hashsalt": "withstand",
+    "pdf.fonttype": 42,
+}
+
+
+def panels(count: int, height: float, columns: int = MOST_COLUMNS, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """A figure of the page's width with `count` panels, each `height` inches tall."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for unused in grid[count:]:
+        unused.remove()
+    return figure, grid[:count]
+
+
+def shorten(text: str, most: int = 34) -> str:
+    """Text fit for a label: one line, printable, with the middle cut out if it is long."""
+    text = "".join(char if char.isprintable() else " " for char in text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most - most // 2 - 1) :]}"
+
+
+def styled(draw: Callable[[], Figure]) -> Figure:
+    with matplotlib.rc_context(STYLE):
+        return draw()
+
+
+def to_svg(draw: Callable[[], Figure]) -> str:
+    text = io.StringIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw the text, not ours
+        figure = draw()
+        # Laid out once here; savefig would do it with an extra pass over everything.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
