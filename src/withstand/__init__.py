@@ -7,19 +7,19 @@ from withstand.errors import InputError, Notice, RunError, WithstandError
 from withstand.version import __version__
 
 if TYPE_CHECKING:
+    from withstand.analyses.study import Study, analyze
     from withstand.loading import load
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
     from withstand.runs.evaluation import evaluate
     from withstand.sampling.space import sample
-    from withstand.study import Study, analyze
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
 _HOMES = {
     "Factor": "model.factors",
     "Model": "model.protocol",
-    "Study": "study",
-    "analyze": "study",
+    "Study": "analyses.study",
+    "analyze": "analyses.study",
     "evaluate": "runs.evaluation",
     "load": "loading",
     "sample": "sampling.space",

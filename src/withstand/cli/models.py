@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
+from withstand.cli.results import show_outputs
 from withstand.cli.terminal import progress_bar, say, show, show_json, show_table
 from withstand.errors import listing, require_choice
 from withstand.formats.examples import examples
@@ -112,7 +113,6 @@ def evaluate(
     json: options.Json = False,
 ) -> None:
     """Run a table of scenarios, and write it with the outputs added."""
-    from withstand.cli.studies import show_outputs
     from withstand.formats.tables import check_table_name, read_table, write_table
     from withstand.runs.summaries import Outcomes
 

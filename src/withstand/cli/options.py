@@ -18,6 +18,7 @@ Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [defa
 Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
 Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
+OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Save the results and a report here.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
 ]

@@ -11,6 +11,10 @@ from typing import Any
 from withstand.errors import InputError, WithstandError
 
 
+def result_files(folder: Path) -> tuple[Path, Path, Path]:
+    return folder / "report.html", folder / "runs.parquet", folder / "summary.json"
+
+
 def refuse_overwrite(paths: Iterable[Path], force: bool) -> None:
     for path in paths:
         if path.is_dir():

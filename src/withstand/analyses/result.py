@@ -1,0 +1,76 @@
+"""What every analysis returns: a result that can be printed as JSON, drawn, reported and saved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from withstand.formats.output import refuse_overwrite, result_files, to_json, write_text
+from withstand.formats.tables import write_table
+from withstand.model.protocol import Model
+from withstand.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from withstand.report.page import Page
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    model: Model | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What it takes to make this result again."""
+    notices: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data: what `--json` prints and `summary.json` holds."""
+        return {**self._provenance(), **self._findings(), "notices": self.notices}
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's Matplotlib figures, by name."""
+        return self._page().figures()
+
+    def report(self, path: str | Path, *, force: bool = False) -> Path:
+        """Write the report as one HTML file that needs no network."""
+        refuse_overwrite([Path(path)], force)
+        write_text(self._page().render().html, Path(path))
+        return Path(path)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> Path:
+        """Write `summary.json`, `report.html`, `figures/` and any `runs.parquet`. Returns the report's path."""
+        report, runs, summary = files = result_files(Path(folder))
+        refuse_overwrite(files, force)
+        if (table := self._runs()) is not None:
+            write_table(table, runs)
+        write_text(to_json(self.to_dict()), summary)
+        rendered = self._page().render()
+        for name, svg in rendered.figures.items():
+            write_text(svg, Path(folder) / "figures" / f"{name}.svg")
+        write_text(rendered.html, report)
+        return report
+
+    def _findings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _parts(self) -> Sequence[Any]:
+        """The objects that the report shows, in order; None is skipped."""
+        raise NotImplementedError
+
+    def _runs(self) -> pd.DataFrame | None:
+        return None
+
+    def _provenance(self) -> dict[str, Any]:
+        named = {"model": getattr(self.model, "name", type(self.model).__name__)} if self.model else {}
+        return {**named, **self.settings, "version": __version__}
+
+    def _page(self) -> "Page":
+        from withstand.report.page import Page
+
+        parts = [part for part in self._parts() if part is not None]
+        return Page(parts, self.model, self._provenance(), self.notices)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"
