@@ -37,9 +37,7 @@ class PlainLoop:
         nominal = np.array([[read(network.capacity_of(name))] for name in failures])
         lost = np.array([[read(failure.magnitude)] for failure in failures.values()])
         rate = np.array([[read(failure.recovery_rate)] for failure in failures.values()])
-        users = [
-            (column[name], read(node.demand)) for name, node in network.nodes.items() if node.kind == "user"
-        ]
+        users = [(column[name], read(node.demand)) for name, node in network.nodes.items() if node.kind == "user"]
         rows, area = np.arange(len(network.nodes) * ahead, dtype=np.int32), 0.0
         for step in range(math.ceil(horizon)):
             repaired = rate * np.maximum(0, step + np.arange(ahead) - response)
@@ -60,9 +58,7 @@ class PlainLoop:
         column: dict[str, int] = {}
         deliveries = []
 
-        def add(
-            name: str, cost: Any, upper: float, source: Any, target: Any, delay: int, gain: float
-        ) -> None:
+        def add(name: str, cost: Any, upper: float, source: Any, target: Any, delay: int, gain: float) -> None:
             column[name] = len(costs)
             if delay:
                 deliveries.append((name, self.row[target] // ahead, delay, gain))

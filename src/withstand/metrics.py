@@ -46,9 +46,7 @@ def resilience(
     share = response_time / horizon if mitigation_share is None else mitigation_share
     total = share * mitigation + (1 - share) * recovery
     values = (mitigation, recovery, total)
-    return {
-        name: np.clip(np.round(value, DECIMALS), 0, 1) for name, value in zip(PHASES, values, strict=True)
-    }
+    return {name: np.clip(np.round(value, DECIMALS), 0, 1) for name, value in zip(PHASES, values, strict=True)}
 
 
 def time_to_recover(curve: Floats, level: float = FULL_SERVICE) -> float | None:

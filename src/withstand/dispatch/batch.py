@@ -60,9 +60,7 @@ def _stock_slot(layout: Layout, buffer: int) -> int:
 
 
 def _initial_stock(layout: Layout, draws: Draws) -> Floats:
-    arrivals = np.zeros(
-        (len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth))
-    )
+    arrivals = np.zeros((len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth)))
     for buffer in layout.buffers:
         activity = layout.activities[buffer]
         initial = layout.network.nodes[activity.element].initial  # type: ignore[union-attr]

@@ -24,6 +24,7 @@ from withstand.dispatch.program import NOWHERE, Program
 
 DISCOUNT = 1e-4
 SAME_VALUE = 1e-9  # service values closer than this differ only by rounding
+SPARE_VALUE = 1e-3  # service at priority 0, as a share of the least other service value
 SCATTER = 64
 LARGEST_COST = 2**60
 
@@ -95,6 +96,7 @@ def price_service(pricing: Pricing, limits: Floats, priority: Floats) -> None:
     for slot in range(len(reward)):
         demand = limits[pricing.demand_cell[slot]]
         reward[slot] = priority[slot % len(priority)] * pricing.discount[slot] / demand if demand > 0 else 0.0
+    _price_spare_service(pricing, limits)
     _sort(pricing.order, reward)
     rank, previous, least = 1.0, 0.0, 0.0
     for slot in pricing.order:
@@ -103,6 +105,18 @@ def price_service(pricing: Pricing, limits: Floats, priority: Floats) -> None:
             rank, previous, least = rank + 1, value, least or value
         if value > 0:
             reward[slot] = rank if pricing.ranked else value / least * 2 / DISCOUNT
+
+
+@inlined
+def _price_spare_service(pricing: Pricing, limits: Floats) -> None:
+    """Users of priority 0 get what nobody else wants. With no reward, even that would be spilled."""
+    least = np.inf
+    for value in pricing.reward:
+        least = min(least, value) if value > 0 else least
+    spare = SPARE_VALUE * least if least < np.inf else 1.0
+    for slot in range(len(pricing.reward)):
+        if pricing.reward[slot] == 0 and limits[pricing.demand_cell[slot]] > 0:
+            pricing.reward[slot] = spare * pricing.discount[slot]
 
 
 @inlined

@@ -93,16 +93,12 @@ class FlowSolver:
             pricing._replace(order=pricing.order.copy(), reward=pricing.reward.copy()),
             np.zeros(plan.level_arc.shape[1]),
         )
-        scale = plan.ceiling / 2.0 ** np.ceil(
-            np.log2(np.maximum(most_flow(self._program, batch), 1e-100)) + 1e-3
-        )
+        scale = plan.ceiling / 2.0 ** np.ceil(np.log2(np.maximum(most_flow(self._program, batch), 1e-100)) + 1e-3)
         counted, flat = _in_whole_numbers(batch, scale), outcome.table.reshape(-1)
         scenario, step = _dispatch(plan, self._timeline, self._start, counted, reprice, work, outcome, flat)
         if scenario != NOWHERE:
             raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
-        return outcome._replace(
-            levels=outcome.levels / scale[:, None, None], table=outcome.table / scale[-1]
-        ), work
+        return outcome._replace(levels=outcome.levels / scale[:, None, None], table=outcome.table / scale[-1]), work
 
 
 def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:
@@ -163,9 +159,7 @@ def _dispatch(
             for activity in plan.needed:
                 arc = plan.level_arc[0, activity]
                 work.levels[activity] = simplex.flow(work.basis, work.flows, arc)
-            outcome.performance[scenario, step] = apply_step(
-                timeline, work.levels, efficiency, weight, limits
-            )
+            outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
             if outcome.levels.shape[1]:
                 _record(plan, work, outcome.levels[scenario, step:])
     return NOWHERE, NOWHERE

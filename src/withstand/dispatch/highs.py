@@ -59,9 +59,7 @@ class HighsSolver:
             highs.setOptionValue(option, value)
         highs.addRows(shape[0], np.full(shape[0], -np.inf), np.zeros(shape[0]), 0, [], [], [])
         nothing = np.zeros(shape[1])
-        highs.addCols(
-            shape[1], nothing, nothing, nothing, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        highs.addCols(shape[1], nothing, nothing, nothing, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         return highs
 
     def _run_scenario(self, highs: highspy.Highs, batch: Batch, scenario: int, outcome: Outcome) -> None:
@@ -78,13 +76,9 @@ class HighsSolver:
             before, upper = upper, limits[program.cell]
             changed = np.flatnonzero(upper != before)
             if repriced or len(changed):
-                highs.changeColsBounds(
-                    len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE
-                )
+                highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
                 solution = np.clip(_solve(highs, scenario, step) / AMOUNT_SCALE, 0, upper)
-                levels = np.ascontiguousarray(
-                    np.where(self._applied == NOWHERE, 0.0, solution[self._applied])
-                )
+                levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
             efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
             outcome.performance[scenario, step] = apply_step(timeline, levels[0], efficiency, weight, limits)
             if outcome.levels.shape[1]:
@@ -116,8 +110,6 @@ def _matrix_entries(program: Program) -> tuple[list[Term], Ints]:
         for side, steps, sign in ((activity.takes, program.step, 1), (activity.gives, program.gives_at, -1)):
             columns = own[steps[own] != NOWHERE]
             for term in side:
-                entries.append(
-                    np.broadcast_arrays(program.row(term.port, steps[columns]), columns, len(terms), sign)
-                )
+                entries.append(np.broadcast_arrays(program.row(term.port, steps[columns]), columns, len(terms), sign))
                 terms.append(term)
     return terms, np.concatenate(entries, axis=1)

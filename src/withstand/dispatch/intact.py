@@ -33,9 +33,7 @@ def intact_warnings(engine: Engine, transit: int) -> list[str]:
     warnings = []
     shares = _served_shares(engine.layout, engine.steady).min(axis=0)
     names = [engine.layout.activities[user].element for user in engine.layout.users]
-    short = [
-        f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE
-    ]
+    short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE]
     if short:
         warnings.append(
             f"The intact system does not meet demand in steady state; it serves {listing(short)}. "

@@ -15,6 +15,7 @@ from withstand.arrays import Floats
 from withstand.dispatch.engine import Engine, choose_solver
 from withstand.dispatch.intact import intact_warnings, with_default_lookahead
 from withstand.dispatch.layout import Layout
+from withstand.dispatch.program import check_plan_size
 from withstand.dispatch.simulation import Simulation, new_simulation
 from withstand.dispatch.solver import Outcome, SolveFailure
 from withstand.dispatch.statespace import StateSpace, state_space
@@ -43,6 +44,8 @@ class DispatchModel:
         self._layout = Layout(network, common_units(network))
         self._means = at_means(self.factors)
         self.solver = choose_solver(self._layout, self._means, solver)
+        if network.dispatch.lookahead:  # refused now, while the error can still be given its line
+            check_plan_size(self._layout, network.dispatch.lookahead)
         self._building = threading.Lock()
         self._built: tuple[Engine, list[str]] | None = None
 
@@ -58,9 +61,7 @@ class DispatchModel:
         """One scenario in full: the given factor values, and the other factors at their means."""
         scenario = one_scenario(self.factors, values)
         draws, outcome = self._dispatch(scenario, record=True)
-        outputs = {
-            name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()
-        }
+        outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
         return new_simulation(self._layout, outcome, horizon, chosen, outputs)
@@ -90,9 +91,7 @@ class DispatchModel:
             if self._built is None:
                 transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
                 build = partial(Engine, self._layout, self._means, self.solver)
-                engine = (
-                    build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
-                )
+                engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
                 self._built = engine, intact_warnings(engine, transit)
             return self._built
 
@@ -117,9 +116,7 @@ class DispatchModel:
         return metrics.resilience(curves, response, horizon, share)
 
     def __repr__(self) -> str:
-        return (
-            f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
-        )
+        return f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
 
 
 @contextmanager

@@ -52,7 +52,7 @@ def horizon_program(layout: Layout, lookahead: int) -> Program:
             return min(lookahead, layout.arrival_depth[activity.gives[0].port])
         return max(0, lookahead - activity.delay) if activity.moves else lookahead
 
-    _check_size(layout, lookahead, f"a look-ahead of {lookahead} steps", "Shorten dispatch.lookahead")
+    check_plan_size(layout, lookahead)
     activity, step, delay, cell = _spread(layout, [useful_steps(each) for each in layout.activities])
     gives_at = np.where(step + delay < lookahead, step + delay, NOWHERE)
     return Program(layout, lookahead, False, activity, step, gives_at, cell)
@@ -77,6 +77,10 @@ def _spread(layout: Layout, counts: list[int]) -> tuple[Ints, Ints, Ints, Ints]:
     delay = np.array([each.delay for each in layout.activities])[activity]
     column = np.array([layout.limit_column(each) for each in layout.activities])[activity]
     return activity, step, delay, step * layout.width + column
+
+
+def check_plan_size(layout: Layout, lookahead: int) -> None:
+    _check_size(layout, lookahead, f"a look-ahead of {lookahead} steps", "Shorten dispatch.lookahead")
 
 
 def _check_size(layout: Layout, steps: int, cause: str, cure: str) -> None:

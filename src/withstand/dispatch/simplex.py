@@ -89,9 +89,7 @@ def restart(graph: Graph, source: Basis, basis: Basis, flows: Flows) -> None:
     for arc in range(len(graph.tail)):
         flows.now.upper[arc] = flows.trend.upper[arc] = 0
     for node in range(len(flows.upward)):
-        flows.now.carried[node] = flows.now.spare[node] = flows.trend.carried[node] = flows.trend.spare[
-            node
-        ] = 0
+        flows.now.carried[node] = flows.now.spare[node] = flows.trend.carried[node] = flows.trend.spare[node] = 0
         flows.upward[node] = 1 if graph.tail[basis.tree.parent_arc[node]] == node else -1
 
 
@@ -229,9 +227,7 @@ def _take_cheapest(flows: Flows, count: int) -> tuple[Index, int]:
 
 
 @inlined
-def _exchange(
-    graph: Graph, basis: Basis, flows: Flows, top: Index, end: Index, excess: int, trend: int
-) -> None:
+def _exchange(graph: Graph, basis: Basis, flows: Flows, top: Index, end: Index, excess: int, trend: int) -> None:
     """Send `excess` out of the subtree through the entering arc, and hang the subtree from that arc."""
     tree = basis.tree
     arc, parent, upward = graph.end_arc[end], graph.end_neighbour[end], np.int64(graph.end_direction[end])

@@ -55,19 +55,17 @@ class Simulation:
 def new_simulation(
     layout: Layout, outcome: Outcome, horizon: float, scenario: dict[str, float], outputs: dict[str, float]
 ) -> Simulation:
-    curve = outcome.performance[0]
+    curve = outcome.performance[0, : int(np.ceil(horizon))]  # an empty recovery phase adds a step beyond it
     steps = pd.RangeIndex(len(curve), name="step")
 
     def tidy(columns: dict[str, tuple[Floats, float]]) -> pd.DataFrame:
         """Back in the file's units, without the digits that only rounding put there."""
         digits = {name: 12 + int(np.floor(np.log10(worth))) for name, (_, worth) in columns.items()}
-        return pd.DataFrame(
-            {name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps
-        )
+        return pd.DataFrame({name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps)
 
     def levels(*roles: Role) -> pd.DataFrame:
         chosen = {index: layout.activities[index] for index in layout.having(*roles)}
-        return tidy({a.element: (outcome.levels[0, :, index], a.worth) for index, a in chosen.items()})
+        return tidy({a.element: (outcome.levels[0, : len(curve), index], a.worth) for index, a in chosen.items()})
 
     limits = tidy({s.element: (outcome.table[: len(curve), i], s.worth) for i, s in enumerate(layout.series)})
     users = layout.network.of_kind(User)

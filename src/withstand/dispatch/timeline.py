@@ -13,9 +13,7 @@ from withstand.metrics import DECIMALS
 from withstand.model.network import Curve
 
 CURVES = get_args(get_args(Curve)[0])
-LINEAR, EXPONENTIAL, TRIGONOMETRIC = (
-    CURVES.index(name) for name in ("linear", "exponential", "trigonometric")
-)
+LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", "exponential", "trigonometric"))
 EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
 RESOLUTION = 10.0**DECIMALS
 
@@ -46,9 +44,7 @@ def new_timeline(layout: Layout) -> Timeline:
         layout.width,
         np.cumsum([0, *(len(series.values.profile) for series in layout.series)]),
         numbers([layout.series_of[name] for name in disruption.failures]),
-        numbers(
-            [CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]
-        ),
+        numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
         numbers(list(delayed)),
         numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
         numbers(layout.users),
@@ -112,9 +108,7 @@ def _damage_left(curve: int, magnitude: float, work_done: float) -> float:
 
 
 @kernel
-def apply_step(
-    timeline: Timeline, levels: Floats, efficiency: Floats, weight: Floats, limits: Floats
-) -> float:
+def apply_step(timeline: Timeline, levels: Floats, efficiency: Floats, weight: Floats, limits: Floats) -> float:
     """Carry out one step of activity and return its performance. `limits` is the flat table from now on."""
     for index, activity in enumerate(timeline.delayed):
         limits[timeline.arrival_cell[index]] += levels[activity] * efficiency[activity]

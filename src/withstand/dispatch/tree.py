@@ -79,7 +79,7 @@ def copy(source: Ints, target: Ints) -> None:
 
 
 @inlined
-def list_subtree(tree: Tree, top: int, nodes: Ints) -> int:
+def list_subtree(tree: Tree, top: int | Index, nodes: Ints) -> int:
     """Put the nodes from `top` down into `nodes`, parents first, and return their number."""
     nodes[0] = top
     size, done = Index(1), Index(0)

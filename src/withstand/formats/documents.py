@@ -32,9 +32,7 @@ class Document:
         # The schema reports its own keys in lower case, however the file spells them.
         folded = {_folded(known): line for known, line in self.lines.items()}
         starts = (place[:end] for end in range(len(place), -1, -1))
-        line = next(
-            filter(None, (self.lines.get(start) or folded.get(_folded(start)) for start in starts)), 0
-        )
+        line = next(filter(None, (self.lines.get(start) or folded.get(_folded(start)) for start in starts)), 0)
         parts = [self.source, f"line {line}" if line else "", ".".join(map(str, place))]
         return ", ".join(filter(None, parts))
 
@@ -124,7 +122,8 @@ class _Builder:
 
     def _scalar(self, event: Any) -> None:
         is_null = not event.style and event.value in _NULLS and not self._awaits_key()
-        value = None if is_null else event.value
+        # JSON escapes a character beyond the basic plane as two halves, which the parser leaves apart.
+        value = None if is_null else event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if event.anchor:
             self._anchors[event.anchor] = (value, 1)
         self._attach(value, 1)

@@ -26,9 +26,7 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "uniform": Family(
-        "[low, high] with low < high", (2,), lambda a, b: a < b, lambda s, a, b: s.uniform(a, b - a)
-    ),
+    "uniform": Family("[low, high] with low < high", (2,), lambda a, b: a < b, lambda s, a, b: s.uniform(a, b - a)),
     "normal": Family("[mean, sd] with sd > 0", (2,), lambda m, sd: sd > 0, lambda s, m, sd: s.norm(m, sd)),
     "lognormal": Family(
         "[mean, sd] of the logarithm, with 0 < sd < 20 and a mean within ±200",

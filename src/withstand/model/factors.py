@@ -49,8 +49,8 @@ def uncertain_numbers(value: Any, place: Place = ()) -> Iterator[tuple[Place, Un
         for key in type(value).model_fields:
             yield from uncertain_numbers(getattr(value, key), (*place, key))
     elif isinstance(value, Mapping | tuple):
-        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from uncertain_numbers(item, (*place, key))
+        for label, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from uncertain_numbers(item, (*place, label))
 
 
 def find_factors(

@@ -103,9 +103,7 @@ class Failure(Section):
 
     magnitude: Amount | None = Field(None, description="Capacity (a buffer's storage) lost at t = 0")
     recovery_rate: Amount = Field(0.0, description="Capacity regained per step; 0 is never repaired")
-    response_time: Amount | None = Field(
-        None, description="When its repair starts; the shared one by default"
-    )
+    response_time: Amount | None = Field(None, description="When its repair starts; the shared one by default")
     curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
     loss: Amount | None = Field(None, description="Stock that a buffer loses at t = 0")
 

@@ -108,7 +108,5 @@ def ceilings(network: Network) -> list[Ceiling]:
         ):
             if (value := getattr(failure, key)) is not None and ceiling is not None:
                 what = f"the {key.replace('_', ' ')} of '{name}'"
-                rules.append(
-                    Ceiling(("disruption", "failures", name, key), value, what, ceiling, ceiling_what)
-                )
+                rules.append(Ceiling(("disruption", "failures", name, key), value, what, ceiling, ceiling_what))
     return rules

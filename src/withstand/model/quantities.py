@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, PrivateAttr, Tag
 
 from withstand.arrays import Bools, Floats
-from withstand.errors import InputError
+from withstand.errors import InputError, nearest
 from withstand.model.distributions import Distribution
 from withstand.model.schema import Finite, Section, tag
 
@@ -115,7 +115,9 @@ class Profile(Section):
 
 def _is_profile(value: Any) -> bool:
     if isinstance(value, Mapping):
-        return any(str(key).lower() == "profile" for key in value)
+        # Near misses count, so that a misspelt profile is not reported as a bad distribution.
+        keys = {str(key).strip().lower() for key in value} - set(Distribution.model_fields)
+        return any(nearest(key, ["profile", *Distribution.model_fields]) == "profile" for key in keys)
     return isinstance(value, list | tuple | Profile)
 
 
@@ -124,8 +126,7 @@ def _expand_list(value: Any) -> Any:
 
 
 Varying = Annotated[
-    Annotated[Amount, Tag(tag("constant"))]
-    | Annotated[Profile, BeforeValidator(_expand_list), Tag(tag("profile"))],
+    Annotated[Amount, Tag(tag("constant"))] | Annotated[Profile, BeforeValidator(_expand_list), Tag(tag("profile"))],
     Discriminator(lambda value: tag("profile" if _is_profile(value) else "constant")),
 ]
 

@@ -39,10 +39,7 @@ def _typical_sizes(network: Network) -> dict[str, float]:
             if node.resource not in known:
                 sizes[node.resource] = max(sizes[node.resource], float(peak(getattr(node, key))))
     recipes = [
-        [
-            (resource, float(peak(amount)))
-            for resource, amount in (*node.inputs.items(), *node.outputs.items())
-        ]
+        [(resource, float(peak(amount))) for resource, amount in (*node.inputs.items(), *node.outputs.items())]
         for node in network.of_kind(Converter).values()
     ]
     for recipe in recipes * len(sizes):  # resources that only pass between converters
