@@ -193,6 +193,13 @@ def test_check_warns():
     assert "look-ahead (3) is too short" in warnings(line(pipe={"delay": 3}, dispatch={"lookahead": 3}))
 
 
+@pytest.mark.parametrize(("efficiency", "priority", "warned"), [(0.9, 1e12, True), (0.9, 1e6, False), (1, 1e12, False)])
+def test_priorities_too_far_apart_for_highs_get_a_warning(efficiency, priority, warned):
+    network = with_farm({"demand": 4, "priority": priority}, supply=20)
+    network["links"]["ditch"]["efficiency"] = efficiency
+    assert any("priorities closer" in text for text in withstand.load(network).check()["warnings"]) == warned
+
+
 def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
     model = withstand.load("town", solver=solver)
     model.check()

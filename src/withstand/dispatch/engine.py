@@ -6,6 +6,7 @@ import numpy as np
 
 from withstand.arrays import Floats
 from withstand.dispatch.batch import Batch, damaged, in_transit, intact_batch
+from withstand.dispatch.costs import new_pricing, price_service
 from withstand.dispatch.flow import FlowSolver, most_flow
 from withstand.dispatch.layout import Layout
 from withstand.dispatch.program import Program, horizon_program, steady_program
@@ -63,6 +64,12 @@ class Engine:
     def steady(self) -> Outcome:
         """The cycle before the failure, with every factor at its mean."""
         return self._steady_solver.run(intact_batch(self.layout, self._means), self._means, record=True)
+
+    def reward_range(self) -> float:
+        """The greatest reward for service over the least, with every factor at its mean."""
+        pricing = new_pricing(steady_program(self.layout))
+        price_service(pricing, self.steady.table.ravel(), intact_batch(self.layout, self._means).priority[0])
+        return float(pricing.reward.max() / pricing.reward[pricing.reward > 0].min(initial=np.inf))
 
     def _new_solver(self, program: Program, typical: Batch) -> Solver:
         if self.solver == "flow":

@@ -13,6 +13,7 @@ from withstand.model.network import MOST_LOOKAHEAD
 
 TOLERANCE = 1e-7
 MOST_LENGTHENINGS = 3
+WIDEST_REWARDS = 1e8  # beyond this, the smallest costs sink into the tolerances of HiGHS
 
 
 def with_default_lookahead(layout: Layout, transit: int, build: Callable[[int], Engine]) -> Engine:
@@ -48,6 +49,11 @@ def intact_warnings(engine: Engine, transit: int) -> list[str]:
         warnings.append(
             f"The look-ahead ({engine.lookahead}) is too short: with it, even the intact system loses service. "
             "Raise dispatch.lookahead."
+        )
+    if not engine.layout.is_flow and (spread := engine.reward_range()) > WIDEST_REWARDS:
+        warnings.append(
+            f"Priority per unit of demand differs by a factor of {spread:.0e} between users, more than HiGHS can "
+            "resolve, so the least important may be served too little. Bring the priorities closer together."
         )
     return warnings
 
