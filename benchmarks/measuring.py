@@ -1,5 +1,7 @@
 """What the benchmarks share: timing, the baseline's cost, and Markdown tables."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 
@@ -7,6 +9,24 @@ import pandas as pd
 from baseline import PlainLoop
 
 from withstand.dispatch.model import DispatchModel
+
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def process_cost(*arguments: str) -> tuple[float, float]:
+    """Wall seconds and peak megabytes of a fresh Python process with these arguments."""
+    command = [sys.executable, "-c", STOPWATCH, sys.executable, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    wall, peak = map(float, done.stdout.split())
+    return wall, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time) -> float:

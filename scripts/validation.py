@@ -4,9 +4,12 @@ Each module `validation_*.py` in this folder gives one part of the page from its
 """
 
 import importlib
+import warnings
 from pathlib import Path
 
-PARTS = ("dispatch",)
+from withstand import Notice
+
+PARTS = ("dispatch", "screening", "surrogate")
 
 INTRODUCTION = """\
 # Validation
@@ -26,6 +29,7 @@ Turati, Pedroni and Zio (2016); the latter has other storage ranges and halves `
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", Notice)
     parts = [importlib.import_module(f"validation_{name}").sections() for name in PARTS]
     page = Path(__file__).parent.parent / "docs" / "validation.md"
     page.write_text("\n".join([INTRODUCTION, *(section for part in parts for section in part)]), encoding="utf-8")

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from comparison import beside, case_study_2016, section, table
-from scipy import stats
 
 import withstand
 from withstand.sensitivity.indices import ranked
@@ -22,6 +21,7 @@ def sections() -> list[str]:
     return [
         _reference_loop(),
         _moments(study),
+        _fixing(study),
         _at_means(model),
         _destroyed(model),
         _first_order(study),
@@ -51,6 +51,25 @@ def _moments(study: withstand.Study) -> str:
         f"{PAPER_2024}, Table 3. Ours: `withstand analyze gas-power -n {RUNS}`.",
         beside("Mean", outputs, (0.612, 0.536, 0.543), outputs.mean()),
         beside("Standard deviation", outputs, (0.182, 0.156, 0.147), outputs.std()),
+    )
+
+
+def _fixing(study: withstand.Study) -> str:
+    theirs = ("Hr", "Hh", "F2", "F3", "mu3", "F4", "F7")
+    ours = study.factor_fixing.table.set_index("output")
+    rerun = withstand.evaluate(study.model, study.runs[list(theirs)])[list(ours.index)]
+    paper = {"Mean": (0.6177, 0.5678, 0.5597), "SD": (0.1874, 0.1692, 0.1625)}
+    columns = {"Mean": (rerun.mean(), ours["mean_fixed"]), "SD": (rerun.std(), ours["sd_fixed"])}
+    rows = [
+        (f"{what} of {output}", value, same[output], f"{same[output] - value:+.3f}", own[output])
+        for what, (same, own) in columns.items()
+        for output, value in zip(ours.index, paper[what], strict=True)
+    ]
+    return section(
+        "Unimportant factors fixed",
+        f"{PAPER_2024}, Table 4, where {', '.join(theirs)} vary. `analyze` chooses by the ensemble's 1/n rule and "
+        f"varies {', '.join(study.factor_fixing.varied)}.",
+        table(("Quantity", "Paper", "Ours, their factors", "Difference", "Ours, our factors"), rows),
     )
 
 
@@ -103,17 +122,10 @@ def _first_order(study: withstand.Study) -> str:
 
 
 def _total() -> str:
-    model = case_study_2016()
-    names = [factor.name for factor in model.factors]
-    ours = stats.sobol_indices(
-        func=lambda x: model.evaluate(pd.DataFrame(x.T, columns=names))["recovery"].to_numpy(copy=True),
-        n=1024,
-        dists=[stats.uniform(low, high - low) for low, high in (f.distribution.support for f in model.factors)],
-        rng=0,
-    ).total_order
+    ours = ranked(withstand.sobol(case_study_2016()).indices, "recovery", "total_order").set_index("factor")
     paper = {"F3": 0.47, "mu3": 0.16, "F2": 0.15, "F4": 0.12, "F7": 0.09, "Hh": 0.08}
     return section(
         "Total-order indices of recovery",
         "Turati, Pedroni and Zio (2016), Table 3, with their ranges and performance. Ours: 1,024 base points.",
-        beside("Factor", paper, paper.values(), (ours[names.index(name)] for name in paper)),
+        beside("Factor", paper, paper.values(), ours["estimate"][list(paper)]),
     )

@@ -7,12 +7,17 @@ from withstand.errors import InputError, Notice, RunError, WithstandError
 from withstand.version import __version__
 
 if TYPE_CHECKING:
+    from withstand.analyses.designs import sample
+    from withstand.analyses.double_loop import double_loop
+    from withstand.analyses.screening import screen
     from withstand.analyses.study import Study, analyze
-    from withstand.loading import load
+    from withstand.analyses.surrogates import surrogate
+    from withstand.analyses.tables import analyze_table
+    from withstand.analyses.variance import sobol
+    from withstand.loading import from_function, load
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
     from withstand.runs.evaluation import evaluate
-    from withstand.sampling.space import sample
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
 _HOMES = {
@@ -20,9 +25,15 @@ _HOMES = {
     "Model": "model.protocol",
     "Study": "analyses.study",
     "analyze": "analyses.study",
+    "analyze_table": "analyses.tables",
     "evaluate": "runs.evaluation",
+    "from_function": "loading",
     "load": "loading",
-    "sample": "sampling.space",
+    "sample": "analyses.designs",
+    "screen": "analyses.screening",
+    "sobol": "analyses.variance",
+    "double_loop": "analyses.double_loop",
+    "surrogate": "analyses.surrogates",
 }
 
 __all__ = [
@@ -35,13 +46,21 @@ __all__ = [
     "WithstandError",
     "__version__",
     "analyze",
+    "analyze_table",
+    "double_loop",
     "evaluate",
+    "from_function",
     "load",
     "sample",
+    "screen",
+    "sobol",
+    "surrogate",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sensitivity":
+        return importlib.import_module("withstand.sensitivity")
     if name not in _HOMES:
         raise AttributeError(f"module 'withstand' has no attribute '{name}'")
     return getattr(importlib.import_module(f"withstand.{_HOMES[name]}"), name)

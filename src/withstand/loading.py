@@ -1,21 +1,51 @@
 """From a file to a model of the right kind."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from withstand.dispatch.engine import SOLVERS
 from withstand.dispatch.model import DispatchModel
 from withstand.errors import require_choice
-from withstand.formats.models import describe, open_model
+from withstand.formats.models import describe, is_parameter_file, open_model
+from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
+from withstand.model.functions import FunctionModel, named_factors
+from withstand.model.protocol import Model
 
 
-def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> DispatchModel:
+def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any:
     """Read and validate a model: a YAML or JSON file, a bundled example's name, or the same keys as a dict.
+
+    A SALib parameter file or problem gives a model that has factors but runs elsewhere.
 
     `solver` is "auto", "flow" (compiled, for lossless networks) or "highs" (for any network).
     """
     require_choice("solver", solver, SOLVERS)
+    if isinstance(source, Mapping) and is_problem(source):
+        return as_model(source)
+    if not isinstance(source, Mapping) and is_parameter_file(Path(source)):
+        return read_parameters(Path(source))
     document = open_model(source)
     with document.locating():
         return DispatchModel(describe(document), solver)
+
+
+def from_function(
+    function: Callable[..., Any],
+    factors: Mapping[str, Any],
+    outputs: str | Sequence[str] = "y",
+    *,
+    takes: str = "keywords",
+    correlations: Sequence[Mapping[str, Any]] = (),
+) -> Model:
+    """Make a model of a Python function, so that every analysis works on it.
+
+    `factors` maps names to distributions as a model file writes them, such as `{"x": {"uniform": [0, 1]}}`;
+    a SALib problem does too.
+    `takes` says how the function is called: "keywords" (one scenario at a time, as `function(x=0.3)`), or
+    with many scenarios as a NumPy "array" or a pandas "table". It returns one output, or several as a tuple
+    or by name.
+    """
+    names = [outputs] if isinstance(outputs, str) else outputs
+    named = problem_factors(factors) if is_problem(factors) else named_factors(factors)
+    return FunctionModel(function, named, names, takes, correlations)

@@ -4,18 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
-from withstand.errors import collect_notices
+from withstand.errors import collect_notices, notify, require_choice
+from withstand.model.factors import Factor
 from withstand.model.protocol import Model
-from withstand.runs.runner import Running, run_in_pieces
+from withstand.runs.runner import Running, run, run_in_pieces
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, stack_curves
 from withstand.sampling.space import DEFAULT_SEED, space_filling
+from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.sensitivity.fixing import FactorFixing
 from withstand.sensitivity.given import GivenData, given_data
+from withstand.sensitivity.timewise import OverTime, over_time
 
 DEFAULT_RUNS = 5000
-CURVES_KEPT = 10_000
+ROWS_LOOKED_AT = 10_000  # curves and factor fixing use the first rows only, to bound time and memory
+STEPS_RANKED = 34
+CHEAP_SECONDS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -24,6 +31,8 @@ class Study(Result):
     runs: pd.DataFrame
     """A row per scenario: the factors, then the outputs."""
     sensitivity: GivenData
+    over_time: OverTime | None
+    factor_fixing: FactorFixing | None
     _bands: Bands | None
 
     @property
@@ -37,10 +46,16 @@ class Study(Result):
         return self._bands.table if self._bands else None
 
     def _findings(self) -> dict[str, Any]:
-        return {"outputs": self._outcomes().summary(), "indices": self.indices.to_dict("records")}
+        return {
+            "outputs": self._outcomes().summary(),
+            **self.sensitivity.to_dict(),
+            "over_time": self.over_time.table.to_dict("records") if self.over_time else [],
+            "factor_fixing": self.factor_fixing.to_dict() if self.factor_fixing else None,
+        }
 
     def _parts(self) -> Sequence[Any]:
-        return [self._outcomes(), self._bands, self.sensitivity, getattr(self.model, "description", None)]
+        description = getattr(self.model, "description", None)
+        return [self._outcomes(), self._bands, description, self.sensitivity, self.over_time, self.factor_fixing]
 
     def _runs(self) -> pd.DataFrame:
         return self.runs
@@ -50,22 +65,60 @@ class Study(Result):
 
 
 def analyze(
-    model: Model, n: int = DEFAULT_RUNS, *, seed: int = DEFAULT_SEED, method: str = "sobol", **running: Unpack[Running]
+    model: Model,
+    n: int = DEFAULT_RUNS,
+    *,
+    seed: int = DEFAULT_SEED,
+    method: str = "sobol",
+    aggregation: str = "value",
+    fixing: bool | None = None,
+    **running: Unpack[Running],
 ) -> Study:
-    """Run `n` sampled scenarios and rank the factors for each output. See `sample` for the methods."""
+    """Run `n` sampled scenarios and rank the factors for each output.
+
+    See `sample` for `method`, and `sensitivity.given_data` for `aggregation`. With `fixing`, the scenarios run
+    again with the unimportant factors fixed; by default they do if that takes under half a minute.
+    """
+    require_choice("aggregation", aggregation, AGGREGATIONS)
     design = space_filling(model, n, method, seed)
     with collect_notices() as notices:
-        pieces = list(run_in_pieces(model, design, CURVES_KEPT, **running))
+        pieces = list(run_in_pieces(model, design, ROWS_LOOKED_AT, **running))
+        seconds_per_run = min(piece.seconds / len(piece.outputs) for piece in pieces)
         scenarios = pd.concat([piece.scenarios for piece in pieces], ignore_index=True)
         outputs = pd.concat([piece.outputs for piece in pieces], ignore_index=True)
-        curves = [piece.curves for piece in pieces if piece.curves is not None]
-        bands = curve_bands(stack_curves(curves)[:CURVES_KEPT]) if curves else None
-        sensitivity = given_data(scenarios, outputs)
+        traced = [piece.curves for piece in pieces if piece.curves is not None]
+        del pieces
+        independent = getattr(model, "correlation", None) is None
+        sensitivity = given_data(scenarios, outputs, aggregation=aggregation, independent=independent)
+        first, curves = scenarios[:ROWS_LOOKED_AT], stack_curves(traced)[:ROWS_LOOKED_AT] if traced else None
+        timewise = None if curves is None else over_time(first, curves, most_steps=STEPS_RANKED)
+        if fixing is None and not (fixing := seconds_per_run * len(first) < CHEAP_SECONDS):
+            notify("Factor fixing was left out, as it runs the scenarios again. Ask for it with --fixing.")
+        fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
     return Study(
         model=model,
-        settings={"n": n, "method": method, "seed": seed},
+        settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
         notices=notices,
         runs=pd.concat([scenarios, outputs], axis=1),
         sensitivity=sensitivity,
-        _bands=bands,
+        over_time=timewise,
+        factor_fixing=fixed,
+        _bands=None if curves is None else curve_bands(curves),
     )
+
+
+def _fix_unimportant(
+    model: Model, scenarios: pd.DataFrame, outputs: pd.DataFrame, sensitivity: GivenData, running: Running
+) -> FactorFixing | None:
+    """A factor stays uncertain if it is important for any output."""
+    important = {name for output in model.outputs for name in sensitivity.important(output)}
+    fixed = {factor.name: _held_at(factor) for factor in model.factors if factor.name not in important}
+    if not important or not fixed:
+        return None
+    held = pd.DataFrame({name: fixed.get(name, scenarios[name]) for name in scenarios})
+    return FactorFixing([name for name in scenarios if name in important], fixed, outputs, run(model, held, **running))
+
+
+def _held_at(factor: Factor) -> float:
+    """Its mean; for a choice, whose mean it may never take, its median."""
+    return float(factor.distribution.quantile(np.array(0.5))) if factor.distribution.choice else factor.mean

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from withstand.cli import models, studies
+from withstand.cli import designs, models, screening, studies, surrogates
 from withstand.cli.terminal import say, show_warning
 from withstand.errors import InputError, Notice, WithstandError
 from withstand.version import __version__
@@ -24,8 +24,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (studies.analyze, models.simulate, models.evaluate, models.check, models.example):
-    app.command()(command)
+for group in (studies, models, designs, screening, surrogates):
+    for command in group.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -128,3 +128,6 @@ def evaluate(
     else:
         show_outputs(summary)
         show(f"Wrote {len(runs):,} rows to {out}")
+
+
+COMMANDS = (simulate, evaluate, check, example)

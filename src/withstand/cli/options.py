@@ -19,6 +19,7 @@ Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The 
 Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Save the results and a report here.")]
+Aggregation = Annotated[str, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
 ]

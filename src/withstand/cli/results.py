@@ -48,18 +48,28 @@ def show_outputs(summary: Mapping[str, Mapping[str, float]]) -> None:
     show_table(("Output", *keys), rows)
 
 
-def show_ranking(table: "pd.DataFrame", measure: str, model: "Model | None", most: int = FACTORS_SHOWN) -> None:
-    """The leading factors of each output that stand above chance."""
+def show_ranking(
+    table: "pd.DataFrame", measure: str, model: "Model | None", most: int = FACTORS_SHOWN, beside: str | None = None
+) -> None:
+    """The leading factors of each output that stand above chance, with a second measure `beside` them."""
     from withstand.sensitivity.indices import ranked
 
     labels = {factor.name: factor.label for factor in model.factors} if model else {}
+    second = table[table["measure"] == beside].set_index(["output", "factor"])["estimate"].map("{:.3f}".format)
     rows = []
     for output in table["output"].unique():
         leading = ranked(table[table["significant"]], output, measure).head(most)
         named = [
-            (row.factor, labels.get(row.factor, ""), f"{row.estimate:.3f}", f"{row.low:.3f} to {row.high:.3f}")
-            for row in leading.itertuples()
-        ] or [("", "no factor stands above chance", "", "")]
+            (
+                r.factor,
+                labels.get(r.factor, ""),
+                f"{r.estimate:.3f}",
+                f"{r.low:.3f} to {r.high:.3f}",
+                second.get((output, r.factor), ""),
+            )
+            for r in leading.itertuples()
+        ] or [("", "no factor stands above chance", "", "", "")]
         rows += [("" if place else output, *cells) for place, cells in enumerate(named)]
+    titles = [(name or "").replace("_", " ").capitalize() for name in (measure, beside)]
     if rows:
-        show_table(("Output", "Factor", "", measure.replace("_", " ").capitalize(), "95% interval"), rows, 3)
+        show_table(("Output", "Factor", "", titles[0], "95% interval", titles[1]), rows, 3)

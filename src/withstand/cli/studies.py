@@ -1,14 +1,18 @@
-"""The main job."""
+"""The main job, and the same analysis of runs made elsewhere."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
 from withstand.cli.results import carry_out, show_outputs, show_ranking
 from withstand.cli.terminal import show
+from withstand.errors import listing
+
+if TYPE_CHECKING:
+    from withstand.analyses.tables import TableStudy
 
 
 def analyze(
@@ -17,6 +21,10 @@ def analyze(
     n: options.Runs = 5000,
     seed: options.Seed = 0,
     method: options.Method = "sobol",
+    aggregation: options.Aggregation = "value",
+    fixing: Annotated[
+        bool | None, Option(help="Run again with unimportant factors fixed.  [default: if cheap]")
+    ] = None,
     solver: options.Solver = "auto",
     workers: options.Workers = None,
     force: options.Force = False,
@@ -25,7 +33,9 @@ def analyze(
     """Sample scenarios, run them, rank the factors and write a report."""
     loaded = withstand.load(model, solver=solver)
     carry_out(
-        lambda running: withstand.analyze(loaded, n, seed=seed, method=method, **running),
+        lambda running: withstand.analyze(
+            loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, **running
+        ),
         _show_study,
         out=out or Path("results") / Path(model).stem,
         force=force,
@@ -34,8 +44,45 @@ def analyze(
     )
 
 
-def _show_study(study: "withstand.Study") -> None:
+def sensitivity(
+    table: Annotated[Path, Argument(help="A row per run, with factors and outputs as columns.")],
+    output: Annotated[list[str], Option("--output", metavar="COLUMN", help="An output to explain. May be repeated.")],
+    more: Annotated[list[str] | None, Argument(metavar="[COLUMN]...", help="Further outputs.")] = None,
+    factor: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Rank only these columns. May be repeated.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Leave this column out. May be repeated.")
+    ] = None,
+    aggregation: options.Aggregation = "value",
+    drop_missing: Annotated[bool, Option("--drop-missing", help="Drop rows with empty or infinite cells.")] = False,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Rank the factors in a table of anybody's runs."""
+    from withstand.formats.tables import read_table
+
+    runs, outputs = read_table(table), [*output, *(more or ())]
+    carry_out(
+        lambda _: withstand.analyze_table(
+            runs, outputs, factors=factor, ignore=ignore or (), aggregation=aggregation, drop_missing=drop_missing
+        ),
+        _show_study,
+        out=out,
+        force=force,
+        json=json,
+    )
+
+
+def _show_study(study: "withstand.Study | TableStudy") -> None:
     facts = study.to_dict()
-    show(f"{facts['model']}: {len(study.runs):,} runs\n")
+    show(f"{facts.get('model') or facts['table']}: {facts['n']:,} runs\n")
     show_outputs(facts["outputs"])
-    show_ranking(study.indices, "first_order", study.model)
+    show_ranking(study.indices, "first_order", study.model, beside="delta")
+    for output, names in facts["important"].items():
+        show(f"Important for {output}, by the ensemble of measures: {listing(names) or 'none'}")
+    show()
+
+
+COMMANDS = (analyze, sensitivity)

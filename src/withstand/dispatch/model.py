@@ -22,6 +22,7 @@ from withstand.dispatch.statespace import StateSpace, state_space
 from withstand.dispatch.transit import longest_transit
 from withstand.errors import InputError, RunError, notify
 from withstand.model.ceilings import first_breach
+from withstand.model.correlations import correlation_matrix
 from withstand.model.factors import Draws, at_means
 from withstand.model.network import Network
 from withstand.model.network_checks import ceilings, check_network
@@ -40,6 +41,7 @@ class DispatchModel:
         self.description = network
         self.name = network.name
         self.factors = network_factors(network, self.outputs)
+        self.correlation = correlation_matrix(self.factors, network.correlations)
         self._ceilings = ceilings(network)
         self._layout = Layout(network, common_units(network))
         self._means = at_means(self.factors)

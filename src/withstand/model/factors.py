@@ -25,6 +25,7 @@ class Factor:
     element: str | None = None
     parameter: str | None = None
     limits: Limits = field(default=Limits(), repr=False)
+    element_type: str | None = None
 
     @property
     def mean(self) -> float:
@@ -39,6 +40,7 @@ class Meaning:
     parameter: str
     label: str
     unit: str = ""
+    element_type: str | None = None
 
 
 def uncertain_numbers(value: Any, place: Place = ()) -> Iterator[tuple[Place, Uncertain]]:
@@ -75,6 +77,7 @@ def find_factors(
             meaning.element,
             meaning.parameter,
             number.limits,
+            meaning.element_type,
         )
     return tuple(factors.values())
 

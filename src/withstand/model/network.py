@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from withstand.errors import InputError, unknown
+from withstand.model.correlations import Correlation
 from withstand.model.quantities import Amount, Positive, Profile, Quantity, Share, Varying
 from withstand.model.schema import AnyCase, Name, Section, tag
 
@@ -148,6 +149,7 @@ class Network(Section):
     phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
     nodes: dict[Name, Node] = Field(min_length=1, description="Name: node")
     links: dict[Name, Link] = Field({}, description="Name: link")
+    correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
     disruption: Disruption = Field(description="What fails")
 
     def of_kind(self, kind: type) -> dict[str, Any]:

@@ -30,7 +30,12 @@ def _explain(network: Network, place: Place) -> Meaning:
     element, keys = str(place[1]), [str(key) for key in place[2:] if key != "profile"]
     words = " ".join(_WORDS.get(key, key.replace("_", " ")) for key in keys)
     unit = "" if "scale" in keys else _unit(network, element, keys[0])
-    return Meaning(element, ".".join(keys), f"{element} {words}", unit)
+    return Meaning(element, ".".join(keys), f"{element} {words}", unit, _type(network, element))
+
+
+def _type(network: Network, element: str) -> str:
+    kind = network.nodes[element].kind if element in network.nodes else "link"
+    return " ".join(filter(None, (network.resource_of(element), kind)))
 
 
 def _unit(network: Network, element: str, key: str) -> str:

@@ -12,7 +12,16 @@ from withstand.sensitivity.indices import ranked
 
 MOST_BARS = 12
 
-MEASURE_TITLES = {"first_order": "First order"}
+MEASURE_TITLES = {
+    "first_order": "First order",
+    "total_order": "Total order",
+    "delta": "Delta",
+    "ks": "Kolmogorov-Smirnov",
+    "kuiper": "Kuiper",
+    "cvm": "Cramér-von Mises",
+    "ad": "Anderson-Darling",
+    "ensemble": "Ensemble",
+}
 
 
 def ranking_bars(table: pd.DataFrame, measure: str, axis_label: str, context: Context, most: int = MOST_BARS) -> Figure:

@@ -1,5 +1,7 @@
 """Results as one HTML page that needs no network."""
 
+import importlib
+import pkgutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,11 +10,15 @@ import jinja2
 from matplotlib.figure import Figure
 
 from withstand.model.protocol import Model
-from withstand.report import networks, outcomes, rankings  # noqa: F401 (they register their sections)
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
 from withstand.report.style import styled, to_svg
 
 SETTING_TITLES = {"n": "Runs", "method": "Design", "version": "Withstand version"}
+
+# Each module of this package registers the sections of its kind of result.
+for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    if _module.name != "page":
+        importlib.import_module(f"{__package__}.{_module.name}")
 
 
 class Rendered(NamedTuple):
@@ -48,7 +54,7 @@ class Page:
             lstrip_blocks=True,
         )
         html = environment.get_template("page.html.j2").render(
-            title=self._settings.get("model", "Withstand report"),
+            title=self._settings.get("model") or self._settings.get("table", "Withstand report"),
             subtitle=getattr(self._description, "description", ""),
             answers=[answer for section in self._sections for answer in section.answers],
             notices=self._notices,

@@ -35,8 +35,14 @@ class Context:
         notes = ", ".join(filter(None, ("" if is_place else name, factor.unit if unit else "")))
         return f"{factor.label} ({notes})" if notes else factor.label
 
-    def title(self, output: str) -> str:
-        return OUTPUT_TITLES.get(output, output)
+    def title(self, output: str, capital: bool = True) -> str:
+        if output not in OUTPUT_TITLES:
+            return output
+        return OUTPUT_TITLES[output] if capital else OUTPUT_TITLES[output].lower()
+
+    def main_output(self, outputs: Sequence[str]) -> str:
+        """The one that the page's opening sentences speak of."""
+        return "total" if "total" in outputs else outputs[0]
 
     def find(self, kind: type) -> Any:
         return next((result for result in self.results if isinstance(result, kind)), None)

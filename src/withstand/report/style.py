@@ -2,11 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -46,15 +47,33 @@ STYLE: dict[Any, Any] = {
 }
 
 
+def blank(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
 def panels(count: int, height: float, columns: int = MOST_COLUMNS, **sharing: Any) -> tuple[Figure, list[Axes]]:
     """A figure of the page's width with `count` panels, each `height` inches tall."""
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    figure = blank(height * rows)
     grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for unused in grid[count:]:
         unused.remove()
     return figure, grid[:count]
+
+
+def legend(figure: Figure, entries: Mapping[str, Artist], columns: int = 4) -> None:
+    """Under the figure. The leading space keeps Matplotlib from hiding names that start with `_`."""
+    labels = [f" {shorten(label)}" for label in entries]
+    figure.legend(
+        entries.values(),
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        fontsize=8,
+        handletextpad=0.3,
+        columnspacing=1.2,
+    )
 
 
 def shorten(text: str, most: int = 34) -> str:

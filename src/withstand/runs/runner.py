@@ -34,6 +34,7 @@ class Piece(NamedTuple):
     scenarios: pd.DataFrame
     outputs: pd.DataFrame
     curves: Floats | None
+    seconds: float
 
 
 def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
@@ -93,9 +94,8 @@ class _Pace:
         self.rows = 1
 
     def timed(self, model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
-        started = time.perf_counter()
         piece = evaluate_piece(model, scenarios, with_curves)
-        rows_per_task = len(scenarios) * SECONDS_PER_TASK / max(time.perf_counter() - started, 1e-6)
+        rows_per_task = len(scenarios) * SECONDS_PER_TASK / max(piece.seconds, 1e-6)
         self.rows = int(np.clip(rows_per_task, 1, self._most))
         return piece
 
@@ -111,6 +111,7 @@ def _tasks(design: Design | pd.DataFrame, pace: _Pace) -> Iterator[pd.DataFrame]
 
 
 def evaluate_piece(model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
-    if with_curves and isinstance(model, CurveModel):
-        return Piece(scenarios, *model.trace(scenarios))
-    return Piece(scenarios, model.evaluate(scenarios), None)
+    started = time.perf_counter()
+    traced = with_curves and isinstance(model, CurveModel)
+    outputs, curves = model.trace(scenarios) if traced else (model.evaluate(scenarios), None)  # type: ignore[attr-defined]
+    return Piece(scenarios, outputs, curves, time.perf_counter() - started)

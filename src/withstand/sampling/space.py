@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 
 from withstand.arrays import Floats
 from withstand.errors import InputError, require_choice
 from withstand.model.design import Design, require_runs
+from withstand.model.distributions import EDGE
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model
 
@@ -21,23 +21,16 @@ Points = Callable[[int], Floats]
 """Hands out the next so many points of the unit cube."""
 
 
-def sample(model: Model, n: int, *, method: str = "sobol", seed: int = DEFAULT_SEED) -> pd.DataFrame:
-    """Draw `n` scenarios: a row each, and a column per factor.
-
-    `method` is "sobol" (scrambled), "random", "lhs" (Latin hypercube) or "halton". Except for "lhs", a
-    larger `n` with the same seed starts with the same rows.
-    """
-    return space_filling(model, n, method, seed).table()
-
-
 def space_filling(model: Model, n: int, method: str, seed: int) -> Design:
     require_choice("sampling method", method, METHODS)
     require_runs(n)
     factors = uncertain_factors(model)
 
+    correlation = getattr(model, "correlation", None)
+
     def start() -> Callable[[int], Floats]:
         points = unit_points(method, len(factors), n, seed)
-        return lambda count: from_unit_cube(factors, points(count))
+        return lambda count: from_unit_cube(factors, _correlated(points(count), correlation))
 
     return Design([factor.name for factor in factors], n, start)
 
@@ -49,6 +42,33 @@ def uncertain_factors(model: Model) -> Sequence[Factor]:
             "{uniform: [0, 10]} in place of a number, or use `simulate`."
         )
     return model.factors
+
+
+def independent_factors(model: Model, method: str) -> Sequence[Factor]:
+    """The factors, for a method that varies them one at a time."""
+    if getattr(model, "correlation", None) is not None:
+        raise InputError(
+            f"{method} needs independent factors, but the model states correlations. "
+            "Use `analyze`, whose indices allow for them, or remove `correlations`."
+        )
+    return uncertain_factors(model)
+
+
+def _correlated(points: Floats, correlation: Floats | None) -> Floats:
+    if correlation is None:
+        return points
+    from scipy.special import ndtr, ndtri
+
+    linked = np.flatnonzero(np.count_nonzero(correlation, axis=0) > 1)
+    scores, mixing = (
+        ndtri(np.clip(points[:, linked], EDGE, 1 - EDGE)),
+        np.linalg.cholesky(correlation[linked][:, linked]),
+    )
+    # Summed column by column: a matrix product's rounding would depend on the number of rows.
+    mixed = sum(np.outer(scores[:, index], mixing[:, index]) for index in range(len(linked)))
+    points = points.copy()
+    points[:, linked] = ndtr(mixed)
+    return points
 
 
 def from_unit_cube(factors: Sequence[Factor], points: Floats) -> Floats:

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import fft
 
 from withstand.arrays import Floats, Ints
+from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
 
 SHUFFLES = 199
+NORMAL_FROM = 30  # runs per unit of kurtosis, from which sums are normal enough to need no shuffling
 PATIENCE = 3
 PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
 
@@ -21,14 +23,14 @@ class FirstOrder:
     """The estimator for one output. What a factor with no effect gets is found by shuffling it."""
 
     def __init__(self, output: Floats) -> None:
-        scaled = output / np.abs(output).max()  # squares of huge or tiny values would leave the float range
-        self._output = (scaled - scaled.mean()) / scaled.std()
+        self.output = standardised(output)
         self._ladder = _frequency_ladder(len(output))
+        self._tested = self._ladder[: PATIENCE + 2]
         self._thresholds: dict[bytes, float] = {}
 
     def index(self, order: Ints, groups: Ints | None) -> Index:
         """`order` sorts the runs by the factor; `groups` are the sizes of its groups, if it has few values."""
-        values = self._output[order]
+        values = self.output[order]
         fitted, terms = self.conditional_mean(values, groups)
         count, residual = len(values), values - fitted
         unexplained = float(residual @ residual) / (count - terms - 1) * (count - 1) / count
@@ -50,17 +52,29 @@ class FirstOrder:
     def _evidence(self, values: Floats, groups: Ints | None) -> float:
         if groups is not None:
             return float((_group_sums(values, groups) ** 2 / groups).sum())
-        rungs = self._ladder[: PATIENCE + 2]
-        power = np.cumsum(fft.dct(values, norm="ortho")[1 : rungs[-1] + 1] ** 2)[rungs - 1]
-        return float(((power - rungs) / np.sqrt(rungs)).max())
+        return float(_excess_power(fft.dct(values, norm="ortho")[1:], self._tested))
 
     def _threshold(self, groups: Ints | None) -> float:
-        key = b"" if groups is None else np.sort(groups).tobytes()
+        sizes = None if groups is None else np.sort(groups)
+        key = b"" if sizes is None else sizes.tobytes()
         if key not in self._thresholds:
-            rng, sizes = np.random.default_rng(0), None if groups is None else np.sort(groups)
-            chance = sorted(self._evidence(rng.permutation(self._output), sizes) for _ in range(SHUFFLES))
-            self._thresholds[key] = chance[-round(SIGNIFICANCE * (SHUFFLES + 1))] * (1 + 1e-9)
+            chance = np.sort(self._by_chance(sizes))
+            self._thresholds[key] = chance[-round(SIGNIFICANCE * (len(chance) + 1))] * (1 + 1e-9)
         return self._thresholds[key]
+
+    def _by_chance(self, groups: Ints | None) -> Floats:
+        """The evidence that factors with no effect get."""
+        rng, runs_per_term = np.random.default_rng(0), len(self.output) if groups is None else groups.min()
+        if runs_per_term < NORMAL_FROM * np.mean(self.output**4):
+            return np.array([self._evidence(rng.permutation(self.output), groups) for _ in range(SHUFFLES)])
+        if groups is not None:
+            return rng.chisquare(max(1, len(groups) - 1), 10 * SHUFFLES)
+        return _excess_power(rng.standard_normal((10 * SHUFFLES, self._tested[-1])), self._tested)
+
+
+def _excess_power(spectrum: Floats, rungs: Ints) -> Floats:
+    power = np.cumsum(spectrum[..., : rungs[-1]] ** 2, axis=-1)[..., rungs - 1]
+    return ((power - rungs) / np.sqrt(rungs)).max(axis=-1)
 
 
 def _first_peak(scores: Floats) -> int:

@@ -1,39 +1,158 @@
-"""Given-data analysis: indices from one sample, however it was drawn."""
+"""Given-data analysis: every index from one sample, however it was drawn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from withstand.errors import notify
+from withstand.arrays import Floats
+from withstand.errors import listing, notify, require_choice
+from withstand.sensitivity import cusunoro, interactions
+from withstand.sensitivity.dependence import dependent_pairs
+from withstand.sensitivity.distances import DISTANCES, Distances
+from withstand.sensitivity.ensemble import AGGREGATIONS, MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
-from withstand.sensitivity.indices import index_table
+from withstand.sensitivity.indices import Index, index_table, ranked
+from withstand.sensitivity.sample import Sample, prepare, sort_column
 
-FEWEST_ROWS = 30
+MEASURES = ("first_order", *DISTANCES, "ensemble")
+MOST_PAIRED = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class GivenData:
     table: pd.DataFrame
+    """A row per output, factor and measure: `estimate`, its 95% interval `low` to `high`, and `significant`."""
+    directions: pd.DataFrame
+    """Per output and factor: whether its `mean` and `variance` are "rising", "falling" or "neither"."""
+    cusunoro: pd.DataFrame
+    """The curves behind the directions: a row per output, factor and moment, a column per quantile."""
+    second_order: pd.DataFrame
+    """Like `table`, with the pair's `other` factor. Empty where factors depend on each other."""
+    interaction_share: dict[str, dict[str, float]]
+    """Per output, the share of variance left to interactions. Empty where factors depend on each other."""
+    dependent: list[tuple[str, str, float]]
+    """Pairs of factors that depend on each other, and how strongly."""
+    n: int
+
+    def important(self, output: str) -> list[str]:
+        """The factors whose ensemble index exceeds 1/n, n being the number of factors; largest first."""
+        rows = ranked(self.table, output, "ensemble")
+        return list(rows["factor"][rows["significant"] & (rows["estimate"] * len(rows) >= 1 - 1e-12)])
+
+    def to_dict(self) -> dict[str, Any]:
+        has_ensemble = self.table["output"][self.table["measure"] == "ensemble"].unique()
+        return {
+            "indices": self.table.to_dict("records"),
+            "important": {output: self.important(output) for output in has_ensemble},
+            "directions": self.directions.to_dict("records"),
+            "second_order": self.second_order.to_dict("records"),
+            "interaction_share": self.interaction_share,
+            "dependent_factors": [{"factors": pair[:2], "strength": pair[2]} for pair in self.dependent],
+        }
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return str(self.table._repr_html_())
 
 
-def given_data(X: Any, y: Any) -> GivenData:
-    """Rank the columns of `X` by their effect on each column of `y`."""
-    factors, outputs = pd.DataFrame(X), pd.DataFrame(y)
-    if len(factors) < FEWEST_ROWS:
-        notify(f"{len(factors)} rows are too few to rank anything. Use at least {FEWEST_ROWS}.")
-        return GivenData(index_table([]))
-    shuffled = np.random.default_rng(0).permutation(len(factors))  # ties must not keep the rows' order
-    rows = []
-    for output, values in outputs.items():
-        if values.min() == values.max():
-            notify(f"'{output}' is constant ({values.min():g} in every run), so nothing is ranked for it.")
-            continue
-        estimator = FirstOrder(values.to_numpy(dtype=float)[shuffled])
-        for factor, column in factors.items():
-            sizes = np.unique(column, return_counts=True)[1]
-            order = np.argsort(column.to_numpy()[shuffled], kind="stable")
-            groups = sizes if len(sizes) <= np.sqrt(len(column)) else None
-            rows.append((str(output), str(factor), "first_order", estimator.index(order, groups)))
-    return GivenData(index_table(rows))
+def given_data(
+    X: Any,
+    y: Any,
+    *,
+    measures: Sequence[str] = MEASURES,
+    aggregation: str = "value",
+    pairs: bool = True,
+    drop_missing: bool = False,
+    independent: bool = True,
+) -> GivenData:
+    """Rank the columns of `X` by their effect on each column of `y`. Both are arrays or pandas tables.
+
+    `aggregation` makes the ensemble from the members' "value" or "rank". `pairs` adds second-order indices,
+    unless the factors turn out to depend on each other or `independent` says that they do.
+    """
+    for measure in measures:
+        require_choice("measure", measure, MEASURES)
+    require_choice("aggregation", aggregation, AGGREGATIONS)
+    sample = prepare(X, y, drop_missing)
+    with threadpool_limits(1, "blas"):  # the matrices are small, and threads would only wait for each other
+        return _analyse(sample, measures, aggregation, pairs, independent)
+
+
+def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: bool, independent: bool) -> GivenData:
+    dependent = dependent_pairs(sample.factors) if sample.outputs else []
+    if dependent or not independent:
+        named = f" ({listing((f'{a} and {b}' for a, b, _ in dependent), 4)})" if dependent else ""
+        notify(
+            f"Some factors are correlated or otherwise depend on each other{named}. Each index then includes what "
+            "a factor tells about the others, and no interaction share is given."
+        )
+    table = index_table(row for output in sample.outputs for row in _indices(sample, output, measures, aggregation))
+    paired, shares = _interactions(sample, table if pairs and independent and not dependent else table[:0])
+    curves = _cusunoro_curves(sample)
+    return GivenData(table, _directions(sample, curves), curves, paired, shares, dependent, sample.size)
+
+
+def _indices(
+    sample: Sample, output: str, measures: Sequence[str], aggregation: str
+) -> list[tuple[str, str, str, Index]]:
+    values, needed = sample.outputs[output], {*measures, *(MEMBERS if "ensemble" in measures else ())}
+    first_order = FirstOrder(values)
+    found = [{"first_order": first_order.index(factor.order, factor.groups)} for factor in sample.factors.values()]
+    if needed & set(DISTANCES):
+        distances = Distances(sort_column(values))
+        for indices, factor in zip(found, sample.factors.values(), strict=True):
+            indices |= distances.indices(factor)
+    if "ensemble" in needed:
+        for indices, index in zip(found, ensemble(found, aggregation), strict=True):
+            indices["ensemble"] = index
+    return [(output, name, m, each[m]) for name, each in zip(sample.factors, found, strict=True) for m in measures]
+
+
+def _interactions(sample: Sample, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    """For the outputs in `table`, whose indices also choose the factors to pair where there are very many."""
+    residuals, shares = {}, {}
+    for output in table["output"].unique():
+        estimator = FirstOrder(sample.outputs[output])
+        residual = interactions.without_main_effects(estimator, list(sample.factors.values()))
+        if left := interactions.interaction_share(estimator.output, *residual):
+            residuals[output] = residual
+            shares[output] = {"estimate": left.estimate, "low": left.low, "high": left.high}
+        else:
+            notify(f"{sample.size:,} runs are too few to separate interactions among {len(sample.factors)} factors.")
+    leading = set(table.groupby("factor")["estimate"].sum().nlargest(MOST_PAIRED).index)
+    if residuals and len(leading) < len(sample.factors):
+        notify(f"Second-order indices are given among the {MOST_PAIRED} leading factors only.")
+    chosen = {name: factor for name, factor in sample.factors.items() if name in leading}
+    rows = [
+        (second, (output, first, "second_order", interactions.second_order(*residual, curve)))
+        for first, second, curve in (interactions.search_curves(chosen) if residuals else ())
+        for output, residual in residuals.items()
+    ]
+    paired = index_table(row for _, row in rows)
+    paired.insert(2, "other", [other for other, _ in rows])
+    return paired, shares
+
+
+def _cusunoro_curves(sample: Sample) -> pd.DataFrame:
+    curves: dict[tuple[str, str, str], Floats] = {}
+    for output, values in sample.outputs.items():
+        standard = cusunoro.standardised(values)
+        for moment, summed in (("mean", standard), ("variance", cusunoro.standardised(standard**2))):
+            curves |= {(output, name, moment): cusunoro.curve(summed, each) for name, each in sample.factors.items()}
+    index = pd.MultiIndex.from_tuples(list(curves), names=["output", "factor", "moment"])
+    return pd.DataFrame(np.reshape(list(curves.values()), (-1, len(cusunoro.QUANTILES))), index, cusunoro.QUANTILES)
+
+
+def _directions(sample: Sample, curves: pd.DataFrame) -> pd.DataFrame:
+    found = {
+        key: cusunoro.direction(values, sample.size) if sample.factors[key[1]].ordered else "neither"
+        for key, values in zip(curves.index, curves.to_numpy(), strict=True)
+    }
+    rows = [(o, f, found[o, f, "mean"], found[o, f, "variance"]) for o in sample.outputs for f in sample.factors]
+    return pd.DataFrame(rows, columns=["output", "factor", "mean", "variance"])

@@ -23,8 +23,10 @@ class Index(NamedTuple):
 
 def share(estimate: float, error: float, significant: bool) -> Index:
     """An index that lies in [0, 1], from an estimate and its standard error."""
-    middle, low, high = (min(1.0, max(0.0, x)) for x in (estimate, estimate - Z95 * error, estimate + Z95 * error))
-    return Index(middle, low, max(high, min(1.0, Z95 * error)), bool(significant))
+    middle, low, high = (
+        float(min(1.0, max(0.0, x))) for x in (estimate, estimate - Z95 * error, estimate + Z95 * error)
+    )
+    return Index(middle, low, max(high, min(1.0, float(Z95 * error))), bool(significant))
 
 
 def index_table(rows: Iterable[tuple[str, str, str, Index]]) -> pd.DataFrame:

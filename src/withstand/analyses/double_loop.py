@@ -1,0 +1,54 @@
+"""The papers' double-loop ranking (SADIM 2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from withstand.analyses.result import Result
+from withstand.errors import collect_notices, require_choice
+from withstand.model.protocol import Model
+from withstand.runs.runner import Running, run
+from withstand.sampling.loops import nested_loops
+from withstand.sampling.space import DEFAULT_SEED
+from withstand.sensitivity.double_loop import DoubleLoopIndices, double_loop_indices
+from withstand.sensitivity.ensemble import AGGREGATIONS
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class DoubleLoopStudy(Result):
+    _estimates: DoubleLoopIndices
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """The usual rows for `first_order`, `delta`, `ks` and `ensemble`, and the papers' `uncorrected` values."""
+        return self._estimates.table
+
+    def _findings(self) -> dict[str, Any]:
+        return {"indices": self.indices.to_dict("records")}
+
+    def _parts(self) -> Sequence[Any]:
+        return [self._estimates]
+
+
+def double_loop(
+    model: Model,
+    outer: int = 100,
+    inner: int = 100,
+    *,
+    seed: int = DEFAULT_SEED,
+    aggregation: str = "value",
+    **running: Unpack[Running],
+) -> DoubleLoopStudy:
+    """Hold each factor at `outer` values, with `inner` runs at each. `analyze` finds the same far more cheaply."""
+    require_choice("aggregation", aggregation, AGGREGATIONS)
+    design = nested_loops(model, outer, inner, seed)
+    with collect_notices() as notices:
+        runs = run(model, design, **running)
+        loops = {name: runs[name].to_numpy().reshape(-1, outer, inner) for name in model.outputs}
+        with threadpool_limits(1, "blas"):
+            estimates = double_loop_indices(list(design.columns), loops, aggregation)
+    settings = {"method": "double loop", "outer": outer, "inner": inner, "runs": len(design), "seed": seed}
+    return DoubleLoopStudy(model=model, settings=settings, notices=notices, _estimates=estimates)

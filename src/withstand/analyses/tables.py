@@ -1,0 +1,90 @@
+"""Given-data analysis of runs that somebody else has made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.analyses.result import Result
+from withstand.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.metrics import PHASES
+from withstand.runs.summaries import Outcomes
+from withstand.sensitivity.given import GivenData, given_data
+
+BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class TableStudy(Result):
+    sensitivity: GivenData
+    _outcomes: Outcomes | None
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        return self.sensitivity.table
+
+    def _findings(self) -> dict[str, Any]:
+        return {"outputs": self._outcomes.summary() if self._outcomes else {}, **self.sensitivity.to_dict()}
+
+    def _parts(self) -> Sequence[Any]:
+        return [self._outcomes, self.sensitivity]
+
+
+def analyze_table(
+    runs: pd.DataFrame,
+    outputs: Sequence[str],
+    *,
+    factors: Sequence[str] | None = None,
+    ignore: Sequence[str] = (),
+    aggregation: str = "value",
+    drop_missing: bool = False,
+) -> TableStudy:
+    """Rank the other columns of a table by their effect on `outputs`.
+
+    Without `factors`, columns that only number the runs are left out, with a notice.
+    """
+    source = runs.attrs.get("source", "the table")
+    outputs = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs))
+    for name in (*outputs, *(factors or ()), *ignore):
+        if name not in runs.columns:
+            raise InputError(f"{source}: {unknown('column', name, runs.columns)}")
+    with collect_notices() as notices:
+        chosen = [name for name in factors or runs.columns if name not in {*outputs, *ignore}]
+        chosen = chosen if factors else likely_factors(runs, chosen, outputs)
+        sensitivity = given_data(runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing)
+    results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
+    results = results[results.notna().all(axis=1) & runs[chosen].replace([np.inf, -np.inf], np.nan).notna().all(axis=1)]
+    return TableStudy(
+        settings={
+            "table": source,
+            "n": sensitivity.n,
+            "dropped": len(runs) - sensitivity.n,
+            "aggregation": aggregation,
+        },
+        notices=notices,
+        sensitivity=sensitivity,
+        _outcomes=Outcomes(results) if len(results) else None,
+    )
+
+
+def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]) -> list[str]:
+    counters = [name for name in candidates if _only_counts_runs(name, runs[name])]
+    siblings = [name for name in candidates if name in PHASES and set(outputs) & set(PHASES)]
+    for skipped, why in ((counters, "they only number the runs"), (siblings, "they are outputs too")):
+        if skipped:
+            notify(f"Not ranked, as {why}: {listing(skipped)}. Name the factors with --factor to include them.")
+    return [name for name in candidates if name not in {*counters, *siblings}]
+
+
+def _only_counts_runs(name: str, column: pd.Series) -> bool:
+    """Distinct whole numbers that leave few gaps, or that stand under a name such as `id`."""
+    if len(column) < 3 or not pd.api.types.is_numeric_dtype(column) or not column.is_unique:
+        return False
+    values = column.dropna().to_numpy(dtype=float)
+    word = "".join(char for char in str(name).lower() if char.isalpha() or char == "#")
+    if not np.isfinite(values).all() or np.any(values != np.round(values)):
+        return False
+    dense = np.ptp(values) < 2 * len(values) or column.is_monotonic_increasing
+    return bool(dense or word in BOOKKEEPING or word.startswith("unnamed"))

@@ -1,0 +1,91 @@
+"""Writing designs, and Sobol' indices."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import withstand
+from withstand.cli import options, sources
+from withstand.cli.results import carry_out, show_ranking
+from withstand.cli.terminal import show, show_json
+from withstand.errors import InputError
+from withstand.formats.output import refuse_overwrite
+
+if TYPE_CHECKING:
+    from withstand.analyses.double_loop import DoubleLoopStudy
+    from withstand.analyses.variance import SobolStudy
+
+FACTORS_SHOWN = 10
+
+By = Annotated[str, Option("--by", metavar="auto|factor|group|element|type", help="What is ranked as one.")]
+
+
+def sample(
+    model: options.ModelName,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The table to write; .txt is SALib's, with no header.")],
+    n: Annotated[int, Option("-n", "--runs", help="Number of rows; for the last four methods, of blocks.")] = 1024,
+    method: Annotated[
+        str, Option("--method", help="sobol, random, lhs, halton; radial, trajectory, cell; pick-freeze.")
+    ] = "sobol",
+    by: By = "auto",
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Write a design, for a model that runs elsewhere."""
+    from withstand.formats.salib import write_headerless
+    from withstand.formats.tables import check_table_name, write_table
+
+    bare = out.suffix.lower() == ".txt"
+    if not bare:
+        check_table_name(out)
+    refuse_overwrite([out], force)
+    table = withstand.sample(withstand.load(model), n, method=method, seed=seed, by=by)
+    (write_headerless if bare else write_table)(table, out)
+    if json:
+        show_json({"runs": len(table), "factors": list(table), "method": method, "seed": seed, "out": str(out)})
+    else:
+        show(f"Wrote {len(table):,} rows of {table.shape[1]} factors to {out}")
+
+
+def sobol(
+    source: sources.Source,
+    n: Annotated[int | None, Option("-n", "--runs", help="Base points.  [default: 1024; 100 in a double loop]")] = None,
+    by: By = "auto",
+    double_loop: Annotated[bool, Option("--double-loop", help="Use the papers' double loop (SADIM 2).")] = False,
+    inner: Annotated[int, Option(help="Runs at each value in a double loop.")] = 100,
+    table: sources.Table = None,
+    results: sources.Results = None,
+    output: sources.Outputs = None,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """First- and total-order indices from a pick-freeze design."""
+    model, scenarios, returned = sources.open_source(source, table, results, output)
+    if double_loop and (model is None or scenarios is not None or by != "auto"):
+        raise InputError("--double-loop runs a model, factor by factor. Give one, and neither a table nor --by.")
+    points = (100 if double_loop else 1024) if n is None else n
+    carry_out(
+        lambda running: (
+            withstand.double_loop(model, points, inner, seed=seed, **running)
+            if model and double_loop
+            else withstand.sobol(model, points, by=by, seed=seed, scenarios=scenarios, results=returned, **running)
+        ),
+        lambda study: _show(study, "ensemble" if double_loop else "total_order"),
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show(study: "SobolStudy | DoubleLoopStudy", measure: str) -> None:
+    show(f"{study.settings['runs']:,} runs\n")
+    show_ranking(study.indices, measure, study.model, FACTORS_SHOWN, beside="first_order")
+
+
+COMMANDS = (sample, sobol)

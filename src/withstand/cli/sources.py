@@ -1,0 +1,69 @@
+"""What a design-based command is given: a model to run, or runs that were made elsewhere."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from typer import Argument, Option
+
+import withstand
+from withstand.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source = Annotated[
+    str,
+    Argument(
+        metavar="SOURCE", help="A model, a SALib parameter file, or a table of finished runs.", show_default=False
+    ),
+]
+Table = Annotated[Path | None, Option("--table", metavar="FILE", help="The scenarios that were run elsewhere.")]
+Results = Annotated[Path | None, Option("--results", metavar="FILE", help="Their outputs, if in a separate file.")]
+Outputs = Annotated[
+    list[str] | None, Option("--output", metavar="COLUMN", help="An output in the table. May be repeated.")
+]
+
+
+class Given(NamedTuple):
+    model: "withstand.Model | None"
+    scenarios: "pd.DataFrame | None" = None
+    results: "pd.DataFrame | None" = None
+
+
+def open_source(source: str, table: Path | None, results: Path | None, outputs: list[str] | None) -> Given:
+    from withstand.analyses.tables import likely_factors
+    from withstand.formats.models import is_table
+
+    is_runs = table is None and (is_table(Path(source)) or results is not None)
+    model, path = (None, Path(source)) if is_runs else (withstand.load(source), table)
+    if path is None:
+        if outputs:
+            raise InputError("--output names a column of finished runs. Give them with --table, or leave it out.")
+        return Given(model)
+    runs = _read(path, None if model else "x")
+    returned = _read(results, "y") if results else runs
+    factors = [factor.name for factor in model.factors] if model else []
+    others = [name for name in returned if name not in factors]
+    names = outputs or (others if results else [n for n in getattr(model, "outputs", ()) if n in runs])
+    if not names and model and len(others) == 1:
+        names = others
+    if not names:
+        raise InputError(f"{path}: say which column is the output with --output, or give its file with --results.")
+    for name in names:
+        if name not in returned:
+            raise InputError(f"{results or path}: {unknown('column', name, returned.columns)}")
+    if model is None:
+        runs = runs[likely_factors(runs, [name for name in runs if name not in names], names)]
+    return Given(model, runs, returned[names])
+
+
+def _read(path: Path, stem: str | None) -> "pd.DataFrame":
+    from withstand.formats.salib import read_headerless
+    from withstand.formats.tables import read_table
+
+    bare = read_headerless(path)
+    if bare is None:
+        return read_table(path)
+    if stem:
+        bare.columns = [stem] if bare.shape[1] == 1 else [f"{stem}{index + 1}" for index in bare.columns]
+    return bare

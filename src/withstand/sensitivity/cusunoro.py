@@ -1,0 +1,37 @@
+"""Cusunoro curves (Plischke 2012): the running sum of the standardised output, in the order of a factor.
+
+Below zero throughout, the output rises with the factor; above, it falls. The same curve of the squared
+deviations shows where the factor adds variance.
+"""
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.sensitivity.sample import Sorted
+
+QUANTILES = np.linspace(0, 1, 101)
+
+# Without an effect the curve is a Brownian bridge, which strays this far (times 1/sqrt(N)) once in 100 times.
+BRIDGE_LIMIT = 1.628
+
+
+def standardised(values: Floats) -> Floats:
+    scaled = values / (np.abs(values).max() or 1)  # squares of huge or tiny values would leave the float range
+    deviation = scaled.std()
+    return (scaled - scaled.mean()) / deviation if deviation > 1e-15 else np.zeros_like(scaled)
+
+
+def curve(standard: Floats, factor: Sorted) -> Floats:
+    """At QUANTILES. It runs straight through tied values, whose order means nothing."""
+    ends = np.cumsum(factor.ties)
+    sums = np.cumsum(standard[factor.order])[ends - 1]
+    return np.interp(QUANTILES, np.append(0, ends) / ends[-1], np.append(0, sums) / ends[-1])
+
+
+def direction(values: Floats, count: int) -> str:
+    """ "rising", "falling", or "neither" where the curve crosses zero or stays within the noise."""
+    noise = BRIDGE_LIMIT / np.sqrt(count)
+    below, above = values.min() < -noise, values.max() > noise
+    if below == above or min(-values.min(), values.max()) > max(-values.min(), values.max()) / 2:
+        return "neither"
+    return "rising" if below else "falling"

@@ -1,0 +1,37 @@
+"""The ensemble of Liu, Ferrario and Zio (2019): first order, delta and Kolmogorov-Smirnov as one index."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.sensitivity.indices import Z95, Index
+
+MEMBERS = ("first_order", "delta", "ks")
+AGGREGATIONS = ("value", "rank")
+DRAWS = 400
+
+
+def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value") -> list[Index]:
+    """Each factor's share of the members' normalised values, or of their ranks. The shares sum to 1.
+
+    The interval comes from letting each factor's members move together within their own intervals.
+    """
+    members = np.array([[each[member] for member in MEMBERS] for each in factors], dtype=float)
+    estimates, lows, highs, significant = members.transpose(2, 0, 1)
+    moves = np.random.default_rng(0).standard_normal((DRAWS, len(factors), 1)) / Z95
+    moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
+    shares = _aggregate(estimates, aggregation)
+    low, high = np.percentile(_aggregate(moved, aggregation), [2.5, 97.5], axis=0)
+    bounds = zip(shares.tolist(), low.tolist(), high.tolist(), significant.any(axis=1).tolist(), strict=True)
+    return [Index(share, min(below, share), max(above, share), found) for share, below, above, found in bounds]
+
+
+def _aggregate(values: Floats, aggregation: str) -> Floats:
+    """[..., factor, member] to [..., factor]."""
+    if aggregation == "rank":
+        from scipy.stats import rankdata
+
+        values = rankdata(values, axis=-2)
+    summed = (values / np.maximum(values.sum(axis=-2, keepdims=True), 1e-300)).sum(axis=-1)
+    return summed / np.maximum(summed.sum(axis=-1, keepdims=True), 1e-300)

@@ -1,0 +1,35 @@
+"""Factor fixing (Liu, Zio, Borgonovo and Plischke 2024): do the outputs change if the rest is held still?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFixing:
+    varied: list[str]
+    fixed: dict[str, float]
+    before: pd.DataFrame
+    after: pd.DataFrame
+    """The outputs of the same scenarios with all factors varying, and with some fixed."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Per output: both means, both standard deviations, and the Kolmogorov-Smirnov distance."""
+        pairs = ((name, self.before[name].to_numpy(), self.after[name].to_numpy()) for name in self.before)
+        rows = [(name, a.mean(), b.mean(), a.std(ddof=1), b.std(ddof=1), ks_distance(a, b)) for name, a, b in pairs]
+        return pd.DataFrame(rows, columns=["output", "mean", "mean_fixed", "sd", "sd_fixed", "ks"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"varied": self.varied, "fixed": self.fixed, "comparison": self.table.to_dict("records")}
+
+
+def ks_distance(first: Floats, second: Floats) -> float:
+    """The largest gap between two samples' distribution functions."""
+    values = np.concatenate([first, second])
+    below = [np.searchsorted(np.sort(each), values, side="right") / len(each) for each in (first, second)]
+    return float(np.abs(below[0] - below[1]).max())

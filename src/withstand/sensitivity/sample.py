@@ -1,0 +1,155 @@
+"""A table of runs, checked and sorted once for all the given-data estimators."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats, Ints
+from withstand.errors import InputError, listing, notify
+from withstand.model.protocol import row_name
+
+FEWEST_ROWS = 30
+FEWEST_PER_CATEGORY = 5
+
+
+class Sorted(NamedTuple):
+    """A column by its ranks. Tied runs are in an order that has nothing to do with any other column."""
+
+    order: Ints
+    ties: Ints
+    """How many runs have each value, from the lowest up."""
+    ordered: bool
+    """False for text, whose order means nothing."""
+
+    @property
+    def groups(self) -> Ints | None:
+        """The ties, if there are so few values that each is best treated on its own."""
+        few = not self.ordered or len(self.ties) <= np.sqrt(len(self.order)) / 2
+        return self.ties if few else None
+
+    def ranks(self) -> Floats:
+        """Each run's mid-rank, as a share of all runs."""
+        ranks = np.empty(len(self.order))
+        ranks[self.order] = np.repeat(np.cumsum(self.ties) - self.ties / 2, self.ties) / len(ranks)
+        return ranks
+
+
+def sort_column(values: Floats, ordered: bool = True) -> Sorted:
+    order = np.argsort(values)
+    starts = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
+    if len(starts) < len(values):
+        order = np.argsort(values, kind="stable")
+    return Sorted(order.astype(np.int32), np.diff(starts, append=len(values)).astype(np.int32), ordered)
+
+
+@dataclass(frozen=True)
+class Sample:
+    size: int
+    factors: dict[str, Sorted]
+    outputs: dict[str, Floats]
+    """Both leave out the columns that are constant, and are empty if there are too few rows."""
+
+
+def as_table(data: Any, stem: str) -> pd.DataFrame:
+    """A table with text for column names: `x1`, `x2`, ... where the data has none."""
+    if isinstance(data, pd.Series):
+        table = data.to_frame(stem if data.name is None else data.name)
+    elif isinstance(data, pd.DataFrame | dict):
+        table = pd.DataFrame(data)
+        table.attrs = getattr(data, "attrs", {})
+    else:
+        if np.ndim(data) not in (1, 2):
+            raise InputError(f"{stem} has {np.ndim(data)} dimensions. Give a row per run and a column per variable.")
+        table = pd.DataFrame(data)
+        table.columns = [f"{stem}{i + 1}" for i in table.columns] if stem == "x" or table.shape[1] > 1 else [stem]
+    table = table.rename(columns=str)
+    if repeated := list(table.columns[table.columns.duplicated()]):
+        raise InputError(f"more than one column is called {listing(repeated)}. Rename them.")
+    return table
+
+
+def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The columns, as numbers or (for factors) categories, once rows with holes are refused or dropped."""
+    inputs, results = as_table(factors, "x"), as_table(outputs, "y")
+    if len(inputs) != len(results):
+        raise InputError(f"there are {len(inputs)} rows of factors but {len(results)} of outputs. Give one per run.")
+    if (
+        not inputs.index.equals(results.index)
+        and set(inputs.index) == set(results.index)
+        and _labelled(factors, outputs)
+    ):
+        raise InputError("the factors and outputs have the same row labels in different orders. Sort both alike.")
+    if inputs.shape[1] == 0 or results.shape[1] == 0:
+        raise InputError("there must be at least one column of factors and one of outputs.")
+    sides = [{name: _read(table, name, table is inputs) for name in table} for table in (inputs, results)]
+    missing = np.zeros(len(inputs), dtype=bool)
+    for table, columns in zip((inputs, results), sides, strict=True):
+        for name, values in columns.items():
+            holes = values.isna() if isinstance(values, pd.Categorical) else ~np.isfinite(values)
+            if holes.any() and not drop_missing:
+                row = int(holes.argmax())
+                found = "empty or NaN" if pd.isna(values[row]) else "infinite"
+                raise InputError(
+                    f"{row_name(table, row)}, column '{name}': the cell is {found} ({holes.sum()} such in this "
+                    "column). Fill it in, or drop such rows with --drop-missing (drop_missing=True)."
+                )
+            missing |= holes
+    if missing.any():
+        notify(f"Dropped {missing.sum():,} of {len(missing):,} rows with empty or infinite cells.")
+        sides = [{name: values[~missing] for name, values in columns.items()} for columns in sides]
+    return sides[0], sides[1]
+
+
+def _labelled(*data: Any) -> bool:
+    return all(isinstance(each, pd.DataFrame | pd.Series) for each in data)
+
+
+def _read(table: pd.DataFrame, name: str, text_allowed: bool) -> Floats | pd.Categorical:
+    column = table[name]
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    cells = column.astype("string").str.strip().replace("", None)
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    is_text = np.isnan(numbers) & cells.notna().to_numpy() & ~cells.str.lower().isin(["nan", "na", "n/a"]).to_numpy()
+    mostly_numbers = np.isfinite(numbers).mean() > 0.5 and len(np.unique(numbers)) > 20 if len(numbers) else True
+    if is_text.any() and (mostly_numbers or not text_allowed):
+        row = int(is_text.argmax())
+        raise InputError(f"{row_name(table, row)}, column '{name}': '{cells.iloc[row]}' is not a number. Correct it.")
+    return pd.Categorical(cells) if is_text.any() else numbers
+
+
+def prepare(factors: Any, outputs: Any, drop_missing: bool = False) -> Sample:
+    inputs, results = complete_rows(factors, outputs, drop_missing)
+    size = len(next(iter(results.values())))
+    if size < FEWEST_ROWS:
+        notify(f"{size} rows are too few to rank anything. Use at least {FEWEST_ROWS}, and better a thousand.")
+        return Sample(size, {}, {})
+    numbers = {name: getattr(values, "codes", values) for name, values in inputs.items()}
+    shuffled = _fixed_shuffle([*numbers.values(), *results.values()])
+    columns = {name: sort_column(values[shuffled], values is inputs[name]) for name, values in numbers.items()}
+    if labels := [n for n, c in columns.items() if not c.ordered and len(c.ties) * FEWEST_PER_CATEGORY > size]:
+        notify(f"Not ranked, as nearly every run has its own text there: {listing(labels)}.")
+    if constants := [name for name, column in columns.items() if len(column.ties) == 1]:
+        notify(f"These factors never vary, so the runs say nothing of their effect: {listing(constants)}.")
+    varying = {name: column for name, column in columns.items() if name not in {*labels, *constants}}
+    outcomes = {name: values[shuffled] for name, values in results.items() if varies(values)}
+    for name in (name for name in results if name not in outcomes):
+        notify(f"'{name}' is constant ({results[name][0]:g} in every run), so nothing is ranked for it.")
+    return Sample(size, varying, outcomes if varying else {})
+
+
+def varies(values: Floats) -> bool:
+    """Whether the values differ by more than rounding error."""
+    return bool(np.ptp(values) > 16 * np.spacing(np.abs(values).max()))
+
+
+def _fixed_shuffle(columns: list[Floats]) -> Ints:
+    """A random order of the rows that does not depend on the order they came in."""
+    rng = np.random.default_rng(0)
+    # The first column alone is enough where it has no ties, which spares the slow sort by all columns.
+    order = np.argsort(columns[0])
+    if not np.diff(columns[0][order]).all():
+        order = np.lexsort(columns[::-1])
+    return order[rng.permutation(len(order))]

@@ -1,0 +1,53 @@
+"""First-order indices of a curve, step by step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.errors import InputError
+from withstand.sensitivity.first_order import FirstOrder
+from withstand.sensitivity.indices import index_table
+from withstand.sensitivity.sample import FEWEST_ROWS, Sorted, as_table, prepare, varies
+
+
+@dataclass(frozen=True, eq=False)
+class OverTime:
+    table: pd.DataFrame
+    """The usual rows, with a `step`. Steps at which the curve is the same in all runs have none."""
+
+
+def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime:
+    """How much each column of `X` explains at each step. `curves` has a row per run and a column per step.
+
+    NaN marks steps past a run's end; a step is analysed while a quarter of the runs reach it.
+    With `most_steps`, longer curves are analysed at evenly spaced steps.
+    """
+    values = as_table(curves, "step").to_numpy(dtype=float)
+    if np.isinf(values).any():
+        raise InputError(
+            f"row {np.isinf(values).any(axis=1).argmax()} of the curves has an infinite value. Correct it."
+        )
+    sample = prepare(X, np.arange(len(values), dtype=float))
+    steps = np.flatnonzero(np.isfinite(values).sum(axis=0) >= max(FEWEST_ROWS, len(values) / 4))
+    found = []
+    for step in steps[:: -(-len(steps) // most_steps) or 1 if most_steps else 1] if sample.outputs else ():
+        column = values[sample.outputs["y"].astype(np.int64), step]
+        present = np.isfinite(column)
+        if varies(column[present]):
+            estimator = FirstOrder(column[present])
+            among = {name: _among(factor, present) for name, factor in sample.factors.items()}
+            found += [(step, name, estimator.index(each.order, each.groups)) for name, each in among.items()]
+    table = index_table(("performance", name, "first_order", index) for _, name, index in found)
+    table.insert(1, "step", np.array([step for step, *_ in found], dtype=np.int64))
+    return OverTime(table)
+
+
+def _among(factor: Sorted, present: np.ndarray) -> Sorted:
+    """The factor within some of the runs."""
+    if present.all():
+        return factor
+    kept = present[factor.order]
+    ties = np.add.reduceat(kept.astype(np.int64), np.cumsum(factor.ties) - factor.ties)
+    return Sorted((np.cumsum(present) - 1)[factor.order[kept]], ties[ties > 0], factor.ordered)
