@@ -12,8 +12,9 @@ from withstand.errors import InputError, require_choice
 from withstand.model.design import Design, require_runs
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model
-from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points
+from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points, unit_points
 
+MOST_PLAIN_DIMENSIONS = 16
 GROUPINGS = ("auto", "factor", "group", "element", "type")
 
 FactorSets = Mapping[str, Sequence[str]]
@@ -41,11 +42,14 @@ def pick_freeze(model: Model, n: int, sets: FactorSets, seed: int) -> Design:
     from_b = np.array([np.isin(names, members) for members in ([], *sets.values(), names)])
 
     def start() -> Callable[[int], Floats]:
-        points = sobol_points(2 * len(factors), generator(seed))
+        # Twin columns of a long Sobol' sequence would cause errors that the intervals know nothing of.
+        dimensions = 2 * len(factors)
+        few = dimensions <= MOST_PLAIN_DIMENSIONS
+        points = sobol_points(dimensions, generator(seed)) if few else unit_points("sobol", dimensions, n, seed)
 
         def take(count: int) -> Floats:
             pairs = points(count // len(from_b))
-            a, b = (from_unit_cube(factors, half)[:, None] for half in np.hsplit(pairs, 2))
+            a, b = (from_unit_cube(factors, half)[:, None] for half in (pairs[:, ::2], pairs[:, 1::2]))
             return np.where(from_b, b, a).reshape(count, len(factors))
 
         return take
