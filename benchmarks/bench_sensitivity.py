@@ -1,8 +1,10 @@
 """The given-data estimators beside SALib's: accuracy against true values, speed, and growth with the sample."""
 
+import io
 import sys
 import warnings
 from collections import defaultdict
+from contextlib import redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
 
@@ -93,7 +95,7 @@ def _growth() -> str:
 
 def section() -> str:
     warnings.simplefilter("ignore")
-    with threadpool_limits(1):
+    with threadpool_limits(1), redirect_stdout(io.StringIO()):  # SALib prints notes on its bins
         (ishigami, pairs), (gaussian, _) = map(_accuracy, MODELS)
         x, y = wide_sample(5000)
         ours = seconds(lambda: given_data(x, y, measures=SIX, pairs=False))

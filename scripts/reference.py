@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import withstand.model
+from withstand.model.common import Description
 from withstand.model.schema import Section
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -34,7 +35,12 @@ def default(field: Any) -> str:
 
 
 def key_table(section: type[Section]) -> str:
-    described = {field.alias or name: field for name, field in section.model_fields.items() if field.description}
+    shared = set() if section is Description or not issubclass(section, Description) else set(Description.model_fields)
+    described = {
+        field.alias or name: field
+        for name, field in section.model_fields.items()
+        if field.description and name not in shared
+    }
     rows = "".join(f"| `{key}` | {default(field)} | {field.description} |\n" for key, field in described.items())
     return f"| Key | Default | Meaning |\n| --- | --- | --- |\n{rows}"
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from withstand.community.model import CommunityModel
 from withstand.dispatch.engine import SOLVERS
 from withstand.dispatch.model import DispatchModel
-from withstand.errors import require_choice
+from withstand.errors import InputError, require_choice
 from withstand.formats.models import describe, is_parameter_file, open_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
 from withstand.model.functions import FunctionModel, named_factors
+from withstand.model.network import Network
 from withstand.model.protocol import Model
 
 
@@ -27,7 +29,12 @@ def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any
         return read_parameters(Path(source))
     document = open_model(source)
     with document.locating():
-        return DispatchModel(describe(document), solver)
+        description = describe(document)
+        if isinstance(description, Network):
+            return DispatchModel(description, solver)
+        if solver != "auto":
+            raise InputError("a community is not dispatched by a solver. Leave the solver out.")
+        return CommunityModel(description)
 
 
 def from_function(

@@ -6,7 +6,7 @@ steps past a curve's horizon may hold anything, NaN included.
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 
 PHASES = ("mitigation", "recovery", "total")
 
@@ -14,6 +14,11 @@ PHASES = ("mitigation", "recovery", "total")
 DECIMALS = 10
 
 FULL_SERVICE = 1 - 1e-9
+
+
+def steps_needed(response_time: Floats, horizon: Floats) -> Ints:
+    """How long a curve must be. An empty recovery phase is judged by the step at which it starts."""
+    return np.maximum(np.ceil(horizon), np.floor(response_time) + 1).astype(np.int64)
 
 
 def areas(curves: Floats, *times: Floats) -> list[Floats]:

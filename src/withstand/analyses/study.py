@@ -9,10 +9,11 @@ import pandas as pd
 
 from withstand.analyses.result import Result
 from withstand.errors import collect_notices, notify, require_choice
+from withstand.model.community import Community
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model
-from withstand.runs.runner import Running, run, run_in_pieces
-from withstand.runs.summaries import Bands, Outcomes, curve_bands, stack_curves
+from withstand.runs.runner import Running, counted, run, run_in_pieces
+from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
 from withstand.sampling.space import DEFAULT_SEED, space_filling
 from withstand.sensitivity.ensemble import AGGREGATIONS
 from withstand.sensitivity.fixing import FactorFixing
@@ -55,13 +56,27 @@ class Study(Result):
 
     def _parts(self) -> Sequence[Any]:
         description = getattr(self.model, "description", None)
-        return [self._outcomes(), self._bands, description, self.sensitivity, self.over_time, self.factor_fixing]
+        return [
+            self._outcomes(),
+            self._bands,
+            self._median_recovery(),
+            description,
+            self.sensitivity,
+            self.over_time,
+            self.factor_fixing,
+        ]
+
+    def _median_recovery(self) -> Any:
+        if not isinstance(getattr(self.model, "description", None), Community):
+            return None
+        median = self.runs.iloc[self.runs["total"].argsort().iloc[len(self.runs) // 2]]
+        return self.model.simulate({factor.name: median[factor.name] for factor in self.model.factors})  # type: ignore[attr-defined]
 
     def _runs(self) -> pd.DataFrame:
         return self.runs
 
     def _outcomes(self) -> Outcomes:
-        return Outcomes(self.runs[list(self.model.outputs)])
+        return outcomes(self.model, self.runs)
 
 
 def analyze(
@@ -85,7 +100,8 @@ def analyze(
         pieces = list(run_in_pieces(model, design, ROWS_LOOKED_AT, **running))
         seconds_per_run = min(piece.seconds / len(piece.outputs) for piece in pieces)
         scenarios = pd.concat([piece.scenarios for piece in pieces], ignore_index=True)
-        outputs = pd.concat([piece.outputs for piece in pieces], ignore_index=True)
+        results = pd.concat([piece.outputs for piece in pieces], ignore_index=True)
+        outputs = counted(model, results)
         traced = [piece.curves for piece in pieces if piece.curves is not None]
         del pieces
         independent = getattr(model, "correlation", None) is None
@@ -99,7 +115,7 @@ def analyze(
         model=model,
         settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
         notices=notices,
-        runs=pd.concat([scenarios, outputs], axis=1),
+        runs=pd.concat([scenarios, results], axis=1),
         sensitivity=sensitivity,
         over_time=timewise,
         factor_fixing=fixed,

@@ -15,7 +15,7 @@ from withstand.errors import InputError, collect_notices
 from withstand.formats.salib import as_model
 from withstand.model.design import Design
 from withstand.model.protocol import Model
-from withstand.runs.runner import Running, run_in_pieces
+from withstand.runs.runner import Running, counted, run_in_pieces
 from withstand.sampling.pick_freeze import GROUPINGS, FactorSets, factor_sets, pick_freeze, recognise
 from withstand.sampling.space import DEFAULT_SEED
 from withstand.sensitivity.variance import SobolIndices, sobol_indices
@@ -99,7 +99,8 @@ def _run_blocks(model: Model, design: Design, running: Running) -> dict[str, Flo
     for piece in run_in_pieces(model, design, **running):
         values[:, done : done + len(piece.outputs)] = piece.outputs[list(model.outputs)].to_numpy().T
         done += len(piece.outputs)
-    return {name: row.reshape(-1, design.block) for name, row in zip(model.outputs, values, strict=True)}
+    outputs = counted(model, pd.DataFrame(values.T, columns=list(model.outputs), copy=False))
+    return {name: outputs[name].to_numpy().reshape(-1, design.block) for name in model.outputs}
 
 
 def _returned_blocks(

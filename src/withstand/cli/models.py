@@ -9,7 +9,7 @@ import withstand
 from withstand.cli import options
 from withstand.cli.results import show_outputs
 from withstand.cli.terminal import progress_bar, say, show, show_json, show_table
-from withstand.errors import listing, require_choice
+from withstand.errors import InputError, listing, require_choice
 from withstand.formats.examples import examples
 from withstand.formats.output import refuse_overwrite, write_text
 
@@ -20,7 +20,7 @@ MOST_USERS_SHOWN = 8
 def check(model: options.ModelName, json: options.Json = False) -> None:
     """Validate a model, describe it, and warn about what looks amiss."""
     loaded = withstand.load(model)
-    facts = loaded.check()
+    facts = loaded.check() if hasattr(loaded, "check") else {"name": loaded.name, "warnings": []}
     factors = [
         {
             "name": f.name,
@@ -81,21 +81,36 @@ def example(
 def simulate(
     model: options.ModelName,
     settings: options.Settings = None,
+    damage: options.DamageTable = None,
+    max_steps: Annotated[int | None, Option(help="For a community: the most steps to follow it.")] = None,
     solver: options.Solver = "auto",
     json: options.Json = False,
 ) -> None:
     """Run one scenario, with the factors that are not set at their means."""
-    result = withstand.load(model, solver=solver).simulate(options.parse_settings(settings))
+    from withstand.formats.tables import read_table
+    from withstand.model.damage import damageable
+
+    loaded = withstand.load(model, solver=solver)
+    damageable(loaded, "`simulate`")
+    is_community = hasattr(loaded, "components")
+    if max_steps is not None and not is_community:
+        raise InputError("--max-steps is for communities. A network runs to its horizon; set that instead.")
+    limit = {"max_steps": max_steps} if is_community else {}
+    result = loaded.simulate(options.parse_settings(settings), damage=damage and read_table(damage), **limit)
     if json:
         show_json(result.to_dict())
         return
     recovered = result.indicators["time_to_recover"]
     rows = [
-        *result.outputs.items(),
+        *((name, "never" if value == float("inf") else value) for name, value in result.outputs.items()),
         ("lowest performance", result.indicators["lowest_performance"]),
         ("time to recover", "not by the horizon" if recovered is None else recovered),
-        *((f"unserved {name}", f"{amount:,.6g}") for name, amount in result.indicators["unserved"].items()),
     ]
+    if is_community:
+        show_table(("Indicator", "Value"), rows)
+        say("Add --json for supply, demand and consumption at every step.")
+        return
+    rows += [(f"unserved {name}", f"{amount:,.6g}") for name, amount in result.indicators["unserved"].items()]
     show_table(("Indicator", "Value"), rows)
     served = result.served.iloc[:, :MOST_USERS_SHOWN]
     steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
@@ -114,7 +129,7 @@ def evaluate(
 ) -> None:
     """Run a table of scenarios, and write it with the outputs added."""
     from withstand.formats.tables import check_table_name, read_table, write_table
-    from withstand.runs.summaries import Outcomes
+    from withstand.runs.summaries import outcomes
 
     check_table_name(out)
     refuse_overwrite([out], force)
@@ -122,7 +137,7 @@ def evaluate(
     with progress_bar() as progress:
         runs = withstand.evaluate(loaded, read_table(table), workers=workers, progress=progress)
     write_table(runs, out)
-    summary = Outcomes(runs[list(loaded.outputs)]).summary()
+    summary = outcomes(loaded, runs).summary()
     if json:
         show_json({"n": len(runs), "outputs": summary, "out": str(out)})
     else:

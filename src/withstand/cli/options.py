@@ -20,6 +20,14 @@ Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", he
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Save the results and a report here.")]
 Aggregation = Annotated[str, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
+DamageTable = Annotated[
+    Path | None,
+    Option(
+        "--damage",
+        metavar="TABLE",
+        help="Columns damage and perhaps repair_rate; a row per component, or a column that names it.",
+    ),
+]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
 ]

@@ -44,7 +44,10 @@ def carry_out(
 
 def show_outputs(summary: Mapping[str, Mapping[str, float]]) -> None:
     keys = {"Mean": "mean", "SD": "sd", "5%": "p5", "Median": "median", "95%": "p95"}
-    rows = ((name, *(f"{facts[key]:#.4g}" for key in keys.values())) for name, facts in summary.items())
+    rows = (
+        (name, *("never" if facts[key] == float("inf") else f"{facts[key]:#.4g}" for key in keys.values()))
+        for name, facts in summary.items()
+    )
     show_table(("Output", *keys), rows)
 
 

@@ -6,8 +6,13 @@ import numpy as np
 
 from withstand.arrays import Floats, Ints
 from withstand.dispatch.layout import Layout
+from withstand.metrics import steps_needed
+from withstand.model.damage import Strike
 from withstand.model.factors import Draws
+from withstand.model.hazard import hazard_damage, rate_from_time
 from withstand.model.network import User
+from withstand.model.network_factors import exposures
+from withstand.model.quantities import Quantity, peak
 
 
 class Batch(NamedTuple):
@@ -68,21 +73,44 @@ def _initial_stock(layout: Layout, draws: Draws) -> Floats:
     return arrivals
 
 
-def damaged(intact: Batch, layout: Layout, draws: Draws) -> Batch:
-    """The same scenarios once the failure has struck."""
-    disruption = layout.network.disruption
-    failures = disruption.failures.values()
-    worth = [layout.series[layout.series_of[name]].worth for name in disruption.failures]
+def own_strike(layout: Layout, draws: Draws) -> Strike:
+    """What the file says, with amounts as shares of each failing element's peak capacity."""
+    network, disruption = layout.network, layout.network.disruption
+    failures, capacity = disruption.failures.values(), _peaks(layout, draws)
+
+    def shares(amounts: list[Quantity]) -> Floats:
+        return np.divide(draws.matrix(amounts), capacity, out=np.zeros_like(capacity), where=capacity > 0)
+
+    damage = shares([f.magnitude or 0.0 for f in failures]) + draws.matrix([f.damage or 0.0 for f in failures])
+    time = draws.matrix([failure.repair_time or 0.0 for failure in failures])
+    if network.hazard and (shaken := exposures(network)):
+        damage[:, list(shaken)], time[:, list(shaken)] = hazard_damage(network.hazard, list(shaken.values()), draws)
+    timed = [failure.repair_time is not None or failure.fragility is not None for failure in failures]
+    rate = np.where(timed, rate_from_time(damage, time), shares([f.recovery_rate or 0.0 for f in failures]))
     starts = [disruption.response_time if f.response_time is None else f.response_time for f in failures]
-    response, horizon = draws(disruption.response_time), draws(disruption.horizon)
-    magnitude = draws.matrix([failure.magnitude or 0.0 for failure in failures])
+    return Strike(np.minimum(damage, 1), rate, draws.matrix(starts))
+
+
+def _peaks(layout: Layout, draws: Draws) -> Floats:
+    """[scenario, failure]: the failing element's highest capacity, in the file's units."""
+    profiles = [layout.series[layout.series_of[name]].values for name in layout.network.disruption.failures]
+    peaks = draws.matrix([each.profile[0] for each in profiles])
+    for index, each in enumerate(profiles):
+        if len(each.profile) > 1 or each.scale != 1:
+            peaks[:, index] = peak(each, draws)
+    return peaks
+
+
+def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batch:
+    """The same scenarios once the failure has struck."""
+    disruption, capacity = layout.network.disruption, _peaks(layout, draws)
+    worth = [layout.series[layout.series_of[name]].worth for name in disruption.failures]
     return intact._replace(
-        magnitude=magnitude * worth,
-        recovery_rate=draws.matrix([failure.recovery_rate for failure in failures]) * worth,
-        repair_start=draws.matrix(starts),
-        arrivals=_surviving_stock(intact.arrivals, layout, draws, magnitude),
-        # An empty recovery phase is judged by the step at which it starts.
-        steps=np.maximum(np.ceil(horizon), np.floor(response) + 1).astype(np.int64),
+        magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
+        recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),
+        repair_start=np.ascontiguousarray(strike.start),
+        arrivals=_surviving_stock(intact.arrivals, layout, draws, strike.damage * capacity),
+        steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
     )
 
 

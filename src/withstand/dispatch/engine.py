@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from withstand.arrays import Floats
-from withstand.dispatch.batch import Batch, damaged, in_transit, intact_batch
+from withstand.dispatch.batch import Batch, damaged, in_transit, intact_batch, own_strike
 from withstand.dispatch.costs import new_pricing, price_service
 from withstand.dispatch.flow import FlowSolver, most_flow
 from withstand.dispatch.layout import Layout
 from withstand.dispatch.program import Program, horizon_program, steady_program
 from withstand.dispatch.solver import Outcome, Solver
 from withstand.errors import InputError, require_choice
+from withstand.model.damage import Strike
 from withstand.model.factors import Draws, uncertain_numbers
 
 SOLVERS = ("auto", "flow", "highs")
@@ -52,8 +53,8 @@ class Engine:
         first_step = self._struck(means)._replace(steps=np.array([1]))
         self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
 
-    def run(self, draws: Draws, record: bool = False) -> Outcome:
-        return self._closed_loop.run(self._struck(draws), draws, record)
+    def run(self, draws: Draws, record: bool = False, strike: Strike | None = None) -> Outcome:
+        return self._closed_loop.run(self._struck(draws, strike), draws, record)
 
     def run_intact(self, steps: int) -> Outcome:
         """The closed loop with nothing broken and every factor at its mean."""
@@ -86,8 +87,9 @@ class Engine:
     def _mean_transit(self) -> Floats:
         return in_transit(self.layout, self.steady.levels, intact_batch(self.layout, self._means).efficiency)
 
-    def _struck(self, draws: Draws) -> Batch:
-        return self._with_full_links(damaged(intact_batch(self.layout, draws), self.layout, draws), draws)
+    def _struck(self, draws: Draws, strike: Strike | None = None) -> Batch:
+        strike = strike or own_strike(self.layout, draws)
+        return self._with_full_links(damaged(intact_batch(self.layout, draws), self.layout, draws, strike), draws)
 
     def _before_failure(self, draws: Draws) -> Batch:
         return self._with_full_links(intact_batch(self.layout, draws), draws)

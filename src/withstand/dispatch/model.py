@@ -2,16 +2,16 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from withstand import metrics
 from withstand.arrays import Floats
+from withstand.dispatch.batch import own_strike
 from withstand.dispatch.engine import Engine, choose_solver
 from withstand.dispatch.intact import intact_warnings, with_default_lookahead
 from withstand.dispatch.layout import Layout
@@ -20,14 +20,17 @@ from withstand.dispatch.simulation import Simulation, new_simulation
 from withstand.dispatch.solver import Outcome, SolveFailure
 from withstand.dispatch.statespace import StateSpace, state_space
 from withstand.dispatch.transit import longest_transit
-from withstand.errors import InputError, RunError, notify
-from withstand.model.ceilings import first_breach
+from withstand.errors import RunError, notify
+from withstand.model.ceilings import checked_draws
+from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
+from withstand.model.damage import Part, Strike, names_components, tabled_strike
 from withstand.model.factors import Draws, at_means
-from withstand.model.network import Network
+from withstand.model.network import Failure, Network
 from withstand.model.network_checks import ceilings, check_network
 from withstand.model.network_factors import network_factors
-from withstand.model.protocol import Traces, factor_values, one_scenario, row_name
+from withstand.model.protocol import Traces, one_scenario, row_name
+from withstand.model.schema import validate
 from withstand.model.units import common_units
 
 
@@ -36,12 +39,15 @@ class DispatchModel:
 
     outputs = metrics.PHASES
 
-    def __init__(self, network: Network, solver: str = "auto") -> None:
+    def __init__(self, network: Network, solver: str = "auto", uncalibrated: Collection[str] = ()) -> None:
         check_network(network)
         self.description = network
         self.name = network.name
         self.factors = network_factors(network, self.outputs)
         self.correlation = correlation_matrix(self.factors, network.correlations)
+        self.parts = [
+            Part(name, network.type_of(name), name not in uncalibrated) for name in network.disruption.failures
+        ]
         self._ceilings = ceilings(network)
         self._layout = Layout(network, common_units(network))
         self._means = at_means(self.factors)
@@ -54,15 +60,36 @@ class DispatchModel:
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         return self.trace(scenarios).outputs
 
-    def trace(self, scenarios: pd.DataFrame) -> Traces:
-        draws, outcome = self._dispatch(scenarios, record=False)
+    def trace(self, scenarios: pd.DataFrame, strike: Strike | None = None) -> Traces:
+        draws, outcome = self._dispatch(scenarios, strike, record=False)
         outputs = self._indicators(draws, outcome.performance)
         return Traces(pd.DataFrame(outputs, index=scenarios.index), outcome.performance)
 
-    def simulate(self, values: Mapping[str, float] | None = None) -> Simulation:
-        """One scenario in full: the given factor values, and the other factors at their means."""
+    def strike(self, scenarios: pd.DataFrame) -> Strike:
+        return own_strike(self._layout, checked_draws(self.factors, self._ceilings, scenarios))
+
+    def exposed(self) -> "DispatchModel":
+        network, failures = self.description, self.description.disruption.failures
+        limited = (name for name in (*network.nodes, *network.links) if network.capacity_of(name) is not None)
+        added = {name: validate(Failure, {"damage": 0}) for name in limited if name not in failures}
+        if not added:
+            return self
+        disruption = network.disruption.model_copy(update={"failures": failures | added})
+        return DispatchModel(network.model_copy(update={"disruption": disruption}), self.solver, added)
+
+    def simulate(
+        self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | Strike | None = None
+    ) -> Simulation:
+        """One scenario in full: the given factor values, and the other factors at their means.
+
+        `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, both as shares of
+        capacity, and a row for each failure in order; or a column `component` that names the damaged elements.
+        """
         scenario = one_scenario(self.factors, values)
-        draws, outcome = self._dispatch(scenario, record=True)
+        if isinstance(damage, pd.DataFrame):
+            model = self.exposed() if names_components(damage) else self
+            return model.simulate(values, damage=tabled_strike(model, scenario, damage))
+        draws, outcome = self._dispatch(scenario, damage, record=True)
         outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
@@ -97,25 +124,17 @@ class DispatchModel:
                 self._built = engine, intact_warnings(engine, transit)
             return self._built
 
-    def _dispatch(self, scenarios: pd.DataFrame, record: bool) -> tuple[Draws, Outcome]:
-        draws = Draws(self.factors, factor_values(self.factors, scenarios))
-        if breach := first_breach(self._ceilings, draws):
-            raise InputError(f"{row_name(scenarios, breach[0])}, {breach[1]}")
+    def _dispatch(self, scenarios: pd.DataFrame, strike: Strike | None, record: bool) -> tuple[Draws, Outcome]:
+        draws = checked_draws(self.factors, self._ceilings, scenarios)
         engine, warnings = self._build()
         for warning in warnings:
             notify(warning)
         with _naming_failures(scenarios):
-            return draws, engine.run(draws, record)
+            return draws, engine.run(draws, record, strike)
 
     def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
-        disruption, weights = self.description.disruption, self.description.phase_weights
-        horizon = draws(disruption.horizon)
-        response = np.minimum(draws(disruption.response_time), horizon)
-        share = None
-        if weights:
-            both = draws(weights.mitigation) + draws(weights.recovery)
-            share = np.divide(draws(weights.mitigation), both, out=response / horizon, where=both > 0)
-        return metrics.resilience(curves, response, horizon, share)
+        network = self.description
+        return metrics.resilience(curves, *phase_limits(network.disruption, network.phase_weights, draws))
 
     def __repr__(self) -> str:
         return f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"

@@ -9,6 +9,7 @@ from withstand.errors import InputError
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
 from withstand.formats.text import read_text
+from withstand.model.community import Community
 from withstand.model.network import Network
 from withstand.model.schema import validate
 
@@ -34,7 +35,7 @@ def open_model(source: str | Path | Mapping[str, Any]) -> Document:
     return read_document(find_model(source))
 
 
-def describe(document: Document) -> Network:
+def describe(document: Document) -> Network | Community:
     if not isinstance(document.data, Mapping):
         raise InputError("this is not a model. It needs keys such as `nodes`; see `withstand example town`.")
     stated = next((value for key, value in document.data.items() if str(key).lower() == "format"), FORMAT)
@@ -43,4 +44,7 @@ def describe(document: Document) -> Network:
             f"this version of Withstand reads format {FORMAT}, not '{stated}'. Upgrade it, or correct the key.",
             ("format",),
         )
+    keys = {str(key).strip().lower() for key in document.data}
+    if keys & {"localities", "types", "components"} and "nodes" not in keys:
+        return validate(Community, document.data)
     return validate(Network, document.data)

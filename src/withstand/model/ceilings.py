@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from withstand.errors import InputError, Place
-from withstand.model.factors import Draws, uncertain_numbers
+from withstand.model.factors import Draws, Factor, uncertain_numbers
+from withstand.model.protocol import factor_values, row_name
 from withstand.model.quantities import Profile, Quantity, peak, span
 
 SLACK = 1 + 1e-12  # a product such as profile times scale may round below the number the user means
@@ -35,8 +37,9 @@ def check_ranges(ceilings: Sequence[Ceiling]) -> None:
             raise InputError(rule.message(high, ceiling, "is" if low == high else "can be"), rule.place)
 
 
-def first_breach(ceilings: Sequence[Ceiling], draws: Draws) -> tuple[int, str] | None:
-    """The position of a scenario that breaks a rule, and what is wrong with it."""
+def checked_draws(factors: Sequence[Factor], ceilings: Sequence[Ceiling], scenarios: pd.DataFrame) -> Draws:
+    """The scenarios' factor values, refusing a row that breaks a rule."""
+    draws = Draws(factors, factor_values(factors, scenarios))
     for rule in ceilings:
         names = [number.factor for _, number in uncertain_numbers((rule.value, rule.ceiling))]
         if not names:
@@ -44,5 +47,6 @@ def first_breach(ceilings: Sequence[Ceiling], draws: Draws) -> tuple[int, str] |
         values, limits = draws(rule.value), peak(rule.ceiling, draws)
         if len(rows := np.flatnonzero(values > limits * SLACK)):
             row = int(rows[0])
-            return row, f"{', '.join(names)}: {rule.message(values[row], limits[row], 'is')}"
-    return None
+            problem = rule.message(values[row], limits[row], "is")
+            raise InputError(f"{row_name(scenarios, row)}, {', '.join(names)}: {problem}")
+    return draws

@@ -55,15 +55,27 @@ def uncertain_numbers(value: Any, place: Place = ()) -> Iterator[tuple[Place, Un
             yield from uncertain_numbers(item, (*place, label))
 
 
+def own_copy(value: Any, owner: str) -> Any:
+    """A description with distributions of its own, for one of several elements that a single entry covers."""
+    if isinstance(value, Uncertain):
+        return value.model_copy(update={"name": value.name and f"{owner}.{value.name}", "label": None})
+    if next(uncertain_numbers(value), None) is None:
+        return value
+    if isinstance(value, Section):
+        return value.model_copy(update={key: own_copy(getattr(value, key), owner) for key in type(value).model_fields})
+    return {key: own_copy(item, owner) for key, item in value.items()}
+
+
 def find_factors(
-    description: Section, explain: Callable[[Place], Meaning], outputs: Sequence[str]
+    description: Any, explain: Callable[[Place], Meaning], outputs: Sequence[str], further: Sequence[Factor] = ()
 ) -> tuple[Factor, ...]:
-    """Name the distributions of a description and list them as factors."""
+    """Name the distributions of a description and list them as factors, followed by the `further` ones."""
     factors: dict[str, Factor] = {}
+    taken = {factor.name for factor in further}
     for place, number in uncertain_numbers(description):
         meaning = explain(place)
         name = number.name or ".".join(filter(None, (meaning.element, meaning.parameter)))
-        if name in factors:
+        if name in factors or name in taken:
             raise InputError(f"two factors are called '{name}'. Give this one another `name`.", place)
         if name in outputs:
             raise InputError(f"'{name}' is the name of an output. Give the factor another `name`.", place)
@@ -79,7 +91,7 @@ def find_factors(
             number.limits,
             meaning.element_type,
         )
-    return tuple(factors.values())
+    return (*factors.values(), *further)
 
 
 class Draws:
@@ -97,6 +109,9 @@ class Draws:
         if isinstance(quantity, Uncertain):
             return self._values[:, self._column[quantity.factor]]
         return np.full(len(self), quantity)
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        return self._values[:, [self._column[name] for name in names]]
 
     def matrix(self, quantities: Sequence[Quantity]) -> Floats:
         """Several numbers: a row per scenario and a column per number."""

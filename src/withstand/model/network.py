@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from withstand.errors import InputError, unknown
-from withstand.model.correlations import Correlation
+from withstand.model.common import Description, Phases
 from withstand.model.quantities import Amount, Positive, Profile, Quantity, Share, Varying
 from withstand.model.schema import AnyCase, Name, Section, tag
 
@@ -103,17 +103,18 @@ class Failure(Section):
     """The damage to one element, and its repair."""
 
     magnitude: Amount | None = Field(None, description="Capacity (a buffer's storage) lost at t = 0")
-    recovery_rate: Amount = Field(0.0, description="Capacity regained per step; 0 is never repaired")
+    damage: Share | None = Field(None, description="Instead: the share of its capacity that is lost")
+    recovery_rate: Amount | None = Field(None, description="Capacity regained per step. With no pace, never repaired")
+    repair_time: Amount | None = Field(None, description="Instead: steps that the repair takes")
+    fragility: Name | None = Field(None, description="Instead of all four: one of the hazard's fragilities")
     response_time: Amount | None = Field(None, description="When its repair starts; the shared one by default")
     curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
     loss: Amount | None = Field(None, description="Stock that a buffer loses at t = 0")
 
 
-class Disruption(Section):
+class Disruption(Phases):
     """What fails at t = 0, and the two phases that follow."""
 
-    response_time: Amount = Field(0.0, description="When repairs start: the end of the mitigation phase")
-    horizon: Positive = Field(description="The end of the recovery phase")
     curve: Curve = Field("linear", description="The shape of recovery")
     failures: dict[Name, Failure] = Field({}, description="Element name: its failure")
 
@@ -126,30 +127,17 @@ class Dispatch(Section):
     )
 
 
-class PhaseWeights(Section):
-    """The weights of the two phases in `total`. They are divided by their sum."""
-
-    mitigation: Amount = Field(description="Weight of resilience by mitigation")
-    recovery: Amount = Field(description="Weight of resilience by recovery")
-
-
-class Network(Section):
+class Network(Description):
     """A dispatch network and the disruption that hits it."""
 
-    format: int = Field(1, description="The version of the file format")
-    name: str = Field("Network", description="The title of reports")
-    description: str = Field("", description="Shown under the title of reports")
-    time_unit: str = Field("step", description="What one step is, such as `h`")
     resources: dict[Name, str | None] = Field(min_length=1, description="Resource name: its unit")
     dispatch: Dispatch = Field(default_factory=dict, validate_default=True, description="How to plan")
     performance: Annotated[Literal["satisfaction", "delivered"], AnyCase] = Field(
         "satisfaction",
         description="The weighted mean of served / demand, or weighted served over weighted demand",
     )
-    phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
     nodes: dict[Name, Node] = Field(min_length=1, description="Name: node")
     links: dict[Name, Link] = Field({}, description="Name: link")
-    correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
     disruption: Disruption = Field(description="What fails")
 
     def of_kind(self, kind: type) -> dict[str, Any]:
@@ -159,6 +147,10 @@ class Network(Section):
         """What a failure of the element reduces; None if it has nothing of the kind."""
         element = self.nodes.get(name) or self.links[name]
         return element.storage if isinstance(element, Buffer) else getattr(element, "capacity", None)
+
+    def type_of(self, name: str) -> str:
+        kind = self.nodes[name].kind if name in self.nodes else "link"
+        return " ".join(filter(None, (self.resource_of(name), kind)))
 
     def carried(self, link: Link) -> list[str]:
         """The resources that a link could carry. In a valid network there is exactly one."""

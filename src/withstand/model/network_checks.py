@@ -2,10 +2,11 @@
 
 from withstand.errors import InputError, Place, unknown
 from withstand.model.ceilings import Ceiling, check_ranges
+from withstand.model.hazard import check_sites
 from withstand.model.network import Buffer, Converter, Network, User, gives, takes
 from withstand.model.quantities import span
 
-MOST_STEPS = 100_000
+SIZES, PACES = ("magnitude", "damage", "fragility"), ("recovery_rate", "repair_time")
 
 
 def check_network(network: Network) -> None:
@@ -14,7 +15,7 @@ def check_network(network: Network) -> None:
     _check_links(network)
     _check_users(network)
     _check_failures(network)
-    _check_phase_weights(network)
+    check_sites(network.hazard, [*network.nodes, *network.links])
     check_ranges(ceilings(network))
 
 
@@ -79,23 +80,16 @@ def _check_failures(network: Network) -> None:
             raise InputError(f"'{name}' has no capacity to lose. {cure}, or remove this failure.", place)
         if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
             raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
-        if failure.magnitude is None and failure.loss is None:
+        sizes, paces = ([k for k in keys if getattr(failure, k) is not None] for keys in (SIZES, PACES))
+        if len(sizes) > 1 or len(paces) > (0 if failure.fragility else 1):
+            raise InputError(f"{' and '.join(sizes + paces)} say the same in different ways. Keep one way.", place)
+        if not sizes and failure.loss is None:
             raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
-
-
-def _check_phase_weights(network: Network) -> None:
-    weights = network.phase_weights
-    if weights and span(weights.mitigation)[0] + span(weights.recovery)[0] == 0:
-        raise InputError("both weights can be 0. Keep one of them positive.", ("phase_weights",))
 
 
 def ceilings(network: Network) -> list[Ceiling]:
     """Every number of the network that another one bounds."""
-    horizon, response = network.disruption.horizon, network.disruption.response_time
-    rules = [
-        Ceiling(("disruption", "horizon"), horizon, "the horizon", MOST_STEPS, "the limit on steps"),
-        Ceiling(("disruption", "response_time"), response, "the response time", horizon, "the horizon"),
-    ]
+    horizon, rules = network.disruption.horizon, network.disruption.ceilings()
     for name, buffer in network.of_kind(Buffer).items():
         what = f"the initial stock of '{name}'"
         rules.append(Ceiling(("nodes", name, "initial"), buffer.initial, what, buffer.storage, "its storage"))

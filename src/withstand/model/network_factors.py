@@ -5,6 +5,7 @@ from functools import partial
 
 from withstand.errors import Place
 from withstand.model.factors import Factor, Meaning, find_factors
+from withstand.model.hazard import Exposure, explain_hazard, expose, hazard_factors
 from withstand.model.network import Buffer, Network
 
 _WORDS = {
@@ -17,10 +18,23 @@ _WORDS = {
 
 
 def network_factors(network: Network, outputs: Sequence[str]) -> tuple[Factor, ...]:
-    return find_factors(network, partial(_explain, network), outputs)
+    return find_factors(network, partial(_explain, network), outputs, hazard_factors(list(exposures(network).values())))
+
+
+def exposures(network: Network) -> dict[int, Exposure]:
+    """The failures that the hazard decides, by their position among all failures."""
+    found = {}
+    for index, (name, failure) in enumerate(network.disruption.failures.items()):
+        if failure.fragility:
+            ends = [link.source, link.target] if (link := network.links.get(name)) else []
+            place = ("disruption", "failures", name, "fragility")
+            found[index] = expose(network.hazard, name, network.type_of(name), failure.fragility, ends, place)
+    return found
 
 
 def _explain(network: Network, place: Place) -> Meaning:
+    if place[0] == "hazard":
+        return explain_hazard(place)
     if place[:2] == ("disruption", "failures"):
         place = place[1:]
     if place[0] not in ("nodes", "links", "failures"):
@@ -30,20 +44,15 @@ def _explain(network: Network, place: Place) -> Meaning:
     element, keys = str(place[1]), [str(key) for key in place[2:] if key != "profile"]
     words = " ".join(_WORDS.get(key, key.replace("_", " ")) for key in keys)
     unit = "" if "scale" in keys else _unit(network, element, keys[0])
-    return Meaning(element, ".".join(keys), f"{element} {words}", unit, _type(network, element))
-
-
-def _type(network: Network, element: str) -> str:
-    kind = network.nodes[element].kind if element in network.nodes else "link"
-    return " ".join(filter(None, (network.resource_of(element), kind)))
+    return Meaning(element, ".".join(keys), f"{element} {words}", unit, network.type_of(element))
 
 
 def _unit(network: Network, element: str, key: str) -> str:
     time = network.time_unit
-    if key == "response_time":
+    if key in ("response_time", "repair_time"):
         return time
     amount = network.resources.get(network.resource_of(element) or "")
-    if not amount or key in ("weight", "priority", "efficiency"):
+    if not amount or key in ("weight", "priority", "efficiency", "damage"):
         return ""
     stock_or_flow = amount if isinstance(network.nodes.get(element), Buffer) else f"{amount}/{time}"
     return f"{stock_or_flow} per {time}" if key == "recovery_rate" else stock_or_flow

@@ -91,18 +91,19 @@ def _no_truth_value(value: Any) -> Any:
     return value
 
 
-def _number_or_distribution(value: Any) -> str:
+def number_or_distribution(value: Any) -> str:
     return tag("distribution" if isinstance(value, Mapping | Distribution) else "number")
 
 
 _Either = Annotated[
     Annotated[Finite, BeforeValidator(_no_truth_value), Tag(tag("number"))]
     | Annotated[Uncertain, Tag(tag("distribution"))],
-    Discriminator(_number_or_distribution),
+    Discriminator(number_or_distribution),
 ]
 
 Amount = Annotated[_Either, _within(Limits(0, LARGEST))]
 Positive = Annotated[_Either, _within(Limits(0, LARGEST, above_low=True))]
+Real = Annotated[_Either, _within(Limits())]
 Share = Annotated[_Either, _within(Limits(0, 1))]
 
 

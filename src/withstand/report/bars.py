@@ -26,7 +26,7 @@ MEASURE_TITLES = {
 
 def ranking_bars(table: pd.DataFrame, measure: str, axis_label: str, context: Context, most: int = MOST_BARS) -> Figure:
     """A panel per output, with its leading factors."""
-    outputs = list(table["output"].unique())
+    outputs = context.drawn(table["output"])
     shown = min(most, table["factor"].nunique())
     figure, grid = panels(len(outputs), 0.9 + 0.21 * shown)
     for axes, output in zip(grid, outputs, strict=True):

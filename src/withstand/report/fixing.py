@@ -29,8 +29,8 @@ def _fixing(result: FactorFixing, context: Context) -> list[Section]:
 
 
 def _histograms(result: FactorFixing, context: Context) -> Figure:
-    figure, grid = panels(result.before.shape[1], 2.6)
-    for axes, output in zip(grid, result.before, strict=True):
+    figure, grid = panels(len(context.drawn(result.before)), 2.6)
+    for axes, output in zip(grid, context.drawn(result.before), strict=True):
         before, after = result.before[output].to_numpy(), result.after[output].to_numpy()
         edges = bin_edges(np.concatenate([before, after]))
         histogram(axes, before, edges, fill=True, color=BLUE, alpha=0.5)

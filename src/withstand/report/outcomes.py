@@ -50,6 +50,7 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
             "until repairs start, recovery the time from then to the horizon, and the total covers both.",
         )
     answers = [_expected_loss(summary["total"])] if is_resilience else []
+    answers += [_time_to_goal(name, summary[name], context) for name in list(result.never_met)[:3]]
     return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers)]
 
 
@@ -59,6 +60,14 @@ def _expected_loss(total: dict[str, float]) -> str:
         f"Expect to lose {1 - total['mean']:.1%} of service over the horizon{margin}. "
         f"One scenario in twenty loses {1 - total['p5']:.1%} or more."
     )
+
+
+def _time_to_goal(output: str, times: dict[str, float], context: Context) -> str:
+    median, late = (
+        "never" if np.isinf(times[key]) else f"{times[key]:.0f} {context.time_unit}" for key in ("median", "p95")
+    )
+    never = f" In {times['never_met']:.1%} of scenarios it is never met." if times["never_met"] else ""
+    return f"{context.title(output)}: {median} in the median scenario, {late} in one of twenty.{never}"
 
 
 def histogram(axes: Axes, values: np.ndarray, edges: np.ndarray, **style: object) -> None:
@@ -78,8 +87,9 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
 
 
 def _histograms(result: Outcomes, context: Context) -> Figure:
-    figure, grid = panels(result.values.shape[1], 2.4)
-    for axes, (name, column) in zip(grid, result.values.items(), strict=True):
+    drawn = result.values[context.drawn(result.values)]
+    figure, grid = panels(drawn.shape[1], 2.4)
+    for axes, (name, column) in zip(grid, drawn.items(), strict=True):
         values = column.to_numpy(dtype=float)
         histogram(axes, values, bin_edges(values), fill=True, color=BLUE, alpha=0.8)
         axes.axvline(values.mean(), color=INK, linestyle="--", linewidth=1)

@@ -1,6 +1,6 @@
 """What a page is made of. Each kind of result registers the sections that show it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
@@ -15,6 +15,8 @@ OUTPUT_TITLES = {
     "recovery": "Resilience by recovery",
     "total": "Total resilience",
 }
+OUTPUT_PREFIXES = {"lack_of_": "Lack of {}", "time_to_": "Time to {} goal"}
+MOST_DRAWN = 6
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,18 @@ class Context:
         return f"{factor.label} ({notes})" if notes else factor.label
 
     def title(self, output: str, capital: bool = True) -> str:
-        if output not in OUTPUT_TITLES:
-            return output
-        return OUTPUT_TITLES[output] if capital else OUTPUT_TITLES[output].lower()
+        title = OUTPUT_TITLES.get(output)
+        for prefix, words in OUTPUT_PREFIXES.items():
+            title = words.format(output.removeprefix(prefix)) if output.startswith(prefix) else title
+        return output if title is None else title if capital else title[0].lower() + title[1:]
+
+    def drawn(self, outputs: Iterable[str]) -> list[str]:
+        """The outputs that figures show: all of a few, else the total and the first times to a goal."""
+        names = list(dict.fromkeys(outputs))
+        if len(names) <= MOST_DRAWN:
+            return names
+        chosen = sorted(names, key=lambda name: (name != "total", not name.startswith("time_to_")))
+        return chosen[: MOST_DRAWN // 2 if "total" in names else MOST_DRAWN]
 
     def main_output(self, outputs: Sequence[str]) -> str:
         """The one that the page's opening sentences speak of."""
@@ -83,6 +94,8 @@ def sections(result: object, context: Context) -> list[Section]:
 
 def number(value: float) -> str:
     """Three decimals for shares, three or more significant digits otherwise."""
+    if value == float("inf"):
+        return "never"
     if value != value:
         return "n/a"
     if value == 0 or 1e-3 <= abs(value) < 10:

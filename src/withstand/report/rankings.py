@@ -84,8 +84,8 @@ def _drivers(result: GivenData, context: Context) -> list[str]:
 def _measure_dots(result: GivenData, context: Context) -> Figure:
     measures = [measure for measure in MEASURE_MARKERS if measure in _measures(result)]
     shown = min(MOST_BARS - 4, result.table["factor"].nunique())
-    figure, grid = panels(len(_outputs(result)), 1.2 + 0.42 * shown)
-    for axes, output in zip(grid, _outputs(result), strict=True):
+    figure, grid = panels(len(context.drawn(_outputs(result))), 1.2 + 0.42 * shown)
+    for axes, output in zip(grid, context.drawn(_outputs(result)), strict=True):
         names, places = _leading(result, output, shown), np.arange(shown)
         rows = result.table[result.table["output"] == output].set_index(["measure", "factor"])
         if "ensemble" in _measures(result):
@@ -107,7 +107,7 @@ def _measure_dots(result: GivenData, context: Context) -> Figure:
 
 def _directions(result: GivenData, context: Context) -> Section:
     words = result.directions.set_index(["output", "factor"])["mean"].map(DIRECTION_WORDS)
-    shown = _overall_leaders(result, MOST_BARS)
+    shown = _overall_leaders(result, MOST_BARS, context)
     rows = [(context.label(name), *(words[output, name] for output in _outputs(result))) for name in shown]
     header = ("More of", *map(context.title, _outputs(result)))
     reading = (
@@ -122,13 +122,14 @@ def _directions(result: GivenData, context: Context) -> Section:
     return Section("directions", "In which direction", blocks)
 
 
-def _overall_leaders(result: GivenData, most: int) -> list[str]:
-    rows = result.table[result.table["measure"] == _measures(result)[0]]
+def _overall_leaders(result: GivenData, most: int, context: Context) -> list[str]:
+    drawn = result.table[result.table["output"].isin(context.drawn(_outputs(result)))]
+    rows = drawn[drawn["measure"] == _measures(result)[0]]
     return list(rows.groupby("factor")["estimate"].max().nlargest(most).index)
 
 
 def _cusunoro(result: GivenData, context: Context) -> Figure:
-    outputs, leaders = _outputs(result), _overall_leaders(result, MOST_CURVES)
+    outputs, leaders = context.drawn(_outputs(result)), _overall_leaders(result, MOST_CURVES, context)
     columns = min(3, len(outputs))
     rows = 2 * -(-len(outputs) // columns)
     figure, lines = blank(0.6 + 1.9 * rows), {}
@@ -150,6 +151,7 @@ def _interactions(result: GivenData, context: Context) -> Section:
     shares = [
         f"{left['estimate']:.0%} for {context.title(output, capital=False)}"
         for output, left in result.interaction_share.items()
+        if output in context.drawn(result.interaction_share)
     ]
     found = result.second_order[result.second_order["significant"]].nlargest(MOST_PAIRS, "estimate")
     rows = [
@@ -178,7 +180,7 @@ def _interactions(result: GivenData, context: Context) -> Section:
 
 
 def _heat_maps(result: GivenData, context: Context) -> Figure:
-    outputs = list(result.interaction_share)
+    outputs = context.drawn(result.interaction_share)
     figure, grid = panels(len(outputs), 3.2)
     for axes, output in zip(grid, outputs, strict=True):
         _heat_map(axes, result, output)

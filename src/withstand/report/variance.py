@@ -47,7 +47,8 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
 
 
 def _convergence(result: SobolIndices, context: Context) -> Figure:
-    outputs, totals = list(result.table["output"].unique()), result.table[result.table["measure"] == "total_order"]
+    outputs = context.drawn(result.table["output"])
+    totals = result.table[(result.table["measure"] == "total_order") & result.table["output"].isin(outputs)]
     leaders = totals.groupby("factor")["estimate"].max().nlargest(MOST_LINES).index
     figure, grid = panels(len(outputs), 2.8)
     lines = {}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from withstand.errors import InputError, listing, nearest, notify
 from withstand.model.protocol import Model, factor_values
-from withstand.runs.runner import Running, run
+from withstand.runs.runner import Running, run_in_pieces
 
 
 def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
@@ -40,4 +40,4 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
     # Checked up front, so that a bad last row does not cost a long run.
     values = pd.DataFrame(factor_values(model.factors, completed), scenarios.index, names)
     values.attrs = scenarios.attrs
-    return pd.concat([completed, run(model, values, **running)], axis=1)
+    return pd.concat([completed, pd.concat(piece.outputs for piece in run_in_pieces(model, values, **running))], axis=1)

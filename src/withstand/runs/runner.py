@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats
-from withstand.errors import InputError
+from withstand.errors import InputError, notify
 from withstand.model.design import Design
 from withstand.model.protocol import CurveModel, Model
 
@@ -38,8 +38,20 @@ class Piece(NamedTuple):
 
 
 def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
-    """The outputs for a whole design."""
-    return pd.concat([piece.outputs for piece in run_in_pieces(model, design, **running)])
+    """The outputs for a whole design, as analyses count them."""
+    return counted(model, pd.concat([piece.outputs for piece in run_in_pieces(model, design, **running)]))
+
+
+def counted(model: Model, outputs: pd.DataFrame) -> pd.DataFrame:
+    """The outputs with a finite time, and a notice, for the goals that are never met."""
+    for name, stand_in in getattr(model, "never", {}).items():
+        if name in outputs and (never := np.isinf(outputs[name])).any():
+            notify(
+                f"In {never.sum():,} of {len(never):,} runs the goal behind '{name}' is never met. Means and indices "
+                f"count those runs as {stand_in:g}, the last step, so they understate the time."
+            )
+            outputs = outputs.assign(**{name: outputs[name].where(~never, stand_in)})
+    return outputs
 
 
 def run_in_pieces(

@@ -1,12 +1,13 @@
 """What a sample of runs says about the outputs and the performance curve."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats
+from withstand.model.protocol import Model
 
 PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
 Z95 = 1.959964
@@ -17,10 +18,22 @@ class Outcomes:
     """The outputs of a sample."""
 
     values: pd.DataFrame
+    never_met: Mapping[str, float] = field(default_factory=dict)
+    """For times to a goal, the share of runs that never meet it. `values` counts those as the last step."""
 
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
-        return {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
+        summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
+        for name, share in self.never_met.items():
+            beyond = {key: np.inf for key, rank in (PERCENTILES | {"max": 100}).items() if rank / 100 > 1 - share}
+            summary[name] |= {**beyond, "never_met": share}
+        return summary
+
+
+def outcomes(model: Model, runs: pd.DataFrame) -> Outcomes:
+    values, never = runs[list(model.outputs)], getattr(model, "never", {})
+    shares = {name: float(np.isinf(values[name]).mean()) for name in never}
+    return Outcomes(values.replace({name: {np.inf: last} for name, last in never.items()}), shares)
 
 
 def mean_with_interval(values: Floats) -> tuple[float, float, float]:

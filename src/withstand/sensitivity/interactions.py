@@ -16,7 +16,7 @@ from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index, share
 from withstand.sensitivity.sample import Sorted
 
-HARMONICS = 6
+HARMONICS = 10
 BACKFITS = 2
 Z_SIGNIFICANT = 4.0  # strict, because there are many pairs
 

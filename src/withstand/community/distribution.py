@@ -1,0 +1,174 @@
+"""Sharing out the resources within one step.
+
+Demands stay fixed. A component that goes short of anything cuts its own supplies, and a cut is never undone
+within the step, so the passes over the resources settle.
+"""
+
+from withstand.community import routes
+from withstand.community.arrays import LOCAL, NONE, UTILITY, Plant, State
+from withstand.community.recovery import offer, relate
+from withstand.compiled import inlined
+
+SETTLED = 1e-9
+MOST_BLOCKS = 100_000  # supplies that shrink by a fixed share each round have vanished long before
+
+
+@inlined
+def distribute(plant: Plant, state: State, step: int) -> None:
+    resources = plant.resources
+    for supply in plant.supplies.consumables:
+        offer(plant, state, supply)
+        state.drawn[supply] = 0.0
+    for supply in range(len(state.present)):
+        state.present[supply] = state.offered[supply]
+    for resource in range(len(state.stale)):
+        state.stale[resource] = True
+    # Block -1 is the single pass of the resources in `once`; each later block is a round per repeated resource.
+    for block in range(-1, MOST_BLOCKS):
+        chosen = resources.once if block < 0 else resources.repeated
+        for resource in resources.repeated:
+            state.before[resource] = (
+                _total_supply(plant, state, resource) if block > 0 or plant.rules.upstream else -1.0
+            )
+        passes = 0
+        for _ in range(1 if block < 0 else len(chosen)):
+            passes = 0
+            for resource in chosen:
+                if state.stale[resource] and resources.due[resource, step]:
+                    _one_pass(plant, state, resource)
+                    passes += 1
+            if passes == 0:
+                break
+        if block >= 0 and (passes == 0 or _has_settled(plant, state)):
+            break
+    if not plant.rules.upstream:
+        _use_up(plant, state, NONE)
+
+
+@inlined
+def _total_supply(plant: Plant, state: State, resource: int) -> float:
+    supplies, total = plant.resources.supplies, 0.0
+    for index in range(supplies.start[resource], supplies.start[resource + 1]):
+        total += state.present[supplies.items[index]]
+    return total
+
+
+@inlined
+def _has_settled(plant: Plant, state: State) -> bool:
+    settled = True
+    for resource in plant.resources.repeated:
+        settled &= (
+            abs(_total_supply(plant, state, resource) - state.before[resource]) <= SETTLED * state.before[resource]
+        )
+    return settled
+
+
+@inlined
+def _one_pass(plant: Plant, state: State, resource: int) -> None:
+    resources = plant.resources
+    state.stale[resource] = False
+    for index in range(resources.supplies.start[resource], resources.supplies.start[resource + 1]):
+        supply = resources.supplies.items[index]
+        state.snapshot[supply], state.drawn[supply] = state.present[supply], 0.0
+    if resources.role[resource] == UTILITY:
+        _serve_queue(plant, state, resource)
+        if plant.rules.upstream:
+            _use_up(plant, state, resource)
+        return
+    for turn in range(resources.queue_start[resource], resources.queue_start[resource + 1]):
+        supply, demand = resources.queue_supply[turn], resources.queue_demand[turn]
+        available = 0.0 if supply == NONE else state.present[supply]
+        _settle(plant, state, demand, available / state.demand[demand] if available < state.demand[demand] else 1.0)
+
+
+@inlined
+def _serve_queue(plant: Plant, state: State, resource: int) -> None:
+    resources, service = plant.resources, plant.resources.service[resource]
+    if service != NONE:
+        routes.notice_changes(plant, state, service)
+    first = size = 0
+    for turn in range(resources.queue_start[resource], resources.queue_start[resource + 1]):
+        supply, demand = resources.queue_supply[turn], resources.queue_demand[turn]
+        joins = supply != NONE and state.snapshot[supply] > 0
+        if joins:
+            state.pool[size], state.left[size] = supply, state.snapshot[supply]
+            size += 1
+        if demand == NONE:
+            continue
+        wanted = needed = state.demand[demand]
+        if joins:
+            needed -= _draw(state, size - 1, needed)
+        while first < size and state.left[first] == 0:
+            first += 1
+        for stock in range(first, size):
+            if needed <= 0:
+                break
+            supplier, consumer = plant.supplies.component[state.pool[stock]], plant.demands.component[demand]
+            if service == NONE or (
+                state.left[stock] > 0 and routes.reaches(plant, state, service, supplier, consumer, wanted)
+            ):
+                needed -= _draw(state, stock, needed)
+        _settle(plant, state, demand, 1 - needed / wanted if needed > 0 else 1.0)
+
+
+@inlined
+def _draw(state: State, stock: int, needed: float) -> float:
+    taken = min(needed, state.left[stock])
+    state.left[stock] -= taken
+    state.drawn[state.pool[stock]] += taken
+    return taken
+
+
+@inlined
+def _settle(plant: Plant, state: State, demand: int, share: float) -> None:
+    """Note how much of a demand was met; a component that goes short in operation cuts its supplies."""
+    state.met[demand] = share
+    if share >= 1 or plant.demands.with_function[demand] == NONE:
+        return
+    component, start = plant.demands.component[demand], plant.components.supply_start
+    for supply in range(start[component], start[component + 1]):
+        most = state.amount[supply] * relate(plant.supplies.with_shortage[supply], share)
+        if most < state.present[supply]:
+            state.present[supply] = most
+            _make_stale(plant, state, plant.supplies.resource[supply])
+
+
+@inlined
+def _make_stale(plant: Plant, state: State, resource: int) -> None:
+    state.stale[resource] = True
+    for other in range(len(state.stale) if plant.links.table[resource] != NONE else 0):
+        state.stale[other] |= plant.resources.service[other] == resource
+
+
+@inlined
+def _use_up(plant: Plant, state: State, resource: int) -> None:
+    """Take what was drawn from the consumable supplies of a resource, or of all if it is NONE."""
+    for supply in plant.supplies.consumables:
+        if state.drawn[supply] > 0 and (resource == NONE or plant.supplies.resource[supply] == resource):
+            state.amount[supply] = max(0.0, state.amount[supply] - state.drawn[supply])
+            state.present[supply] = max(0.0, state.present[supply] - state.drawn[supply])
+            state.stale[plant.supplies.resource[supply]] = True
+
+
+@inlined
+def tally(plant: Plant, state: State, step: int) -> None:
+    """Total supply, demand and consumption. A utility that was not due keeps its last totals."""
+    tallies, resources = plant.tallies, plant.resources
+    for number, resource in enumerate(tallies.resource):
+        local = resources.role[resource] == LOCAL
+        if not (local or resources.due[resource, step]):
+            continue
+        if local:  # read as things stand, after all cuts
+            for turn in range(resources.queue_start[resource], resources.queue_start[resource + 1]):
+                supply, entry = resources.queue_supply[turn], resources.queue_demand[turn]
+                own = 0.0 if supply == NONE else state.present[supply]
+                state.met[entry] = own / state.demand[entry] if own < state.demand[entry] else 1.0
+        offers = state.present if local else state.snapshot
+        supplied = wanted = consumed = 0.0
+        for index in range(tallies.supplies.start[number], tallies.supplies.start[number + 1]):
+            supplied += offers[tallies.supplies.items[index]]
+        for index in range(tallies.demands.start[number], tallies.demands.start[number + 1]):
+            demand = tallies.demands.items[index]
+            wanted += state.demand[demand]
+            consumed += state.demand[demand] * state.met[demand]
+        state.totals[number, 0], state.totals[number, 1], state.totals[number, 2] = supplied, wanted, consumed

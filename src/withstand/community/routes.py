@@ -1,0 +1,57 @@
+"""Whether a supplier can reach a consumer: the capacity of the widest route between their localities.
+
+Capacities from one locality are worked out when first asked for, and kept until a link changes.
+"""
+
+import numpy as np
+
+from withstand.community.arrays import Plant, State
+from withstand.compiled import inlined
+
+
+@inlined
+def notice_changes(plant: Plant, state: State, service: int) -> None:
+    supplies, changed = plant.resources.supplies, False
+    for index in range(supplies.start[service], supplies.start[service + 1]):
+        link = supplies.items[index]
+        changed |= state.routed[link] != state.present[link]
+        state.routed[link] = state.present[link]
+    for locality in range(state.known.shape[1] if changed else 0):
+        state.known[plant.links.table[service], locality] = False
+
+
+@inlined
+def reaches(plant: Plant, state: State, service: int, supplier: int, consumer: int, amount: float) -> bool:
+    """A route takes all of a demand or none of it, and is not used up."""
+    table, ends = plant.links.table[service], plant.components.ends
+    for side in range(1 if ends[supplier, 0] == ends[supplier, 1] else 2):
+        source = ends[supplier, side]
+        if not state.known[table, source]:
+            _find_widest(plant, state, table, source)
+        widest = max(state.capacity[table, source, ends[consumer, 0]], state.capacity[table, source, ends[consumer, 1]])
+        if widest > amount or (widest == amount and not plant.rules.upstream):
+            return True
+    return False
+
+
+@inlined
+def _find_widest(plant: Plant, state: State, table: int, source: int) -> None:
+    """Widen outwards from the source. Listed routes are whole already, so they are not followed further."""
+    links, capacity, count = plant.links, state.capacity[table, source], state.known.shape[1]
+    for locality in range(count):
+        capacity[locality] = 0.0
+    capacity[source], state.known[table, source] = np.inf, True
+    state.frontier[0], first, waiting = source, 0, 1
+    while waiting:
+        here = state.frontier[first]
+        first, waiting, state.queued[here] = (first + 1 if first + 1 < count else 0), waiting - 1, False
+        for way in range(links.outgoing_start[table * count + here], links.outgoing_start[table * count + here + 1]):
+            width, there = capacity[here], links.target[way]
+            for index in range(links.supplies.start[way], links.supplies.start[way + 1]):
+                width = min(width, state.routed[links.supplies.items[index]])
+            if width > capacity[there]:
+                capacity[there] = width
+                if not links.listed[table] and not state.queued[there]:
+                    last = first + waiting
+                    state.frontier[last if last < count else last - count], state.queued[there] = there, True
+                    waiting += 1

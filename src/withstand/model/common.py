@@ -1,0 +1,65 @@
+"""The keys that every kind of model file has."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from withstand.arrays import Floats
+from withstand.errors import InputError
+from withstand.model.ceilings import Ceiling
+from withstand.model.correlations import Correlation
+from withstand.model.factors import Draws
+from withstand.model.hazard import Hazard
+from withstand.model.quantities import Amount, Positive, span
+from withstand.model.schema import Section
+
+MOST_STEPS = 100_000
+
+
+class Phases(Section):
+    response_time: Amount = Field(0.0, description="When repairs start: the end of the mitigation phase")
+    horizon: Positive = Field(description="The end of the recovery phase")
+
+    def ceilings(self) -> list[Ceiling]:
+        return [
+            Ceiling(("disruption", "horizon"), self.horizon, "the horizon", MOST_STEPS, "the limit on steps"),
+            Ceiling(
+                ("disruption", "response_time"), self.response_time, "the response time", self.horizon, "the horizon"
+            ),
+        ]
+
+
+class PhaseWeights(Section):
+    """The weights of the two phases in `total`. They are divided by their sum."""
+
+    mitigation: Amount = Field(description="Weight of resilience by mitigation")
+    recovery: Amount = Field(description="Weight of resilience by recovery")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if span(self.mitigation)[0] + span(self.recovery)[0] == 0:
+            raise InputError("both weights can be 0. Keep one of them positive.")
+        return self
+
+
+class Description(Section):
+    """Keys of every model."""
+
+    format: int = Field(1, description="The version of the file format")
+    name: str = Field("Model", description="The title of reports")
+    description: str = Field("", description="Shown under the title of reports")
+    time_unit: str = Field("step", description="What one step is, such as `h`")
+    phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
+    hazard: Hazard | None = Field(None, description="Intensities and fragility curves")
+    correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
+
+
+def phase_limits(phases: Phases, weights: PhaseWeights | None, draws: Draws) -> tuple[Floats, Floats, Floats | None]:
+    """Per scenario: the response time, the horizon, and any stated share of mitigation in the total."""
+    horizon = draws(phases.horizon)
+    response = np.minimum(draws(phases.response_time), horizon)
+    if weights is None:
+        return response, horizon, None
+    both = draws(weights.mitigation) + draws(weights.recovery)
+    return response, horizon, np.divide(draws(weights.mitigation), both, out=response / horizon, where=both > 0)

@@ -1,0 +1,106 @@
+"""Damage as plain numbers, so that studies and decisions can alter it in any kind of model."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats, Ints
+from withstand.errors import InputError, listing, notify, unknown
+from withstand.model.protocol import CurveModel, Model, Traces, row_name
+from withstand.model.quantities import LARGEST
+
+
+class Part(NamedTuple):
+    """A component that can be damaged."""
+
+    name: str
+    type: str
+    calibrated: bool
+    """Whether the model says what happens to it."""
+
+
+class Strike(NamedTuple):
+    """What a disruption does: a row per scenario and a column per part."""
+
+    damage: Floats
+    """From 0 (none) to 1 (destroyed)."""
+    rate: Floats
+    """Damage repaired per step."""
+    start: Floats
+    """The earliest time at which its repair can start."""
+    order: Ints | None = None
+    """Each row lists the parts in the order in which crews take them. None is the model's own order."""
+
+
+@runtime_checkable
+class Damageable(CurveModel, Protocol):
+    @property
+    def description(self) -> Any: ...
+
+    @property
+    def parts(self) -> Sequence[Part]: ...
+
+    def exposed(self) -> Self:
+        """The same model with every component that could be damaged among its parts."""
+        ...
+
+    def strike(self, scenarios: pd.DataFrame) -> Strike: ...
+
+    def trace(self, scenarios: pd.DataFrame, strike: Strike | None = None) -> Traces:
+        """With `strike` in place of the scenarios' own damage."""
+        ...
+
+
+def damageable(model: Model, purpose: str) -> Damageable:
+    if not isinstance(model, Damageable):
+        raise InputError(f"{purpose} needs a model with components. Give a network or a community.")
+    return model
+
+
+def damage_columns(table: pd.DataFrame, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """The damage and repair rate (NaN where not given) of each named component, from a user's table."""
+    source, columns = table.attrs.get("source", "the damage table"), {str(c).strip().lower(): c for c in table}
+    if "damage" not in columns:
+        raise InputError(f"{source} has no column `damage`. Its columns are: {listing(table.columns)}.")
+    if strangers := [name for name in columns if name not in ("damage", "repair_rate", "component")]:
+        notify(f"Ignored in {source}, not being `damage`, `repair_rate` or `component`: {listing(strangers)}.")
+    if "component" in columns:
+        position, named = {name: index for index, name in enumerate(names)}, table[columns["component"]].astype(str)
+        for row, (name, again) in enumerate(zip(named, named.duplicated(), strict=True)):
+            if name not in position or again:
+                problem = f"'{name}' is listed twice. Keep one." if again else unknown("component", name, names)
+                raise InputError(f"{row_name(table, row)}: {problem}")
+        rows = [position[name] for name in named]
+    elif len(table) == len(names):
+        rows = list(range(len(names)))
+    else:
+        raise InputError(f"{source} has {len(table)} rows for {len(names)} components. Give one each, in order.")
+    damage, rate = np.zeros(len(names)), np.full(len(names), np.nan)
+    for key, target, most in (("damage", damage, 1.0), ("repair_rate", rate, LARGEST)):
+        if key in columns:
+            cells = table[columns[key]]
+            values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            wrong = ~((values >= 0) & (values <= most)) & (cells.notna().to_numpy() | (key == "damage"))
+            if wrong.any():
+                cell = cells.iloc[wrong.argmax()]
+                found = "the cell is empty" if pd.isna(cell) else f"'{cell}' will not do"
+                where = f"{row_name(table, wrong.argmax())}, column '{key}'"
+                raise InputError(f"{where}: {found}. Write a number from 0 to {most:g}.")
+            target[rows] = values
+    return damage, rate
+
+
+def names_components(table: pd.DataFrame) -> bool:
+    return any(str(column).strip().lower() == "component" for column in table)
+
+
+def tabled_strike(model: Damageable, scenario: pd.DataFrame, table: pd.DataFrame) -> Strike:
+    """A user's damage table as a strike. Where it gives no repair rate, the model's own holds."""
+    damage, stated = damage_columns(table, [part.name for part in model.parts])
+    own = model.strike(scenario)
+    for part, hit, rate, usual in zip(model.parts, damage, stated, own.damage[0], strict=True):
+        if hit > 0 and np.isnan(rate) and (usual == 0 or not part.calibrated):
+            raise InputError(f"nothing says how fast '{part.name}' is repaired. Give it a `repair_rate`.")
+    return own._replace(damage=damage[None], rate=np.where(np.isnan(stated), own.rate, stated))

@@ -1,0 +1,44 @@
+"""Supply, demand and consumption in one recovery of a community."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from withstand.community.simulation import Recovery
+from withstand.report.parts import Context, Plot, Section, sections
+from withstand.report.style import BLUE, GREEN, INK, ORANGE, legend, panels, shorten
+
+MOST_RESOURCES = 12
+
+
+@sections.register
+def _recovery(result: Recovery, context: Context) -> list[Section]:
+    reading = (
+        "The scenario with the median total resilience. The shaded area between demand and consumption is the lack "
+        "of resilience. Where supply lies above consumption in that time, it exists but cannot reach its users."
+    )
+    return [Section("supply", "Supply and demand", [Plot("supply-demand", reading, partial(_series, result, context))])]
+
+
+def _series(result: Recovery, context: Context) -> Figure:
+    tables = dict(list(result.resources.items())[:MOST_RESOURCES])
+    short = sum((table["consumption"] < table["demand"] * (1 - 1e-9)) for table in tables.values())
+    shown = int(np.flatnonzero(short).max(initial=0) * 1.2) + 5
+    figure, grid = panels(len(tables), 2.1)
+    for axes, (name, whole) in zip(grid, tables.items(), strict=True):
+        table = whole[:shown]
+        edges = np.append(table.index, table.index[-1] + 1)
+        keys = {
+            "Lack of resilience": axes.stairs(
+                table["demand"], edges, baseline=table["consumption"], fill=True, color=ORANGE, alpha=0.3
+            ),
+            "Supply": axes.stairs(table["supply"], edges, baseline=None, color=GREEN),
+            "Demand": axes.stairs(table["demand"], edges, baseline=None, color=INK, linestyle="--"),
+            "Consumption": axes.stairs(table["consumption"], edges, baseline=None, color=BLUE, linewidth=1.5),
+        }
+        top = 1.08 * table.to_numpy().max() or 1
+        axes.set(title=shorten(name), xlim=edges[[0, -1]], ylim=(0, top), xlabel=f"Time ({shorten(context.time_unit)})")
+        axes.locator_params(nbins=4)
+    legend(figure, keys)
+    return figure

@@ -1,0 +1,117 @@
+"""The diagram of a network or the map of a community, with some elements picked out."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from withstand.model.community import Community
+from withstand.model.network import Network
+from withstand.report.parts import Context, Plot, Section, sections
+from withstand.report.sketch import Sketch, sketch
+from withstand.report.style import INK, PALE, RED, legend, panels, shorten
+from withstand.sensitivity.given import GivenData
+from withstand.sensitivity.indices import ranked
+
+MOST_LABELLED = 60
+MOST_NAMED = 6
+
+
+@sections.register(Network)
+@sections.register(Community)
+def _map(description: Network | Community, context: Context) -> list[Section]:
+    is_network = isinstance(description, Network)
+    reading = (
+        "Shapes are kinds of node and colours are resources." if is_network else "Each mark or line is a component."
+    )
+    importance, meaning = _importance(context)
+    if importance:
+        reading += f" The wider the red halo, the more {meaning}."
+    elif is_network:
+        importance = dict.fromkeys(description.disruption.failures, 0.1)
+        reading += " Elements that fail have a red halo."
+    plot = Plot("network", reading, partial(draw_map, description, importance))
+    return [Section("network", "The network" if is_network else "The community", [plot])]
+
+
+def _importance(context: Context) -> tuple[dict[str, float], str]:
+    """Each element's factors' first-order indices together, relative to the largest."""
+    given = context.find(GivenData)
+    if given is None or given.table.empty:
+        return {}, ""
+    output = context.main_output(list(given.table["output"].unique()))
+    rows = ranked(given.table[given.table["significant"]], output, "first_order")
+    elements = [getattr(context.factors.get(name), "element", None) for name in rows["factor"]]
+    shares = rows.assign(element=elements).groupby("element")["estimate"].sum()
+    meaning = f"of the variation in {context.title(output, capital=False)} comes from that element"
+    return (shares[shares > 0] / shares.max()).to_dict(), meaning
+
+
+def draw_map(
+    description: Network | Community, halos: Mapping[str, float] | None = None, muted: Collection[str] = ()
+) -> Figure:
+    """`halos` gives elements a red halo of a size from 0 to 1; `muted` elements are drawn in grey."""
+    drawn, halos = sketch(description), halos or {}
+    small = len(drawn.labels) <= MOST_LABELLED
+    extent = np.ptp(list(drawn.labels.values()), axis=0)
+    height = np.clip(1.6 + 8 * extent[1] / (extent[0] or 1), 3, 7.5) if drawn.to_scale else 4.0 if small else 7.0
+    figure, (axes,) = panels(1, height)
+    size = (45 if drawn.to_scale else 110) if small else max(2, 4000 // len(drawn.marks or [0]))
+    _draw_lines(axes, drawn, halos, muted, small)
+    _draw_marks(axes, drawn, halos, muted, min(size, 110))
+    _write_names(axes, drawn, halos, small)
+    keys = {
+        text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else "-")
+        for text, (marker, colour) in drawn.legend.items()
+    }
+    legend(figure, keys, columns=8 if sum(map(len, keys)) < 90 else 4)
+    axes.margins(0.04, 0.08)
+    axes.set(aspect="equal" if drawn.to_scale else "auto", adjustable="datalim")
+    axes.set_axis_off()
+    return figure
+
+
+def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Collection[str], small: bool) -> None:
+    lines, lit = drawn.lines, [name for name in halos if name in drawn.lines]
+    widths = [(3 if small else 2) + 13 * np.sqrt(halos[name]) for name in lit]
+    axes.add_collection(LineCollection([lines[name].points for name in lit], colors=RED, linewidths=widths, alpha=0.35))
+    colours = [PALE if name in muted else line.colour for name, line in lines.items()]
+    axes.add_collection(
+        LineCollection([line.points for line in lines.values()], colors=colours, linewidths=1.3 if small else 0.7)
+    )
+    if small and (one_way := [line for line in lines.values() if line.one_way and line.points[-1] != line.points[-2]]):
+        start, end = np.array([line.points[-2:] for line in one_way]).transpose(1, 2, 0)
+        style: dict[str, Any] = {"scale": 11, "scale_units": "inches", "width": 0.002, "headwidth": 5, "headlength": 6}
+        direction, heads = (end - start) / np.hypot(*(end - start)), [line.colour for line in one_way]
+        axes.quiver(*(0.4 * start + 0.6 * end), *direction, color=heads, angles="xy", pivot="mid", zorder=2, **style)
+
+
+def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Collection[str], size: float) -> None:
+    marks = drawn.marks
+    if lit := [name for name in halos if name in marks]:
+        x, y = np.transpose([marks[name].point for name in lit])
+        axes.scatter(
+            x, y, s=[2.5 * size + 900 * halos[name] for name in lit], color=RED, alpha=0.35, linewidths=0, zorder=2
+        )
+    for marker in dict.fromkeys(mark.marker for mark in marks.values()):
+        names = [name for name, mark in marks.items() if mark.marker == marker]
+        x, y = np.transpose([marks[name].point for name in names])
+        colours = [PALE if name in muted else marks[name].colour for name in names]
+        axes.scatter(x, y, s=size, c=colours, marker=marker, linewidths=0, zorder=3)
+
+
+def _write_names(axes: Axes, drawn: Sketch, halos: Mapping[str, float], small: bool) -> None:
+    """All places of a small map; on a large one, only the elements that stand out most."""
+    named = drawn.labels if small else {}
+    for name in () if small or len(set(halos.values())) < 2 else sorted(halos, key=lambda n: -halos[n])[:MOST_NAMED]:
+        named[name] = drawn.marks[name].point if name in drawn.marks else np.mean(drawn.lines[name].points, axis=0)
+    beside = not (small and drawn.labels.keys().isdisjoint(drawn.marks))
+    style: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "size": 8 if small else 7, "zorder": 4}
+    box = None if small else {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+    for name, point in named.items():
+        axes.annotate(shorten(name, 24), point, (0, 13 * beside), textcoords="offset points", bbox=box, **style)
