@@ -1,0 +1,52 @@
+"""Fitting a surrogate."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import withstand
+from withstand.cli import options, sources
+from withstand.cli.results import carry_out, show_ranking
+from withstand.cli.terminal import show, show_table
+from withstand.formats.output import refuse_overwrite
+
+if TYPE_CHECKING:
+    from withstand.analyses.surrogates import SurrogateStudy
+
+
+def surrogate(
+    source: sources.Source,
+    n: options.Runs = 5000,
+    table: sources.Table = None,
+    results: sources.Results = None,
+    output: sources.Outputs = None,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Fit a neural network to runs, and rank the factors from it."""
+    from withstand.analyses.surrogates import FILE_NAME
+
+    if out:
+        refuse_overwrite([out / FILE_NAME], force)
+    model, scenarios, returned = sources.open_source(source, table, results, output)
+    carry_out(
+        lambda running: withstand.surrogate(model, n, seed=seed, scenarios=scenarios, results=returned, **running),
+        lambda study: _show(study, out / FILE_NAME if out else None),
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show(study: "SurrogateStudy", saved: Path | None) -> None:
+    show(f"{len(study.runs):,} runs: 70% for training, 15% for validation and 15% for the test\n")
+    rows = study.errors.astype(object).where(study.errors.notna(), "n/a").itertuples(index=False)
+    show_table(("Output", "Hidden nodes", "RMSE training", "RMSE validation", "RMSE test", "R2 test"), rows)
+    show_ranking(study.indices, "first_order", study.model)
+    show(f"Surrogate, to use as a MODEL: {saved}" if saved else "Add --out DIR to keep the surrogate.")
+
+
+COMMANDS = (surrogate,)
