@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from withstand.analyses.surrogates import surrogate
     from withstand.analyses.tables import analyze_table
     from withstand.analyses.variance import sobol
+    from withstand.decisions.bounding import bounds
     from withstand.loading import from_function, load
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
+    from withstand.model.uninformed import uninformed
     from withstand.runs.evaluation import evaluate
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
@@ -26,6 +28,8 @@ _HOMES = {
     "Study": "analyses.study",
     "analyze": "analyses.study",
     "analyze_table": "analyses.tables",
+    "bounds": "decisions.bounding",
+    "uninformed": "model.uninformed",
     "evaluate": "runs.evaluation",
     "from_function": "loading",
     "load": "loading",
@@ -47,6 +51,7 @@ __all__ = [
     "__version__",
     "analyze",
     "analyze_table",
+    "bounds",
     "double_loop",
     "evaluate",
     "from_function",
@@ -55,6 +60,7 @@ __all__ = [
     "screen",
     "sobol",
     "surrogate",
+    "uninformed",
 ]
 
 

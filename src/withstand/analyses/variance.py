@@ -11,7 +11,7 @@ import pandas as pd
 from withstand.analyses.result import Result
 from withstand.analyses.returned import returned_runs
 from withstand.arrays import Floats
-from withstand.errors import InputError, collect_notices
+from withstand.errors import InputError, collect_notices, require_choice
 from withstand.formats.salib import as_model
 from withstand.model.design import Design
 from withstand.model.protocol import Model
@@ -61,6 +61,7 @@ def sobol(
     n: int = DEFAULT_BLOCKS,
     *,
     by: str = "auto",
+    outputs: Sequence[str] | None = None,
     seed: int = DEFAULT_SEED,
     scenarios: Any = None,
     results: Any = None,
@@ -69,7 +70,8 @@ def sobol(
     """First- and total-order indices from `n` base points, which take n * (ranked names + 2) runs.
 
     `by` ranks each "factor", or as one those of a "group", an "element" or a "type" of element; "auto" follows
-    the groups where there are any. For a design that was run elsewhere, give its `scenarios` and `results`.
+    the groups where there are any. `outputs` picks some of the model's.
+    For a design that was run elsewhere, give its `scenarios` and `results`.
     """
     source = None if model is None else as_model(model)
     design = None
@@ -77,11 +79,11 @@ def sobol(
         if source is not None and scenarios is None and results is None:
             sets = factor_sets(source.factors, by)
             design = pick_freeze(source, n, sets, seed)
-            outputs = _run_blocks(source, design, running)
+            found = _run_blocks(source, design, outputs or source.outputs, running)
         else:
-            sets, outputs = _returned_blocks(source, scenarios, results, by)
-        estimates = sobol_indices(list(sets), outputs)
-    blocks = next(iter(outputs.values()))
+            sets, found = _returned_blocks(source, scenarios, results, by)
+        estimates = sobol_indices(list(sets), found)
+    blocks = next(iter(found.values()))
     settings = {"n": len(blocks), "runs": blocks.size, "method": "pick-freeze", "by": by}
     return SobolStudy(
         model=source,
@@ -90,17 +92,21 @@ def sobol(
         groups=sets,
         _estimates=estimates,
         _design=design,
-        _outputs=outputs,
+        _outputs=found,
     )
 
 
-def _run_blocks(model: Model, design: Design, running: Running) -> dict[str, Floats]:
-    values, done = np.empty((len(model.outputs), len(design))), 0
+def _run_blocks(model: Model, design: Design, names: Sequence[str], running: Running) -> dict[str, Floats]:
+    for name in names:
+        require_choice("output", name, model.outputs)
+    found, done = {name: np.empty(len(design)) for name in names}, 0
     for piece in run_in_pieces(model, design, **running):
-        values[:, done : done + len(piece.outputs)] = piece.outputs[list(model.outputs)].to_numpy().T
+        for name, values in found.items():
+            values[done : done + len(piece.outputs)] = piece.outputs[name]
         done += len(piece.outputs)
-    outputs = counted(model, pd.DataFrame(values.T, columns=list(model.outputs), copy=False))
-    return {name: outputs[name].to_numpy().reshape(-1, design.block) for name in model.outputs}
+    for name, values in found.items():
+        values[:] = counted(model, pd.DataFrame({name: values}))[name]
+    return {name: values.reshape(-1, design.block) for name, values in found.items()}
 
 
 def _returned_blocks(

@@ -53,6 +53,7 @@ def sobol(
     source: sources.Source,
     n: Annotated[int | None, Option("-n", "--runs", help="Base points.  [default: 1024; 100 in a double loop]")] = None,
     by: By = "auto",
+    uninformed: options.Uninformed = False,
     double_loop: Annotated[bool, Option("--double-loop", help="Use the papers' double loop (SADIM 2).")] = False,
     inner: Annotated[int, Option(help="Runs at each value in a double loop.")] = 100,
     table: sources.Table = None,
@@ -65,7 +66,14 @@ def sobol(
     json: options.Json = False,
 ) -> None:
     """First- and total-order indices from a pick-freeze design."""
-    model, scenarios, returned = sources.open_source(source, table, results, output)
+    from withstand.formats.models import is_table
+
+    runs_model = table is None and results is None and not is_table(Path(source))
+    model, scenarios, returned = sources.open_source(source, table, results, None if runs_model else output)
+    if uninformed:
+        if model is None:
+            raise InputError("--uninformed needs a model with components, not a table.")
+        model = withstand.uninformed(model)
     if double_loop and (model is None or scenarios is not None or by != "auto"):
         raise InputError("--double-loop runs a model, factor by factor. Give one, and neither a table nor --by.")
     points = (100 if double_loop else 1024) if n is None else n
@@ -73,7 +81,9 @@ def sobol(
         lambda running: (
             withstand.double_loop(model, points, inner, seed=seed, **running)
             if model and double_loop
-            else withstand.sobol(model, points, by=by, seed=seed, scenarios=scenarios, results=returned, **running)
+            else withstand.sobol(
+                model, points, by=by, outputs=output, seed=seed, scenarios=scenarios, results=returned, **running
+            )
         ),
         lambda study: _show(study, "ensemble" if double_loop else "total_order"),
         out=out,

@@ -28,6 +28,7 @@ DamageTable = Annotated[
         help="Columns damage and perhaps repair_rate; a row per component, or a column that names it.",
     ),
 ]
+Uninformed = Annotated[bool, Option("--uninformed", help="Give every component uniform damage and repair rate.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
 ]

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import withstand
 from withstand.cli import options
 from withstand.cli.results import carry_out, show_outputs, show_ranking
-from withstand.cli.terminal import show
+from withstand.cli.terminal import say, show
 from withstand.errors import listing
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def analyze(
     seed: options.Seed = 0,
     method: options.Method = "sobol",
     aggregation: options.Aggregation = "value",
+    uninformed: options.Uninformed = False,
     fixing: Annotated[
         bool | None, Option(help="Run again with unimportant factors fixed.  [default: if cheap]")
     ] = None,
@@ -32,6 +33,10 @@ def analyze(
 ) -> None:
     """Sample scenarios, run them, rank the factors and write a report."""
     loaded = withstand.load(model, solver=solver)
+    if not uninformed and not loaded.factors and getattr(loaded.description, "pyrecodes", None):
+        say("Note: this file has one fixed damage and no factors, so it is studied as with --uninformed.")
+        uninformed = True
+    loaded = withstand.uninformed(loaded) if uninformed else loaded
     carry_out(
         lambda running: withstand.analyze(
             loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, **running

@@ -1,6 +1,6 @@
 """Damage as plain numbers, so that studies and decisions can alter it in any kind of model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -47,6 +47,10 @@ class Damageable(CurveModel, Protocol):
         ...
 
     def strike(self, scenarios: pd.DataFrame) -> Strike: ...
+
+    def simulate(
+        self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | Strike | None = None
+    ) -> Any: ...
 
     def trace(self, scenarios: pd.DataFrame, strike: Strike | None = None) -> Traces:
         """With `strike` in place of the scenarios' own damage."""

@@ -1,0 +1,56 @@
+"""The search for the components that matter."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import withstand
+from withstand.cli import options
+from withstand.cli.results import carry_out
+from withstand.cli.terminal import show, show_table
+from withstand.errors import listing
+
+if TYPE_CHECKING:
+    from withstand.decisions.bounding import Bounds
+
+
+def bounds(
+    model: options.ModelName,
+    output: Annotated[
+        str | None, Option(help="The output to bound.  [default: the first goal's time, or total]")
+    ] = None,
+    tolerance: Annotated[float, Option(help="The largest difference in probability that counts as agreement.")] = 0.05,
+    n: options.Runs = 1000,
+    base_points: Annotated[int, Option(help="Base points of the uninformed ranking.")] = 2048,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find the components that matter, and those whose damage is irrelevant."""
+    loaded = withstand.load(model)
+    carry_out(
+        lambda running: withstand.bounds(
+            loaded, n, output=output, tolerance=tolerance, base_points=base_points, seed=seed, **running
+        ),
+        _show,
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show(result: "Bounds") -> None:
+    rows = ((row.x, f"{row.gap:.3f}", f"{row.spread:.3f}") for row in result.gaps.itertuples())
+    show_table(("Calibrated", "Gap, best to worst", "With random damage"), rows, 0)
+    if result.x is None:
+        show(f"The bounds do not agree. Collect data for {result.collect_next} next.\n")
+        return
+    show(f"{len(result.important)} of {len(result.ranking)} components matter for {result.settings['output']}.")
+    show(f"Important:  {listing(result.important, 12) or 'none'}")
+    show(f"Irrelevant: {listing(result.irrelevant, 12) or 'none'}\n")
+
+
+COMMANDS = (bounds,)

@@ -1,0 +1,64 @@
+"""The same scenarios under different alterations, so that these are compared on common random numbers."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.errors import require_choice
+from withstand.model.damage import Damageable, Strike
+from withstand.model.design import Design
+from withstand.model.factors import Factor
+from withstand.model.protocol import one_scenario
+from withstand.runs.runner import Running, run_in_pieces
+from withstand.sampling.space import space_filling
+
+Alter = Callable[[Strike, Floats, np.ndarray], Strike]
+"""Takes some scenarios' strike, a row of settings for each, and their positions in the sample."""
+
+
+def scenarios_of(model: Damageable, n: int, seed: int, method: str = "sobol") -> pd.DataFrame:
+    """A sample, or the only scenario that a model without factors has."""
+    return space_filling(model, n, method, seed).table() if model.factors else one_scenario((), None)
+
+
+def main_output(model: Damageable, output: str | None) -> str:
+    require_choice("output", output or "total", model.outputs)
+    return output or "total"
+
+
+class Trials:
+    """A model whose rows are a position in a fixed sample, followed by the settings of an alteration."""
+
+    factors: tuple[Factor, ...] = ()
+
+    def __init__(self, model: Damageable, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
+        self.base, self.scenarios, self.outputs, self.alter = model, scenarios, (output,), alter
+        self.strike = model.strike(scenarios)
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        values = scenarios.to_numpy()
+        rows = values[:, 0].astype(np.int64)
+        strike = self.alter(Strike(*(part[rows] for part in self.strike[:3])), values[:, 1:], rows)
+        outputs = self.base.trace(self.scenarios.iloc[rows], strike).outputs
+        return outputs[list(self.outputs)].set_axis(scenarios.index)
+
+    def run(self, settings: Floats, running: Running, count: int | None = None) -> Floats:
+        """[alteration, scenario]: the output of the first `count` scenarios under each row of settings."""
+        size = count or len(self.scenarios)
+
+        def start() -> Callable[[int], Floats]:
+            done = 0
+
+            def take(rows: int) -> Floats:
+                nonlocal done
+                alteration, scenario = np.divmod(done + np.arange(rows), size)
+                done += rows
+                return np.column_stack([scenario, settings[alteration]]).astype(float)
+
+            return take
+
+        design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(settings) * size, start)
+        pieces = [piece.outputs.to_numpy()[:, 0] for piece in run_in_pieces(self, design, **running)]
+        return np.concatenate(pieces).reshape(len(settings), size)

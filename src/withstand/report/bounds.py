@@ -1,0 +1,81 @@
+"""Which components matter: the bound search."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from withstand.decisions.bounding import Bounds
+from withstand.report.maps import draw_map
+from withstand.report.parts import Context, Plot, Section, Table, sections
+from withstand.report.style import BLUE, GREY, INK, ORANGE, legend, panels, shorten
+
+
+@sections.register
+def _bounds(result: Bounds, context: Context) -> list[Section]:
+    subject, tolerance = context.title(result.settings["output"], capital=False), result.settings["tolerance"]
+    if result.x is None:
+        answer = f"The components that have no damage data still decide {subject}. Collect data for {result.collect_next} next."
+    else:
+        answer = (
+            f"For {subject}, {len(result.important)} of {len(result.ranking)} components matter. Whether the other "
+            f"{len(result.irrelevant)} are intact or destroyed changes no probability by more than {tolerance:.0%}."
+        )
+    rows = [
+        (str(place), name, "" if result.x is None else "important" if name in result.important else "irrelevant")
+        for place, name in enumerate(result.ranking, 1)
+    ]
+    blocks: list[Plot | Table] = [
+        Plot(
+            "bounds",
+            "Left: how far apart the best and the worst case lie when the x leading components are calibrated; the "
+            "dashed line is the tolerance. Right: those two cases at the x found, beside the fully calibrated model.",
+            partial(_gap_and_distributions, result, context),
+        ),
+        Table("The ranking", ("Rank", "Component", ""), rows, 3, folded=True),
+    ]
+    if result.x is not None:
+        reading = "Components in grey are irrelevant to this output; those in colour need data and attention."
+        blocks.insert(
+            1, Plot("irrelevant", reading, partial(draw_map, result.model.description, muted=result.irrelevant))
+        )
+    return [Section("bounds", "Which components matter", blocks, [answer])]
+
+
+def _gap_and_distributions(result: Bounds, context: Context) -> Figure:
+    figure, (left, right) = panels(2, 3.3)
+    gaps, cases = result.gaps, result.distributions
+    keys = {
+        "Gap between best and worst": left.plot(gaps["x"], gaps["gap"], ".-", color=INK)[0],
+        "With random and calibrated damage": left.plot(gaps["x"], gaps["spread"], ":", color=GREY)[0],
+    }
+    left.axhline(result.settings["tolerance"], color=GREY, linestyle="--", linewidth=0.8)
+    left.set(xlabel="Calibrated components, x", ylabel="Largest difference in probability", ylim=(0, 1.03))
+    left.xaxis.set_major_locator(MaxNLocator(integer=True))
+    styles = {
+        "best": ("Rest intact", BLUE, "-", 2.5),
+        "worst": ("Rest destroyed", ORANGE, "-", 1.5),
+        "calibrated": ("All calibrated", INK, "--", 0.9),
+    }
+    for case, (label, colour, dashes, width) in styles.items():
+        values = np.sort(cases[case].to_numpy())
+        shares = np.arange(1, len(values) + 1) / len(values)
+        (keys[label],) = right.step(
+            np.append(values[0], values), np.append(0, shares), dashes, where="post", color=colour, linewidth=width
+        )
+    if (
+        len(finite := cases["calibrated"][np.isfinite(cases["calibrated"])])
+        and result.x is not None
+        and np.ptp(finite) > 0
+    ):
+        right.set_xlim(finite.min(), finite.quantile(0.99) + np.ptp(finite) / 100)
+    right.set(
+        xlabel=shorten(context.title(result.settings["output"]), 50),
+        ylabel="Share of scenarios at or below",
+        ylim=(0, 1.03),
+    )
+    for axes in (left, right):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    legend(figure, keys, columns=5)
+    return figure
