@@ -1,0 +1,172 @@
+"""Elementary effects of a model, or of a screening design that was run elsewhere."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from withstand.analyses.result import Result
+from withstand.analyses.returned import returned_runs
+from withstand.arrays import Floats
+from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.formats.salib import as_model
+from withstand.model.factors import Factor
+from withstand.model.protocol import Model, row_name
+from withstand.runs.runner import Running, run
+from withstand.sampling.morris import quantile_levels, screening_design
+from withstand.sampling.pick_freeze import factor_sets
+from withstand.sampling.space import DEFAULT_SEED, independent_factors
+from withstand.sensitivity.effects import ElementaryEffects, elementary_effects
+from withstand.sensitivity.steps import Steps, recognise
+
+DEFAULT_BLOCKS = 32
+FEW_BLOCKS = 10
+MOST_CELLS = 100_000_000
+TEXT_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class ScreeningStudy(Result):
+    runs: pd.DataFrame
+    """The design's rows with their outputs."""
+    groups: Mapping[str, Sequence[str]]
+    """The factors behind each ranked name that stands for several."""
+    _effects: ElementaryEffects
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """The usual rows, for `mu_star`, `mu`, `sigma` and, from cells, `interaction`.
+
+        `mu` is significant outside the wedge of two standard errors; the others when they are above zero.
+        """
+        return self._effects.table
+
+    @property
+    def important(self) -> dict[str, list[str]]:
+        """By output: the factors whose mu* reaches the average, largest first."""
+        return self._effects.important
+
+    @property
+    def clusters(self) -> dict[str, list[list[str]]]:
+        """By output: factors of similar mu*, largest first."""
+        return self._effects.clusters
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "indices": self.indices.to_dict("records"),
+            "important": self.important,
+            "clusters": self.clusters,
+            "groups": self.groups,
+        }
+
+    def _parts(self) -> Sequence[Any]:
+        return [self._effects]
+
+    def _runs(self) -> pd.DataFrame:
+        return self.runs
+
+
+def screen(
+    model: Model | Mapping[str, Any] | None = None,
+    n: int = DEFAULT_BLOCKS,
+    *,
+    method: str = "radial",
+    seed: int = DEFAULT_SEED,
+    null_steps: str = "search",
+    extend: ScreeningStudy | pd.DataFrame | None = None,
+    scenarios: Any = None,
+    results: Any = None,
+    **running: Unpack[Running],
+) -> ScreeningStudy:
+    """Elementary effects from `n` blocks of (factors + 1) runs; a "cell" has twice as many.
+
+    `method` is "radial", "trajectory" or "cell". Null steps are avoided by a "search" among Sobol' sequences, or by
+    taking the steps from a "reserve" of later points. `extend` is an earlier radial or cell result of the same
+    model, or its `runs`: those are not run again, and count towards `n`.
+    For a design that was run elsewhere, give its `scenarios` and `results`; its kind is read from the rows.
+    """
+    source = None if model is None else as_model(model)
+    factors = independent_factors(source, "Screening") if source is not None else ()
+    settings: dict[str, Any] = {}
+    with collect_notices() as notices:
+        if source is not None and scenarios is None and results is None:
+            design = screening_design(source, n, method, seed, null_steps)
+            if len(design) * len(factors) > MOST_CELLS:
+                raise InputError(f"{len(design):,} runs of {len(factors):,} factors are too many. Use a smaller n.")
+            inputs = design.table()
+            outputs = _run_the_rest(source, inputs, extend, running)
+            settings = {"method": method, "seed": seed} | ({} if method == "trajectory" else {"null_steps": null_steps})
+        elif extend is not None:
+            raise InputError("only a model that runs here can be extended. Join the old and new tables instead.")
+        else:
+            inputs, outputs = returned_runs(source, scenarios, results)
+        steps = recognise(inputs.to_numpy())
+        sets = _named_sets(steps, inputs.columns, factors)
+        _note_limits(steps, inputs.columns, factors)
+        unit = "quantile" if factors else "observed range"
+        effects = elementary_effects(list(sets), steps, _levels(inputs, factors), outputs, unit)
+    return ScreeningStudy(
+        model=source,
+        settings={"n": effects.blocks, "runs": len(inputs), "method": steps.method, "per": unit} | settings,
+        notices=notices,
+        runs=pd.concat([inputs.reset_index(drop=True), outputs.reset_index(drop=True)], axis=1),
+        groups={name: members for name, members in sets.items() if len(members) > 1},
+        _effects=effects,
+    )
+
+
+def _run_the_rest(
+    model: Model, design: pd.DataFrame, earlier: ScreeningStudy | pd.DataFrame | None, running: Running
+) -> pd.DataFrame:
+    design = design.set_axis(pd.RangeIndex(1, len(design) + 1))
+    if earlier is None:
+        return run(model, design, **running)
+    table = earlier.runs if isinstance(earlier, ScreeningStudy) else earlier
+    if absent := [name for name in (*design, *model.outputs) if name not in table]:
+        raise InputError(f"the earlier runs have no column for {listing(absent)}. Extend runs of the same model.")
+    inputs, outputs = returned_runs(model, table, table[list(model.outputs)])
+    if len(table) > len(design) or not np.allclose(inputs, design.iloc[: len(table)], rtol=1e-7, atol=0):
+        raise InputError(
+            "the earlier runs are not the start of this design. Use their model, method, seed and cure for null "
+            "steps with a larger n. Trajectories cannot be extended."
+        )
+    rest = design.iloc[len(table) :]
+    return pd.concat([outputs, run(model, rest, **running)]) if len(rest) else outputs
+
+
+def _named_sets(steps: Steps, columns: pd.Index, factors: Sequence[Factor]) -> dict[str, list[str]]:
+    """The sets come from the rows themselves; the model only lends them its groups' names."""
+    found = [list(columns[members]) for members in steps.sets]
+    grouped = any(len(members) > 1 for members in found)
+    known = {frozenset(members): name for name, members in factor_sets(factors, "auto").items()} if grouped else {}
+    return {known.get(frozenset(members), " + ".join(members)): members for members in found}
+
+
+def _note_limits(steps: Steps, columns: pd.Index, factors: Sequence[Factor]) -> None:
+    if len(still := columns[~steps.sets.any(axis=0)]):
+        notify(f"Not ranked, as they never change: {listing(still)}.")
+    if steps.sets.sum(axis=1).max() > 1:
+        notify("Factors that move together are ranked as one, by mu* alone: a group's step has no direction.")
+    if len(steps.before) < FEW_BLOCKS:
+        notify(f"With only {len(steps.before)} blocks the ranking is rough. Use {FEW_BLOCKS} or more.")
+    if uneven := [factor.name for factor in factors if len(set(factor.distribution.weights or ())) > 1]:
+        notify(f"The effects of {listing(uneven)} show what a change does, however rare it is. `sobol` weighs both.")
+
+
+def _levels(inputs: pd.DataFrame, factors: Sequence[Factor]) -> Floats:
+    values = inputs.to_numpy()
+    if not factors:
+        return (values - values.min(axis=0)) / np.where(np.ptp(values, axis=0) > 0, np.ptp(values, axis=0), 1)
+    for factor, column in zip(factors, values.T, strict=True):
+        law = factor.distribution
+        nearest = np.clip(column, *law.support)
+        if law.choice is not None:
+            nearest = np.array(law.choice)[np.abs(column[:, None] - law.choice).argmin(axis=1)]
+        if len(wrong := np.flatnonzero(np.abs(column - nearest) > TEXT_ROUNDING * np.abs(column).max())):
+            raise InputError(
+                f"{row_name(inputs, wrong[0])}, column '{factor.name}': {column[wrong[0]]:g} cannot come from {law}. "
+                "Give the model for which the design was made, or none."
+            )
+    return np.column_stack([quantile_levels(f.distribution, values[:, i]) for i, f in enumerate(factors)])

@@ -1,0 +1,83 @@
+"""Screening by elementary effects."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import withstand
+from withstand.cli import options, sources
+from withstand.cli.results import carry_out
+from withstand.cli.terminal import show, show_table
+from withstand.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from withstand.analyses.screening import ScreeningStudy
+
+FACTORS_SHOWN = 10
+
+
+def screen(
+    source: sources.Source,
+    n: Annotated[int, Option("-n", "--runs", help="Blocks, each of one run per factor and one more.")] = 32,
+    method: Annotated[str, Option("--method", metavar="radial|trajectory|cell", help="The design.")] = "radial",
+    null_steps: Annotated[str, Option(metavar="search|reserve", help="How null steps are avoided.")] = "search",
+    extend: Annotated[
+        Path | None, Option(metavar="DIR", help="Reuse the runs saved here, from the same model and a smaller -n.")
+    ] = None,
+    uninformed: options.Uninformed = False,
+    table: sources.Table = None,
+    results: sources.Results = None,
+    output: sources.Outputs = None,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find the factors that matter from few runs, by elementary effects."""
+    from withstand.formats.tables import read_table
+
+    model, scenarios, returned = sources.open_source(source, table, results, output)
+    if uninformed:
+        if model is None:
+            raise InputError("--uninformed needs a model with components, not a table.")
+        model = withstand.uninformed(model)
+    earlier = None if extend is None else read_table(extend / "runs.parquet" if extend.is_dir() else extend)
+    carry_out(
+        lambda running: withstand.screen(
+            model,
+            n,
+            method=method,
+            seed=seed,
+            null_steps=null_steps,
+            extend=earlier,
+            scenarios=scenarios,
+            results=returned,
+            **running,
+        ),
+        _show,
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show(study: "ScreeningStudy") -> None:
+    facts = study.settings
+    show(f"{facts['runs']:,} runs in {facts['n']:,} {facts['method']} blocks; effects per unit of {facts['per']}\n")
+    labels = {factor.name: factor.label for factor in study.model.factors} if study.model else {}
+    measures = list(study.indices["measure"].unique())
+    cells = {(row.output, row.factor, row.measure): row.estimate for row in study.indices.itertuples()}
+    for output, clusters in study.clusters.items():
+        rows = [
+            (name, labels.get(name, ""), index + 1, *(cells.get((output, name, measure), "") for measure in measures))
+            for index, members in enumerate(clusters)
+            for name in members
+        ]
+        show(f"Important for {output}, by the average mu*: {listing(study.important[output], FACTORS_SHOWN)}")
+        show_table(("Factor", "", "Cluster", *(m.replace("_star", "*") for m in measures)), rows[:FACTORS_SHOWN], 2)
+
+
+COMMANDS = (screen,)

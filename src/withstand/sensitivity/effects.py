@@ -1,0 +1,120 @@
+"""Elementary effects: the change of an output over one step of one factor, divided by the step (Morris 1991)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.errors import notify
+from withstand.sensitivity.indices import Index, index_table, ranked
+from withstand.sensitivity.steps import Steps
+
+ROUNDING = 1e-13
+"""Outputs that differ by less than this share of their size are equal."""
+NEGLIGIBLE = 1e-7
+"""A statistic below this share of the largest mu* is taken for rounding."""
+MOST_CLUSTERS = 4
+CLUSTER_RATIO = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class ElementaryEffects:
+    table: pd.DataFrame
+    important: dict[str, list[str]]
+    """By output: the factors whose mu* is above the average, largest first."""
+    clusters: dict[str, list[list[str]]]
+    """By output: factors of similar mu*, largest first."""
+    blocks: int
+    unit: str
+    """What a step of 1 is."""
+
+
+def elementary_effects(
+    names: Sequence[str], steps: Steps, levels: Floats, outputs: pd.DataFrame, unit: str
+) -> ElementaryEffects:
+    """`levels` holds the design's rows with every factor on a scale from 0 to 1."""
+    lengths = _step_lengths(steps, levels)
+    if null := int(np.isnan(lengths).sum()):
+        notify(f"{null:,} of {lengths.size:,} steps are null, as the factor did not move. They are left out.")
+    usable = np.isfinite(lengths).any(axis=1).sum(axis=0) > 1
+    for index in np.flatnonzero(~usable).tolist():
+        notify(f"'{names[index]}' moves in fewer than two blocks, so it is not ranked.")
+    rows = []
+    for output, column in outputs.items():
+        values = column.to_numpy(dtype=float)
+        before, after = values[steps.before], values[steps.after]
+        changes = np.where(np.abs(after - before) > ROUNDING * np.abs(before), after - before, 0)
+        effects = changes / lengths
+        if not np.nan_to_num(effects[..., usable]).any():
+            notify(f"'{output}' is constant over every step of the design, so no factor is ranked for it.")
+            continue
+        floor = NEGLIGIBLE * np.nanmean(np.abs(effects[..., usable]), axis=(0, 1)).max()
+        for index in np.flatnonzero(usable).tolist():
+            measures = _measures(effects[..., index], steps.sets[index].sum() == 1, floor)
+            rows += [(str(output), names[index], measure, found) for measure, found in measures]
+    table = index_table(rows)
+    sizes = {name: ranked(table, name, "mu_star").set_index("factor")["estimate"] for name in table["output"].unique()}
+    important = {name: above_average(each) for name, each in sizes.items()}
+    return ElementaryEffects(table, important, {n: clusters(each) for n, each in sizes.items()}, len(lengths), unit)
+
+
+def _step_lengths(steps: Steps, levels: Floats) -> Floats:
+    """Signed for a single factor, the root mean square for a group, and NaN for a null step."""
+    lengths = np.empty(steps.before.shape)
+    for index, members in enumerate(steps.sets):
+        columns = np.flatnonzero(members)
+        moves = levels[steps.after[..., [index]], columns] - levels[steps.before[..., [index]], columns]
+        lengths[..., index] = moves[..., 0] if len(columns) == 1 else np.sqrt((moves**2).mean(axis=-1))
+    return np.where(lengths == 0, np.nan, lengths)
+
+
+def _measures(effects: Floats, signed: bool, floor: float) -> Iterator[tuple[str, Index]]:
+    """From [block, effect in the block]. Errors are those of block means, as a cell's two effects share a step."""
+    effects = effects[np.isfinite(effects).all(axis=1)]
+    yield "mu_star", _size(*_mean(np.abs(effects)), floor)
+    if not signed:
+        return
+    mu, margin = _mean(effects)
+    wedge = 2 * effects.mean(axis=1).std(ddof=1) / np.sqrt(len(effects))
+    yield "mu", Index(mu, mu - margin, mu + margin, bool(abs(mu) > max(wedge, floor)))
+    variance, margin = _mean((effects - mu) ** 2 * effects.size / (effects.size - 1))
+    sigma, low, high = np.sqrt([variance, max(0, variance - margin), variance + margin]).tolist()
+    yield "sigma", Index(sigma, low, high, bool(sigma > floor))
+    if effects.shape[1] == 2:
+        yield "interaction", _size(*_mean(np.abs(np.diff(effects)) / 2), floor)
+
+
+def _mean(values: Floats) -> tuple[float, float]:
+    """The mean, and half the width of Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    means = values.mean(axis=1)
+    return float(means.mean()), float(stdtrit(len(means) - 1, 0.975) * means.std(ddof=1) / np.sqrt(len(means)))
+
+
+def _size(estimate: float, margin: float, floor: float) -> Index:
+    # A factor with no effect has effects of exactly zero, so anything above rounding counts.
+    return Index(estimate, max(0.0, estimate - margin), estimate + margin, bool(estimate > floor))
+
+
+def above_average(sizes: pd.Series) -> list[str]:
+    """A factor at the average counts too: of equal factors, none can be left out."""
+    return list(sizes.index[sizes >= sizes.mean() * (1 - NEGLIGIBLE)])
+
+
+def clusters(sizes: pd.Series) -> list[list[str]]:
+    """Ward's clusters of falling sizes, by their square roots, so that one huge factor does not lump the rest."""
+    from scipy.cluster.hierarchy import fcluster, ward
+
+    if len(sizes) == 1:
+        return [list(sizes.index)]
+    labels = fcluster(ward(np.sqrt(sizes.to_numpy())[:, None]), MOST_CLUSTERS, "maxclust")
+    found: list[list[str]] = []
+    for _, members in sizes.groupby(labels, sort=False):
+        if found and sizes[found[-1]].mean() <= CLUSTER_RATIO * members.mean() + NEGLIGIBLE * sizes.max():
+            found[-1] += list(members.index)
+        else:
+            found.append(list(members.index))
+    return found
