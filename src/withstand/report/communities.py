@@ -16,18 +16,18 @@ MOST_RESOURCES = 12
 def _recovery(result: Recovery, context: Context) -> list[Section]:
     reading = (
         "The scenario with the median total resilience. The shaded area between demand and consumption is the lack "
-        "of resilience. Where supply lies above consumption in that time, it exists but cannot reach its users."
+        "of resilience. Where supply lies above consumption in that time, it exists but cannot reach its users. "
+        "Each panel has its own time scale."
     )
     return [Section("supply", "Supply and demand", [Plot("supply-demand", reading, partial(_series, result, context))])]
 
 
 def _series(result: Recovery, context: Context) -> Figure:
     tables = dict(list(result.resources.items())[:MOST_RESOURCES])
-    short = sum((table["consumption"] < table["demand"] * (1 - 1e-9)) for table in tables.values())
-    shown = int(np.flatnonzero(short).max(initial=0) * 1.2) + 5
     figure, grid = panels(len(tables), 2.1)
     for axes, (name, whole) in zip(grid, tables.items(), strict=True):
-        table = whole[:shown]
+        short = whole["consumption"] < whole["demand"] * (1 - 1e-9)
+        table = whole[: int(np.flatnonzero(short).max(initial=0) * 1.2) + 10]
         edges = np.append(table.index, table.index[-1] + 1)
         keys = {
             "Lack of resilience": axes.stairs(
@@ -40,5 +40,6 @@ def _series(result: Recovery, context: Context) -> Figure:
         top = 1.08 * table.to_numpy().max() or 1
         axes.set(title=shorten(name), xlim=edges[[0, -1]], ylim=(0, top), xlabel=f"Time ({shorten(context.time_unit)})")
         axes.locator_params(nbins=4)
+        axes.locator_params("x", integer=True)
     legend(figure, keys)
     return figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,6 +29,10 @@ def _map(description: Network | Community, context: Context) -> list[Section]:
     reading = (
         "Shapes are kinds of node and colours are resources." if is_network else "Each mark or line is a component."
     )
+    if isinstance(description, Community) and any(
+        placement.between and description.types[placement.type].indestructible for placement in description.components
+    ):
+        reading += " Dotted lines are never damaged."
     importance, meaning = _importance(context)
     if importance:
         reading += f" The wider the red halo, the more {meaning}."
@@ -66,14 +70,18 @@ def draw_map(
     _draw_marks(axes, drawn, halos, muted, min(size, 110))
     _write_names(axes, drawn, halos, small)
     keys = {
-        text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else "-")
+        text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else _dashes(drawn, text))
         for text, (marker, colour) in drawn.legend.items()
     }
-    legend(figure, keys, columns=8 if sum(map(len, keys)) < 90 else 4)
+    legend(figure, keys, columns=min(len(keys), 10) if sum(map(len, keys)) < 90 else 4)
     axes.margins(0.04, 0.08)
     axes.set(aspect="equal" if drawn.to_scale else "auto", adjustable="datalim")
     axes.set_axis_off()
     return figure
+
+
+def _dashes(drawn: Sketch, name: str) -> Literal[":", "-"]:
+    return ":" if name in drawn.dotted else "-"
 
 
 def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Collection[str], small: bool) -> None:
@@ -82,7 +90,12 @@ def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Co
     axes.add_collection(LineCollection([lines[name].points for name in lit], colors=RED, linewidths=widths, alpha=0.35))
     colours = [PALE if name in muted else line.colour for name, line in lines.items()]
     axes.add_collection(
-        LineCollection([line.points for line in lines.values()], colors=colours, linewidths=1.3 if small else 0.7)
+        LineCollection(
+            [line.points for line in lines.values()],
+            colors=colours,
+            linewidths=1.3 if small else 0.7,
+            linestyles=[_dashes(drawn, name) for name in lines] or "-",
+        )
     )
     if small and (one_way := [line for line in lines.values() if line.one_way and line.points[-1] != line.points[-2]]):
         start, end = np.array([line.points[-2:] for line in one_way]).transpose(1, 2, 0)
@@ -96,7 +109,13 @@ def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Co
     if lit := [name for name in halos if name in marks]:
         x, y = np.transpose([marks[name].point for name in lit])
         axes.scatter(
-            x, y, s=[2.5 * size + 900 * halos[name] for name in lit], color=RED, alpha=0.35, linewidths=0, zorder=2
+            x,
+            y,
+            s=[2.5 * size + 8 * max(size, 45) * halos[name] for name in lit],
+            color=RED,
+            alpha=0.35,
+            linewidths=0,
+            zorder=2,
         )
     for marker in dict.fromkeys(mark.marker for mark in marks.values()):
         names = [name for name, mark in marks.items() if mark.marker == marker]

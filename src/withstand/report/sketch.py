@@ -10,10 +10,10 @@ from withstand.model.community import Community
 from withstand.model.network import Network, gives
 from withstand.model.roster import list_components
 from withstand.report.placement import Point, place_nodes
-from withstand.report.style import GREY, PALETTE, RED
+from withstand.report.style import GREY, INK, PALETTE, RED, YELLOW
 
 KIND_MARKERS = {"supplier": "^", "buffer": "s", "transporter": "o", "converter": "D", "user": "v"}
-COLOURS = [colour for colour in PALETTE if colour != RED]
+COLOURS = [colour for colour in PALETTE if colour not in (RED, YELLOW)]  # red is for halos; yellow hardly shows
 
 
 class Mark(NamedTuple):
@@ -35,6 +35,8 @@ class Sketch(NamedTuple):
     legend: dict[str, tuple[str, str]]
     """Text: marker (none for a line) and colour."""
     to_scale: bool
+    dotted: frozenset[str] = frozenset()
+    """Lines that cannot be damaged, and their legend texts."""
 
 
 def sketch(description: Network | Community) -> Sketch:
@@ -75,26 +77,30 @@ def _community(community: Community) -> Sketch:
     linking = {each.type for each in components if len(each.ends) == 2 and not each.kind.bridge}
     standing = [name for name in community.types if name not in linking]
     legend = dict(zip(standing, zip(cycle("^sDovPX*"), cycle(COLOURS), strict=False), strict=False))
+    legend |= {name: (legend[name][0], INK) for name in standing if community.types[name].bridge}
     legend |= {
         name: ("", colour)
         for name, colour in zip((n for n in community.types if n in linking), cycle(COLOURS), strict=False)
     }
-    gap, marks, lines = 0.2 * _spacing(np.array(list(points.values()))), {}, {}
+    gap, marks, lines = 0.22 * _spacing(np.array(list(points.values()))), {}, {}
     for ends, here in sites.items():
         start, end = np.array(points[ends[0]]), np.array(points[ends[-1]])
-        across = np.array([start[1] - end[1], end[0] - start[0]]) / (np.hypot(*(end - start)) or 1)
+        along = (end - start) / (np.hypot(*(end - start)) or 1)
+        across = np.array([-along[1], along[0]])
+        # Links stop short of a locality's ring, or of its name if it has none.
+        first, last = (along * gap * (1.35 if (place,) in sites else 0.6) for place in (ends[0], ends[-1]))
         dots = [each for each in here if each.type not in linking]
         for index, each in enumerate(dots):
             turn = np.exp(2j * np.pi * (0.125 + index / max(4, len(dots)))) * gap * (len(ends) == 1)
             marks[each.name] = Mark(tuple((start + end) / 2 + [turn.real, turn.imag]), *legend[each.type])
         strands = [each for each in here if each.type in linking]
         for index, each in enumerate(strands):
-            shift = across * gap * (index - (len(strands) - 1) / 2) / max(3, len(strands))
-            inset = (end - start) / (np.hypot(*(end - start)) or 1) * gap * 0.7
+            shift = across * gap * (index - (len(strands) - 1) / 2) / max(4, len(strands))
             lines[each.name] = Line(
-                [tuple(start + inset + shift), tuple(end - inset + shift)], legend[each.type][1], False
+                [tuple(start + first + shift), tuple(end - last + shift)], legend[each.type][1], False
             )
-    return Sketch(marks, lines, points, legend, to_scale=True)
+    dotted = frozenset(name for each in components if each.kind.indestructible for name in (each.name, each.type))
+    return Sketch(marks, lines, points, legend, to_scale=True, dotted=dotted)
 
 
 def _spacing(points: np.ndarray) -> float:
