@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from comparison import beside, case_study_2016, section, table
+from comparison import beside, section, table
 
 import withstand
 from withstand.sensitivity.indices import ranked
@@ -25,7 +25,6 @@ def sections() -> list[str]:
         _at_means(model),
         _destroyed(model),
         _first_order(study),
-        _total(),
     ]
 
 
@@ -118,14 +117,4 @@ def _first_order(study: withstand.Study) -> str:
         beside("Sum", rankings, (0.92, 0.75, 0.79), (rows["estimate"].sum() for rows in rankings.values())),
         "The five leading factors: Liu, Ferrario and Zio (2019), Table 5, SADIM 3.",
         table(("Output", "Paper", "Ours", "Missing from ours"), rows),
-    )
-
-
-def _total() -> str:
-    ours = ranked(withstand.sobol(case_study_2016()).indices, "recovery", "total_order").set_index("factor")
-    paper = {"F3": 0.47, "mu3": 0.16, "F2": 0.15, "F4": 0.12, "F7": 0.09, "Hh": 0.08}
-    return section(
-        "Total-order indices of recovery",
-        "Turati, Pedroni and Zio (2016), Table 3, with their ranges and performance. Ours: 1,024 base points.",
-        beside("Factor", paper, paper.values(), ours["estimate"][list(paper)]),
     )

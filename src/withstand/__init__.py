@@ -9,27 +9,35 @@ from withstand.version import __version__
 if TYPE_CHECKING:
     from withstand.analyses.designs import sample
     from withstand.analyses.double_loop import double_loop
+    from withstand.analyses.result import Result
     from withstand.analyses.screening import screen
-    from withstand.analyses.study import Study, analyze
     from withstand.analyses.surrogates import surrogate
     from withstand.analyses.tables import analyze_table
     from withstand.analyses.variance import sobol
     from withstand.decisions.bounding import bounds
+    from withstand.decisions.planning import plan
+    from withstand.decisions.ranking import rank
+    from withstand.decisions.scheduling import schedule
     from withstand.loading import from_function, load
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
     from withstand.model.uninformed import uninformed
     from withstand.runs.evaluation import evaluate
+    from withstand.study import Study, analyze
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
 _HOMES = {
     "Factor": "model.factors",
     "Model": "model.protocol",
-    "Study": "analyses.study",
-    "analyze": "analyses.study",
+    "Result": "analyses.result",
+    "Study": "study",
+    "analyze": "study",
     "analyze_table": "analyses.tables",
     "bounds": "decisions.bounding",
     "uninformed": "model.uninformed",
+    "plan": "decisions.planning",
+    "rank": "decisions.ranking",
+    "schedule": "decisions.scheduling",
     "evaluate": "runs.evaluation",
     "from_function": "loading",
     "load": "loading",
@@ -45,6 +53,7 @@ __all__ = [
     "InputError",
     "Model",
     "Notice",
+    "Result",
     "RunError",
     "Study",
     "WithstandError",
@@ -56,7 +65,10 @@ __all__ = [
     "evaluate",
     "from_function",
     "load",
+    "plan",
+    "rank",
     "sample",
+    "schedule",
     "screen",
     "sobol",
     "surrogate",

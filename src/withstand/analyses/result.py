@@ -1,9 +1,9 @@
 """What every analysis returns: a result that can be printed as JSON, drawn, reported and saved."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -24,10 +24,16 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     """What it takes to make this result again."""
     notices: list[str] = field(default_factory=list)
+    _companions: Mapping[str, "Result"] = field(default_factory=dict)
+
+    def including(self, **results: "Result") -> Self:
+        """The same result, whose report also shows others. In `to_dict` they stand under their keywords."""
+        return replace(self, _companions={**self._companions, **results})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data: what `--json` prints and `summary.json` holds."""
-        return {**self._provenance(), **self._findings(), "notices": self.notices}
+        others = {name: result.to_dict() for name, result in self._companions.items()}
+        return {**self._provenance(), **self._findings(), "notices": self.notices, **others}
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's Matplotlib figures, by name."""
@@ -69,8 +75,10 @@ class Result:
     def _page(self) -> "Page":
         from withstand.report.page import Page
 
-        parts = [part for part in self._parts() if part is not None]
-        return Page(parts, self.model, self._provenance(), self.notices)
+        results = [self, *self._companions.values()]
+        parts = [part for result in results for part in result._parts() if part is not None]
+        notices = dict.fromkeys(notice for result in results for notice in result.notices)
+        return Page(parts, self.model, self._provenance(), list(notices))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"

@@ -74,7 +74,7 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
     siblings = [name for name in candidates if name in PHASES and set(outputs) & set(PHASES)]
     for skipped, why in ((counters, "they only number the runs"), (siblings, "they are outputs too")):
         if skipped:
-            notify(f"Not ranked, as {why}: {listing(skipped)}. Name the factors with --factor to include them.")
+            notify(f"Not ranked, as {why}: {listing(skipped)}.")
     return [name for name in candidates if name not in {*counters, *siblings}]
 
 

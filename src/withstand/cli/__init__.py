@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from withstand.cli import bounds, designs, models, screening, studies, surrogates
+from withstand.cli import bounds, decisions, designs, models, screening, studies, surrogates
 from withstand.cli.terminal import say, show_warning
 from withstand.errors import InputError, Notice, WithstandError
 from withstand.version import __version__
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for group in (studies, models, designs, screening, surrogates, bounds):
+for group in (studies, models, decisions, designs, screening, surrogates, bounds):
     for command in group.COMMANDS:
         app.command()(command)
 

@@ -34,6 +34,20 @@ Settings = Annotated[
 ]
 
 
+Budget = Annotated[float | None, Option("--budget", help="What may be spent on the model's investments.")]
+Crews = Annotated[
+    list[str] | None, Option("--crews", metavar="K|RESOURCE=K", help="Crews that all networks share, or those of one.")
+]
+
+
+def parse_crews(crews: list[str] | None) -> int | dict[str, int] | None:
+    parts = [entry.rpartition("=") for entry in crews or ()]
+    shared = any(not name for name, _, _ in parts)
+    if not all(count.strip().isdecimal() for _, _, count in parts) or (shared and len(parts) > 1):
+        raise InputError("--crews takes one whole number, or RESOURCE=NUMBER once for each network.")
+    return int(parts[0][2]) if shared else {name.strip(): int(count) for name, _, count in parts} or None
+
+
 def parse_settings(settings: list[str] | None) -> dict[str, float]:
     values: dict[str, float] = {}
     for setting in settings or []:

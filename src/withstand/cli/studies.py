@@ -9,10 +9,13 @@ import withstand
 from withstand.cli import options
 from withstand.cli.results import carry_out, show_outputs, show_ranking
 from withstand.cli.terminal import say, show
-from withstand.errors import listing
+from withstand.errors import listing, require_choice
 
 if TYPE_CHECKING:
     from withstand.analyses.tables import TableStudy
+    from withstand.runs.runner import Running
+
+COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "rank", "plan", "schedule")
 
 
 def analyze(
@@ -26,6 +29,11 @@ def analyze(
     fixing: Annotated[
         bool | None, Option(help="Run again with unimportant factors fixed.  [default: if cheap]")
     ] = None,
+    include: Annotated[
+        list[str] | None, Option("--with", metavar="COMMAND", help=f"Add to the report: {', '.join(COMPANIONS)}.")
+    ] = None,
+    budget: options.Budget = None,
+    crews: options.Crews = None,
     solver: options.Solver = "auto",
     workers: options.Workers = None,
     force: options.Force = False,
@@ -37,10 +45,25 @@ def analyze(
         say("Note: this file has one fixed damage and no factors, so it is studied as with --uninformed.")
         uninformed = True
     loaded = withstand.uninformed(loaded) if uninformed else loaded
-    carry_out(
-        lambda running: withstand.analyze(
+    arguments = {"plan": budget, "schedule": options.parse_crews(crews)}
+    wanted = dict.fromkeys([*(include or ()), *(name for name, given in arguments.items() if given is not None)])
+    for name in wanted:
+        require_choice("analysis", name, COMPANIONS)
+
+    def study(running: "Running") -> "withstand.Study":
+        others = {
+            name: getattr(withstand, name)(
+                loaded, *([arguments[name]] if name in arguments else []), seed=seed, **running
+            )
+            for name in wanted
+        }
+        found = withstand.analyze(
             loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, **running
-        ),
+        )
+        return found.including(**others)
+
+    carry_out(
+        study,
         _show_study,
         out=out or Path("results") / Path(model).stem,
         force=force,

@@ -13,8 +13,6 @@ from withstand.model.hazard import Exposure, hazard_damage, rate_from_time
 from withstand.model.quantities import Quantity, Uncertain
 from withstand.model.roster import REPAIR, Component
 
-UNLIMITED = 2**40
-
 
 def own_strike(layout: Layout, exposures: dict[int, Exposure], draws: Draws) -> Strike:
     """What the file says, for every component."""
@@ -49,14 +47,15 @@ def new_batch(layout: Layout, draws: Draws, strike: Strike) -> Batch:
         return draws.matrix(quantities) if uncertain else np.array([quantities], dtype=float)
 
     surges, activities = layout.surges().values(), [activity for *_, activity in layout.activities]
-    order = np.arange(len(layout.components))[None] if strike.order is None else strike.order
+    extra = [layout.community.extra_capacity.get(layout.components[e.component].name, 0.0) for e in layout.supplies]
+    order = layout.crews.order[None] if strike.order is None else strike.order
     return Batch(
         damage=np.ascontiguousarray(strike.damage),
         rate=np.ascontiguousarray(strike.rate),
         start=np.ascontiguousarray(strike.start),
         order=np.ascontiguousarray(order, dtype=np.uint32),
-        crews=np.array([[UNLIMITED]]),
-        supply=matrix([entry.stated.amount for entry in layout.supplies if entry.stated]),
+        crews=layout.crews.size[None],
+        supply=matrix([entry.stated.amount for entry in layout.supplies if entry.stated]) + extra,
         demand=matrix([entry.stated.amount if entry.stated else 0.0 for entry in layout.demands]),
         surge_peak=matrix([surge.peak for surge in surges]),
         surge_decay=matrix([surge.decay for surge in surges]),

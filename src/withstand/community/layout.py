@@ -12,6 +12,7 @@ from withstand.community.arrays import NONE, RELATIONS, ROLES, indices, lists, s
 from withstand.errors import InputError, unknown
 from withstand.model.community import Community, Demand, Span, Steps, Supply, Surge
 from withstand.model.community_checks import served_resources
+from withstand.model.crews import assign_crews
 from withstand.model.quantities import span
 from withstand.model.roster import REPAIR, Component
 
@@ -42,6 +43,9 @@ class Layout:
         for index, component in enumerate(components):
             self._named[component.name].append(index)
             self._named[component.type].append(index)
+        self.crews = assign_crews(
+            community.disruption, [c.name for c in components], list(map(self._networks, components))
+        )
         self._first_step = community.pyrecodes.start_step if community.pyrecodes else 0
         self._total_steps = total_steps
         self.plant = arrays.Plant(
@@ -54,6 +58,11 @@ class Layout:
             self._tallies(),
             self._rules(steps),
         )
+
+    def _networks(self, component: Component) -> set[str]:
+        """Whose crews may repair it: its type's, or those of what it supplies or carries."""
+        carried = (name for name, each in self.community.resources.items() if each.carried_by in component.kind.supply)
+        return {component.type, *component.kind.supply, *carried}
 
     def _rules(self, steps: int) -> arrays.Rules:
         upstream = self.community.pyrecodes
@@ -97,7 +106,7 @@ class Layout:
             ),
             calendar=indices(calendars.index(each.placement.recovery_steps) for each in components),
             increments=np.array([self._increments(calendar) for calendar in calendars]),
-            crew_pool=np.zeros(len(components), np.uint32),
+            crew_pool=self.crews.pool.astype(np.uint32),
         )
 
     def _activities(self) -> arrays.Activities:

@@ -25,6 +25,7 @@ from withstand.model.factors import Draws
 from withstand.model.protocol import Traces, one_scenario
 from withstand.model.quantities import span
 from withstand.model.roster import community_factors, exposures, list_components
+from withstand.model.upgrades import check_upgrades
 
 
 class CommunityModel:
@@ -33,15 +34,19 @@ class CommunityModel:
     def __init__(self, community: Community, warnings: Sequence[str] = ()) -> None:
         components = list_components(community)
         check_community(community, components)
+        check_upgrades(community)
         self.description, self.name, self.components = community, community.name, components
         lacks = [f"lack_of_{name}" for name in served_resources(community)]
         times = [f"time_to_{name}" for name in community.goals]
         self.outputs = (*metrics.PHASES, *lacks, *times)
         self.factors = community_factors(community, components, self.outputs)
         self.correlation = correlation_matrix(self.factors, community.correlations)
-        self._vulnerable = [index for index, each in enumerate(components) if not each.kind.indestructible]
+        self._vulnerable = [
+            index for index, each in enumerate(components) if not (each.kind.indestructible or each.placement.spare)
+        ]
         self.parts = [
-            Part(c.name, c.type, c.failure is not None) for c in map(components.__getitem__, self._vulnerable)
+            Part(c.name, c.type, c.failure is not None, c.failure.probability if c.failure else None)
+            for c in map(components.__getitem__, self._vulnerable)
         ]
         self._exposures, self._warnings = exposures(community, components), list(warnings)
         self._layout, self._ceilings = self._lay_out()
@@ -70,6 +75,9 @@ class CommunityModel:
         draws = checked_draws(self.factors, self._ceilings, scenarios)
         outcome = self._run(draws, self._widened(strike) if strike else self._own_strike(draws), record=False)
         return Traces(pd.DataFrame(self._outputs(draws, outcome), index=scenarios.index), outcome.performance)
+
+    def revised(self, description: Community) -> "CommunityModel":
+        return CommunityModel(description, self._warnings)
 
     def exposed(self) -> Self:
         return self

@@ -9,7 +9,7 @@ random damage, and their calibrated damage, and x is accepted only when all four
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,8 @@ BEST, WORST, RANDOM, CALIBRATED = range(len(CASES))
 FIRST_LOOKS = 16
 
 
-class _Holding(NamedTuple):
+@dataclass(frozen=True)
+class _Holding:
     """Alters all but the x leading calibrated parts. Its settings are x and the case."""
 
     place: Ints
@@ -111,7 +112,7 @@ def bounds(
         )
         unknown_parts = [name for name in order if not exposed.parts[names.index(name)].calibrated]
         place = np.array([len(names) if name in unknown_parts else order.index(name) for name in names])
-        random = generator(seed).uniform([[[0]], [[SLOWEST_RATE]]], 1, (2, len(scenarios), len(names)))
+        random = generator(seed).uniform(np.reshape([0, SLOWEST_RATE], (2, 1, 1)), 1, (2, len(scenarios), len(names)))
         tried = _search(Trials(exposed, scenarios, output, _Holding(place, random)), len(names), tolerance, running)
         gaps = pd.DataFrame(
             [(x, *_compare(tried[x])) for x in sorted(tried)], columns=["x", "gap", "spread", "outside"]
@@ -177,7 +178,7 @@ def _give_notices(gaps: pd.DataFrame, x: int | None, uncalibrated: list[str]) ->
         )
     if (worst := gaps.loc[gaps["outside"].idxmax()])["outside"] > 0:
         notify(
-            f"Intact and destroyed are not always the best and worst: at x = {worst['x']:.0f}, {worst['outside']:.1%} of "
-            f"scenarios fall outside them ({last['outside']:.1%} at x = {last['x']:.0f}). Agreement was therefore "
-            "also required of random and of calibrated damage."
+            f"Intact and destroyed are not always the best and worst: at x = {worst['x']:.0f}, "
+            f"{worst['outside']:.1%} of scenarios fall outside them ({last['outside']:.1%} at x = {last['x']:.0f}). "
+            "Agreement was therefore also required of random and of calibrated damage."
         )

@@ -36,6 +36,8 @@ class Trials:
     def __init__(self, model: Damageable, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
         self.base, self.scenarios, self.outputs, self.alter = model, scenarios, (output,), alter
         self.strike = model.strike(scenarios)
+        self.seconds_per_run = 1e-3
+        """Kept from call to call, as searches make many small ones."""
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         values = scenarios.to_numpy()
@@ -44,21 +46,22 @@ class Trials:
         outputs = self.base.trace(self.scenarios.iloc[rows], strike).outputs
         return outputs[list(self.outputs)].set_axis(scenarios.index)
 
-    def run(self, settings: Floats, running: Running, count: int | None = None) -> Floats:
-        """[alteration, scenario]: the output of the first `count` scenarios under each row of settings."""
-        size = count or len(self.scenarios)
+    def run(self, settings: Floats, running: Running, rows: range | None = None) -> Floats:
+        """[alteration, scenario]: the output of all scenarios, or some `rows` of them, under each row of settings."""
+        first, size = (rows.start, len(rows)) if rows else (0, len(self.scenarios))
 
         def start() -> Callable[[int], Floats]:
             done = 0
 
-            def take(rows: int) -> Floats:
+            def take(count: int) -> Floats:
                 nonlocal done
-                alteration, scenario = np.divmod(done + np.arange(rows), size)
-                done += rows
-                return np.column_stack([scenario, settings[alteration]]).astype(float)
+                alteration, scenario = np.divmod(done + np.arange(count), size)
+                done += count
+                return np.column_stack([first + scenario, settings[alteration]]).astype(float)
 
             return take
 
         design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(settings) * size, start)
-        pieces = [piece.outputs.to_numpy()[:, 0] for piece in run_in_pieces(self, design, **running)]
-        return np.concatenate(pieces).reshape(len(settings), size)
+        pieces = [(piece.outputs.to_numpy()[:, 0], piece.seconds) for piece in run_in_pieces(self, design, **running)]
+        self.seconds_per_run = min(seconds / len(values) for values, seconds in pieces)
+        return np.concatenate([values for values, _ in pieces]).reshape(len(settings), size)

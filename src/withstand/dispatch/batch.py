@@ -57,7 +57,8 @@ def _nominal(layout: Layout, draws: Draws) -> Floats:
     values = draws.matrix([value for series in layout.series for value in series.values.profile])
     scales = draws.matrix([series.values.scale for series in layout.series])
     worths = np.repeat([series.worth for series in layout.series], lengths)
-    return np.ascontiguousarray(values * np.repeat(scales, lengths, axis=1) * worths)
+    extras = np.repeat([layout.network.extra_capacity.get(series.element, 0.0) for series in layout.series], lengths)
+    return np.ascontiguousarray((values * np.repeat(scales, lengths, axis=1) + extras) * worths)
 
 
 def _stock_slot(layout: Layout, buffer: int) -> int:
@@ -98,7 +99,7 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
     for index, each in enumerate(profiles):
         if len(each.profile) > 1 or each.scale != 1:
             peaks[:, index] = peak(each, draws)
-    return peaks
+    return peaks + [layout.network.extra_capacity.get(name, 0.0) for name in layout.network.disruption.failures]
 
 
 def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batch:
@@ -109,19 +110,19 @@ def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batc
         magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
         recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),
         repair_start=np.ascontiguousarray(strike.start),
-        arrivals=_surviving_stock(intact.arrivals, layout, draws, strike.damage * capacity),
+        arrivals=_surviving_stock(intact.arrivals, layout, draws, (1 - strike.damage) * capacity),
         steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
     )
 
 
-def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, magnitude: Floats) -> Floats:
+def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, room_left: Floats) -> Floats:
     """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
     network, arrivals = layout.network, arrivals.copy()
     buffers = {layout.activities[buffer].element: buffer for buffer in layout.buffers}
     for index, (name, failure) in enumerate(network.disruption.failures.items()):
         if name in buffers:
             worth = layout.activities[buffers[name]].worth
-            room = (draws(network.nodes[name].storage) - magnitude[:, index]) * worth  # type: ignore[union-attr]
+            room = room_left[:, index] * worth
             stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
             stock[:] = np.maximum(0, np.minimum(stock - draws(failure.loss or 0.0) * worth, room))
     return arrivals

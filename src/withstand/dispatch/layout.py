@@ -13,7 +13,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from withstand.model.network import Buffer, Converter, Link, Network, Node, Supplier, User
-from withstand.model.quantities import Profile, Quantity, as_profile, typical
+from withstand.model.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.model.units import Units
 
 
@@ -84,6 +84,11 @@ class Layout:
 
     def having(self, *roles: Role) -> list[int]:
         return [index for index, activity in enumerate(self.activities) if activity.role in roles]
+
+    def size_of(self, element: str) -> float:
+        """Its highest capacity in common units, with every factor at its mean."""
+        series = self.series[self.series_of[element]]
+        return float(peak(series.values)) * series.worth
 
     def limit_column(self, activity: Activity) -> int:
         if activity.role is Role.ARRIVE:

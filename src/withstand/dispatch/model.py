@@ -24,6 +24,7 @@ from withstand.errors import RunError, notify
 from withstand.model.ceilings import checked_draws
 from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
+from withstand.model.crews import assign_crews, repair_times, staffed
 from withstand.model.damage import Part, Strike, names_components, tabled_strike
 from withstand.model.factors import Draws, at_means
 from withstand.model.network import Failure, Network
@@ -32,6 +33,7 @@ from withstand.model.network_factors import network_factors
 from withstand.model.protocol import Traces, one_scenario, row_name
 from withstand.model.schema import validate
 from withstand.model.units import common_units
+from withstand.model.upgrades import check_upgrades
 
 
 class DispatchModel:
@@ -41,15 +43,20 @@ class DispatchModel:
 
     def __init__(self, network: Network, solver: str = "auto", uncalibrated: Collection[str] = ()) -> None:
         check_network(network)
+        check_upgrades(network)
         self.description = network
         self.name = network.name
         self.factors = network_factors(network, self.outputs)
         self.correlation = correlation_matrix(self.factors, network.correlations)
-        self.parts = [
-            Part(name, network.type_of(name), name not in uncalibrated) for name in network.disruption.failures
-        ]
         self._ceilings = ceilings(network)
         self._layout = Layout(network, common_units(network))
+        failing = network.disruption.failures
+        self._uncalibrated = uncalibrated
+        self._crews = assign_crews(network.disruption, list(failing), list(map(network.networks_of, failing)))
+        self.parts = [
+            Part(name, network.type_of(name), name not in uncalibrated, each.probability, self._layout.size_of(name))
+            for name, each in failing.items()
+        ]
         self._means = at_means(self.factors)
         self.solver = choose_solver(self._layout, self._means, solver)
         if network.dispatch.lookahead:  # refused now, while the error can still be given its line
@@ -61,12 +68,15 @@ class DispatchModel:
         return self.trace(scenarios).outputs
 
     def trace(self, scenarios: pd.DataFrame, strike: Strike | None = None) -> Traces:
-        draws, outcome = self._dispatch(scenarios, strike, record=False)
+        draws, _, outcome = self._dispatch(scenarios, strike, record=False)
         outputs = self._indicators(draws, outcome.performance)
         return Traces(pd.DataFrame(outputs, index=scenarios.index), outcome.performance)
 
     def strike(self, scenarios: pd.DataFrame) -> Strike:
         return own_strike(self._layout, checked_draws(self.factors, self._ceilings, scenarios))
+
+    def revised(self, description: Network) -> "DispatchModel":
+        return DispatchModel(description, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
 
     def exposed(self) -> "DispatchModel":
         network, failures = self.description, self.description.disruption.failures
@@ -89,11 +99,13 @@ class DispatchModel:
         if isinstance(damage, pd.DataFrame):
             model = self.exposed() if names_components(damage) else self
             return model.simulate(values, damage=tabled_strike(model, scenario, damage))
-        draws, outcome = self._dispatch(scenario, damage, record=True)
+        draws, strike, outcome = self._dispatch(scenario, damage, record=True)
         outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
-        return new_simulation(self._layout, outcome, horizon, chosen, outputs)
+        work = {"start": strike.start[0], "end": strike.start[0] + repair_times(strike)[0]}
+        repairs = pd.DataFrame(work, [part.name for part in self.parts])[strike.damage[0] > 0]
+        return new_simulation(self._layout, outcome, horizon, chosen, outputs, repairs)
 
     def check(self) -> dict[str, Any]:
         """What the model contains, and `warnings` about what looks amiss."""
@@ -124,13 +136,14 @@ class DispatchModel:
                 self._built = engine, intact_warnings(engine, transit)
             return self._built
 
-    def _dispatch(self, scenarios: pd.DataFrame, strike: Strike | None, record: bool) -> tuple[Draws, Outcome]:
+    def _dispatch(self, scenarios: pd.DataFrame, strike: Strike | None, record: bool) -> tuple[Draws, Strike, Outcome]:
         draws = checked_draws(self.factors, self._ceilings, scenarios)
         engine, warnings = self._build()
         for warning in warnings:
             notify(warning)
+        strike = staffed(strike or own_strike(self._layout, draws), self._crews)
         with _naming_failures(scenarios):
-            return draws, engine.run(draws, record, strike)
+            return draws, strike, engine.run(draws, record, strike)
 
     def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
         network = self.description

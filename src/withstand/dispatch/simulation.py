@@ -37,6 +37,8 @@ class Simulation:
     stock: pd.DataFrame
     """What each buffer holds when the step ends."""
     capacity: pd.DataFrame
+    repairs: pd.DataFrame
+    """A row per damaged element: the `start` and `end` of its repair, infinite if never."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON."""
@@ -46,6 +48,7 @@ class Simulation:
             "indicators": self.indicators,
             "performance": self.performance.tolist(),
             **{name: getattr(self, name).to_dict("list") for name in TABLES},
+            "repairs": self.repairs.to_dict("index"),
         }
 
     def __repr__(self) -> str:
@@ -53,7 +56,12 @@ class Simulation:
 
 
 def new_simulation(
-    layout: Layout, outcome: Outcome, horizon: float, scenario: dict[str, float], outputs: dict[str, float]
+    layout: Layout,
+    outcome: Outcome,
+    horizon: float,
+    scenario: dict[str, float],
+    outputs: dict[str, float],
+    repairs: pd.DataFrame,
 ) -> Simulation:
     curve = outcome.performance[0, : int(np.ceil(horizon))]  # an empty recovery phase adds a step beyond it
     steps = pd.RangeIndex(len(curve), name="step")
@@ -90,5 +98,6 @@ def new_simulation(
         return_flows=levels(Role.CARRY_BACK),
         activity=levels(Role.CONVERT, Role.PASS),
         stock=levels(Role.HOLD),
+        repairs=repairs,
         capacity=limits.drop(columns=list(users)),
     )

@@ -144,3 +144,16 @@ hazard:
     pipe:
       leak: {median: 0.443, dispersion: 0.75, damage: 0.5, repair_time: 0.5}
       break: {median: 0.906, dispersion: 0.75, damage: 1, repair_time: 1}
+
+# ILLUSTRATIVE: the paper gives no costs or effects.
+investments:
+  anchor power plants: {harden: EPP, by: 0.5, cost: 30}
+  anchor controllers: {harden: BSC, by: 0.5, cost: 6}
+  anchor masts: {harden: BTS, by: 0.5, cost: 8}
+  anchor cooling: {harden: CWF, by: 0.5, cost: 10}
+  retrofit bridges: {harden: Bridge, by: 0.5, cost: 15}
+  flexible cooling pipes: {harden: CWP, by: 0.5, cost: 12}
+  spares for power plants: {speed_repair: EPP, levels: [{by: 0.5, cost: 4}, {by: 1, cost: 9}]}
+  spares for controllers: {speed_repair: BSC, by: 1, cost: 2}
+  spares for cooling: {speed_repair: CWF, by: 1, cost: 3}
+  spares for water works: {speed_repair: PWF, by: 1, cost: 5}

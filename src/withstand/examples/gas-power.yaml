@@ -56,12 +56,35 @@ links:  # delays, and the capacities of DS1-a and DS2-a, are fitted
 disruption:
   response_time: {uniform: [0, 30], name: Hr}
   horizon: {uniform: [50, 100], name: Hh}
-  failures:
-    S1: {magnitude: {uniform: [0, 90], name: F1}, recovery_rate: {uniform: [0, 1.8], name: mu1}}
-    S2: {magnitude: {uniform: [0, 180], name: F2}, recovery_rate: {uniform: [0, 3.6], name: mu2}}
-    a-b: {magnitude: {uniform: [0, 300], name: F3}, recovery_rate: {uniform: [0, 6], name: mu3}}
-    b-c: {magnitude: {uniform: [0, 170], name: F4}, recovery_rate: {uniform: [0, 3.4], name: mu4}}
-    c-d: {magnitude: {uniform: [0, 100], name: F5}, recovery_rate: {uniform: [0, 2], name: mu5}}
-    d-e: {magnitude: {uniform: [0, 100], name: F6}, recovery_rate: {uniform: [0, 2], name: mu6}}
-    E1-G1: {magnitude: {uniform: [0, 800], name: F7}, recovery_rate: {uniform: [0, 16], name: mu7}}
-    E2-G2: {magnitude: {uniform: [0, 400], name: F8}, recovery_rate: {uniform: [0, 8], name: mu8}}
+  failures:  # the probabilities are those of Liu et al. (2021), Table 5; only `rank` uses them
+    S1: {magnitude: {uniform: [0, 90], name: F1}, recovery_rate: {uniform: [0, 1.8], name: mu1}, probability: 0.3}
+    S2: {magnitude: {uniform: [0, 180], name: F2}, recovery_rate: {uniform: [0, 3.6], name: mu2}, probability: 0.0033}
+    a-b: {magnitude: {uniform: [0, 300], name: F3}, recovery_rate: {uniform: [0, 6], name: mu3}, probability: 0.0847}
+    b-c: {magnitude: {uniform: [0, 170], name: F4}, recovery_rate: {uniform: [0, 3.4], name: mu4}, probability: 0.0847}
+    c-d: {magnitude: {uniform: [0, 100], name: F5}, recovery_rate: {uniform: [0, 2], name: mu5}, probability: 0.0847}
+    d-e: {magnitude: {uniform: [0, 100], name: F6}, recovery_rate: {uniform: [0, 2], name: mu6}, probability: 0.0847}
+    E1-G1: {magnitude: {uniform: [0, 800], name: F7}, recovery_rate: {uniform: [0, 16], name: mu7}, probability: 0.0011}
+    E2-G2: {magnitude: {uniform: [0, 400], name: F8}, recovery_rate: {uniform: [0, 8], name: mu8}, probability: 0.0013}
+
+# ILLUSTRATIVE: no paper gives costs or effects. These add up to 100.
+investments:
+  harden S1: {harden: S1, by: 0.5, cost: 5}
+  harden S2: {harden: S2, by: 0.5, cost: 8}
+  harden a-b: {harden: a-b, by: 0.5, cost: 12}
+  harden b-c: {harden: b-c, by: 0.5, cost: 8}
+  harden c-d: {harden: c-d, by: 0.5, cost: 5}
+  harden d-e: {harden: d-e, by: 0.5, cost: 5}
+  harden E1-G1: {harden: E1-G1, by: 0.5, cost: 7}
+  harden E2-G2: {harden: E2-G2, by: 0.5, cost: 4}
+  repair S1 faster: {speed_repair: S1, by: 1, cost: 2}
+  repair S2 faster: {speed_repair: S2, by: 1, cost: 3}
+  repair a-b faster: {speed_repair: a-b, by: 1, cost: 4}
+  repair b-c faster: {speed_repair: b-c, by: 1, cost: 3}
+  repair c-d faster: {speed_repair: c-d, by: 1, cost: 2}
+  repair d-e faster: {speed_repair: d-e, by: 1, cost: 2}
+  repair E1-G1 faster: {speed_repair: E1-G1, by: 1, cost: 3}
+  repair E2-G2 faster: {speed_repair: E2-G2, by: 1, cost: 2}
+  respond sooner: {respond_sooner: all, by: 6, cost: 6}
+  larger DS2: {add_capacity: DS2, by: 2000, cost: 3}
+  wider DS2 outlet: {add_capacity: DS2-a, by: 45, cost: 4}
+  bypass a-c: {spare_link: {from: a, to: c, capacity: 60, delay: 4}, cost: 12}

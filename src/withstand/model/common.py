@@ -1,9 +1,10 @@
 """The keys that every kind of model file has."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from withstand.arrays import Floats
 from withstand.errors import InputError
@@ -11,15 +12,26 @@ from withstand.model.ceilings import Ceiling
 from withstand.model.correlations import Correlation
 from withstand.model.factors import Draws
 from withstand.model.hazard import Hazard
+from withstand.model.investments import Investment, NotNegative
 from withstand.model.quantities import Amount, Positive, span
-from withstand.model.schema import Section
+from withstand.model.schema import Name, Section, tag
 
 MOST_STEPS = 100_000
+
+Count = Annotated[int, Field(ge=1, le=10**9)]
 
 
 class Phases(Section):
     response_time: Amount = Field(0.0, description="When repairs start: the end of the mitigation phase")
     horizon: Positive = Field(description="The end of the recovery phase")
+    crews: (
+        Annotated[
+            Annotated[Count, Tag(tag("shared"))] | Annotated[dict[Name, Count], Tag(tag("each"))],
+            Discriminator(lambda value: tag("each" if isinstance(value, Mapping) else "shared")),
+        ]
+        | None
+    ) = Field(None, description="How many repairs run at once: a shared number, or resource: number. By default all")
+    repair_order: tuple[Name, ...] = Field((), description="What crews take first. The rest follow in file order")
 
     def ceilings(self) -> list[Ceiling]:
         return [
@@ -53,6 +65,8 @@ class Description(Section):
     phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
     hazard: Hazard | None = Field(None, description="Intensities and fragility curves")
     correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
+    investments: dict[Name, Investment] = Field({}, description="Name: something that `plan` may buy")
+    extra_capacity: dict[Name, NotNegative] = Field({}, description="Element: capacity or storage added to it")
 
 
 def phase_limits(phases: Phases, weights: PhaseWeights | None, draws: Draws) -> tuple[Floats, Floats, Floats | None]:

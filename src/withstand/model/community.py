@@ -8,10 +8,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from withstand.errors import InputError
 from withstand.model.common import Description, Phases
 from withstand.model.quantities import Amount, Share
-from withstand.model.schema import AnyCase, Finite, Name, Section, tag
+from withstand.model.schema import AnyCase, Finite, Fraction, Listed, Name, Section, tag
 
 Relation = Annotated[Literal["constant", "linear", "reverse_linear", "binary", "reverse_binary"], AnyCase]
-Fraction = Annotated[Finite, Field(ge=0, le=1)]
 Step = Annotated[int, Field(ge=0, le=100_000)]
 
 
@@ -27,7 +26,6 @@ def _short_for(key: str) -> BeforeValidator:
     return BeforeValidator(expand)
 
 
-_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 _MayBeEmpty = BeforeValidator(lambda value: {"unit": value} if isinstance(value, str) else value or {})
 
 
@@ -82,7 +80,7 @@ class Activity(Section):
 
     duration: Amount | None = Field(None, description="Steps that it takes, however slight the damage")
     rate: Amount | None = Field(None, description="For `repair`, instead: damage removed per step")
-    after: Annotated[tuple[Name, ...], _Listed] = Field((), description="Activities that must finish first")
+    after: Annotated[tuple[Name, ...], Listed] = Field((), description="Activities that must finish first")
     demand: dict[Name, Amount] = Field({}, description="Resource: amount needed per step. A shortage slows it")
 
 
@@ -104,10 +102,11 @@ class Placement(Section):
     """Components of one type. Each is named after its type and place, as `pump 3` or `pipe 3-4`."""
 
     type: Name = Field(description="Their type")
-    at: Annotated[tuple[Name, ...], _Listed] = Field((), description="Localities that have one")
+    at: Annotated[tuple[Name, ...], Listed] = Field((), description="Localities that have one")
     between: tuple[tuple[Name, Name], ...] = Field((), description="Pairs of localities that one links")
     two_way: bool = Field(True, description="Whether those links also work backwards")
     count: int = Field(1, ge=1, le=100_000, description="So many at each place; they share their random durations")
+    spare: bool = Field(False, description="These never fail, whatever is said of their type")
     recovery_steps: tuple[Span, ...] | None = Field(None, description="Work is booked only at these steps")
 
 
@@ -166,6 +165,7 @@ class Damage(Section):
     repair_time: Amount | None = Field(None, description="Instead: steps that the repair takes")
     fragility: Name | None = Field(None, description="Instead of all three: one of the hazard's fragilities")
     response_time: Amount | None = Field(None, description="When its recovery starts; the shared one by default")
+    probability: Fraction | None = Field(None, description="How likely it is; used only by `rank`")
 
 
 class CommunityDisruption(Phases):

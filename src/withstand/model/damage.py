@@ -19,6 +19,9 @@ class Part(NamedTuple):
     type: str
     calibrated: bool
     """Whether the model says what happens to it."""
+    probability: float | None = None
+    size: float = 1.0
+    """Its capacity, in a unit that all parts share."""
 
 
 class Strike(NamedTuple):
@@ -44,6 +47,10 @@ class Damageable(CurveModel, Protocol):
 
     def exposed(self) -> Self:
         """The same model with every component that could be damaged among its parts."""
+        ...
+
+    def revised(self, description: Any) -> Self:
+        """A model of this kind from an altered description."""
         ...
 
     def strike(self, scenarios: pd.DataFrame) -> Strike: ...

@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from withstand.errors import InputError, unknown
 from withstand.model.common import Description, Phases
+from withstand.model.investments import EVERYWHERE
 from withstand.model.quantities import Amount, Positive, Profile, Quantity, Share, Varying
-from withstand.model.schema import AnyCase, Name, Section, tag
+from withstand.model.schema import AnyCase, Fraction, Name, Section, tag
 
 MOST_LOOKAHEAD = 2_000
 
@@ -110,6 +111,7 @@ class Failure(Section):
     response_time: Amount | None = Field(None, description="When its repair starts; the shared one by default")
     curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
     loss: Amount | None = Field(None, description="Stock that a buffer loses at t = 0")
+    probability: Fraction | None = Field(None, description="How likely it is; used only by `rank`")
 
 
 class Disruption(Phases):
@@ -151,6 +153,14 @@ class Network(Description):
     def type_of(self, name: str) -> str:
         kind = self.nodes[name].kind if name in self.nodes else "link"
         return " ".join(filter(None, (self.resource_of(name), kind)))
+
+    def labels_of(self, name: str) -> set[str]:
+        """The words that pick an element."""
+        return {name, self.type_of(name), EVERYWHERE}
+
+    def networks_of(self, name: str) -> list[str]:
+        """Whose crews repair an element; for a converter, those of what it gives."""
+        return gives(self.nodes[name]) if name in self.nodes else self.carried(self.links[name])
 
     def carried(self, link: Link) -> list[str]:
         """The resources that a link could carry. In a valid network there is exactly one."""

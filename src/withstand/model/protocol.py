@@ -58,8 +58,11 @@ def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
         values = chosen.to_numpy(dtype=float)
     except (TypeError, ValueError):
         values = chosen.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    for index, factor in enumerate(factors):
-        column = values[:, index]
+    edges = np.array([(factor.limits.low, factor.limits.high) for factor in factors]).reshape(-1, 2).T
+    for index in np.flatnonzero(
+        ~((values > edges[0]) & (values < edges[1])).all(axis=0)
+    ).tolist():  # all others are fine
+        factor, column = factors[index], values[:, index]
         if len(wrong := np.flatnonzero(~(np.isfinite(column) & factor.limits.allow(column)))):
             problem = _what_is_wrong(chosen.iloc[wrong[0], index], column[wrong[0]], factor)
             raise InputError(f"{row_name(scenarios, wrong[0])}, column '{factor.name}': {problem}")

@@ -43,7 +43,7 @@ def list_components(community: Community) -> list[Component]:
             seen[stem] += 1
             name = stem if seen[stem] == 1 else f"{stem} #{seen[stem]}"
             key = name if name in failures else placement.type
-            failure = failures.get(name) or own_copy(failures.get(placement.type), name)
+            failure = None if placement.spare else failures.get(name) or own_copy(failures.get(placement.type), name)
             if copy == 0:
                 activities = own_copy(activities, name)
             components.append(

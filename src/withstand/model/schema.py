@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from withstand.errors import InputError, Place, unknown
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
+Fraction = Annotated[Finite, Field(ge=0, le=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
@@ -16,6 +17,7 @@ def _folded(word: Any) -> Any:
 
 
 AnyCase = BeforeValidator(_folded)
+Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class Section(BaseModel):

@@ -16,7 +16,7 @@ from withstand.report.style import BLUE, GREY, INK, ORANGE, legend, panels, shor
 def _bounds(result: Bounds, context: Context) -> list[Section]:
     subject, tolerance = context.title(result.settings["output"], capital=False), result.settings["tolerance"]
     if result.x is None:
-        answer = f"The components that have no damage data still decide {subject}. Collect data for {result.collect_next} next."
+        answer = f"Components without damage data still decide {subject}. Collect data for {result.collect_next} next."
     else:
         answer = (
             f"For {subject}, {len(result.important)} of {len(result.ranking)} components matter. Whether the other "

@@ -3,13 +3,15 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from withstand.metrics import PHASES
 from withstand.report.parts import Context, Plot, Section, Table, interval, number, sections
-from withstand.report.style import BLUE, INK, panels, shorten
+from withstand.report.style import BLUE, INK, METHOD_STYLES, panels, shorten
 from withstand.runs.summaries import Bands, Outcomes
 
 
@@ -115,6 +117,15 @@ def performance_axes(axes: Axes, steps: float, context: Context) -> None:
     axes.set_xlabel(f"Time after the failure ({shorten(context.time_unit)})")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
+
+
+def draw_curves(axes: Axes, curves: pd.DataFrame, context: Context) -> dict[str, Artist]:
+    """A performance curve per method. Returns them by label, for the legend."""
+    performance_axes(axes, len(curves), context)
+    edges = np.arange(len(curves) + 1)
+    return {
+        METHOD_STYLES[m].label: axes.stairs(curves[m], edges, baseline=None, **METHOD_STYLES[m].line()) for m in curves
+    }
 
 
 def _band_plot(result: Bands, context: Context) -> Figure:

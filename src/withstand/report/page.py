@@ -13,7 +13,13 @@ from withstand.model.protocol import Model
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
 from withstand.report.style import styled, to_svg
 
-SETTING_TITLES = {"n": "Runs", "method": "Design", "version": "Withstand version"}
+SETTING_TITLES = {
+    "n": "Sample size",
+    "per": "Effects per unit of",
+    "by": "Ranked by",
+    "method": "Design",
+    "version": "Withstand version",
+}
 
 # Each module of this package registers the sections of its kind of result.
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
@@ -39,7 +45,10 @@ class Page:
         self._settings, self._notices = dict(settings or {}), notices
         factors = {factor.name: factor for factor in model.factors} if model else {}
         context = Context(factors, getattr(self._description, "time_unit", "step"), results)
-        self._sections = [section for result in results for section in sections(result, context)]
+        made: dict[str, Section] = {}
+        for section in (section for result in results for section in sections(result, context)):
+            made.setdefault(section.anchor, section)  # two results on one page may bring the same section
+        self._sections = list(made.values())
         self._sections.append(_provenance(self._settings, context))
 
     def figures(self) -> dict[str, Figure]:

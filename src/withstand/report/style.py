@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from cycler import cycler
@@ -23,6 +23,29 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
 )
 INK, GREY, PALE = "#222222", "#8c8c8c", "#cccccc"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, YELLOW)
+
+
+class MethodStyle(NamedTuple):
+    label: str
+    colour: str
+    dashes: str = "-"
+
+    def line(self) -> dict[str, Any]:
+        first = self.colour == BLUE
+        return {"color": self.colour, "linestyle": self.dashes, "linewidth": 2.2 if first else 1.3, "zorder": 2 + first}
+
+
+METHOD_STYLES = {
+    "optimised": MethodStyle("Optimised", BLUE),
+    "none": MethodStyle("No improvement", GREY),
+    "unlimited": MethodStyle("Unlimited crews", GREY, ":"),
+    "phase_by_phase": MethodStyle("Phase by phase", GREEN),
+    "ranking": MethodStyle("By the ranking", GREEN),
+    "total_resilience": MethodStyle("On total resilience", ORANGE, "--"),
+    "largest_first": MethodStyle("Largest first", ORANGE, "--"),
+    "likelihood_severity": MethodStyle("Likelihood times severity", PINK, "-."),
+    "quickest_first": MethodStyle("Quickest first", PINK, "-."),
+}
 
 WIDTH = 9.0  # inches
 MOST_COLUMNS = 3

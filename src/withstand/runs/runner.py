@@ -19,6 +19,7 @@ from withstand.model.protocol import CurveModel, Model
 CHUNK_CELLS = 2_000_000
 MOST_CHUNK_ROWS = 4096
 SECONDS_PER_TASK = 0.1
+SHORTEST_TASK = 0.01
 
 
 class Running(TypedDict, total=False):
@@ -64,7 +65,7 @@ def run_in_pieces(
 ) -> Iterator[Piece]:
     """Pieces in the design's order. At least the first `curves` scenarios come with their curves."""
     threads = worker_count(workers)
-    pace = _Pace(len(design), threads)
+    pace = _Pace(model, len(design), threads)
     waiting: deque[Future[Piece]] = deque()
     submitted = finished = 0
 
@@ -101,14 +102,17 @@ def worker_count(workers: int | None) -> int:
 class _Pace:
     """Sizes tasks by how long the last one took, so that progress shows and overhead stays small."""
 
-    def __init__(self, total: int, threads: int) -> None:
-        self._most = max(1, -(-total // (2 * threads)))
-        self.rows = 1
+    def __init__(self, model: Model, total: int, threads: int) -> None:
+        self._total, self._threads = total, threads
+        self._size(getattr(model, "seconds_per_run", SECONDS_PER_TASK))
+
+    def _size(self, seconds_per_run: float) -> None:
+        shares = np.clip(self._total * seconds_per_run // SHORTEST_TASK, 1, self._threads)
+        self.rows = int(np.clip(SECONDS_PER_TASK / max(seconds_per_run, 1e-9), 1, -(-self._total // shares)))
 
     def timed(self, model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
         piece = evaluate_piece(model, scenarios, with_curves)
-        rows_per_task = len(scenarios) * SECONDS_PER_TASK / max(piece.seconds, 1e-6)
-        self.rows = int(np.clip(rows_per_task, 1, self._most))
+        self._size(piece.seconds / len(scenarios))
         return piece
 
 

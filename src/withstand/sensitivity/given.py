@@ -16,7 +16,7 @@ from withstand.sensitivity.distances import DISTANCES, Distances
 from withstand.sensitivity.ensemble import AGGREGATIONS, MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index, index_table, ranked
-from withstand.sensitivity.sample import Sample, prepare, sort_column
+from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, sort_column, varies
 
 MEASURES = ("first_order", *DISTANCES, "ensemble")
 MOST_PAIRED = 40
@@ -82,6 +82,15 @@ def given_data(
     sample = prepare(X, y, drop_missing)
     with threadpool_limits(1, "blas"):  # the matrices are small, and threads would only wait for each other
         return _analyse(sample, measures, aggregation, pairs, independent)
+
+
+def plain_indices(causes: pd.DataFrame, effect: Floats, measure: str) -> pd.DataFrame:
+    """One measure for the columns that vary, without notices: for callers that say in their own words what is amiss."""
+    varying = causes.loc[:, causes.nunique() > 1]
+    if varying.empty or len(effect) < FEWEST_ROWS or not varies(effect):
+        return index_table([])
+    with threadpool_limits(1, "blas"):
+        return index_table(_indices(prepare(varying, effect), "y", [measure], "value"))
 
 
 def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: bool, independent: bool) -> GivenData:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.decisions.priorities import Priorities, find_priorities
 from withstand.errors import collect_notices, notify, require_choice
 from withstand.model.community import Community
+from withstand.model.damage import Damageable
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model
 from withstand.runs.runner import Running, counted, run, run_in_pieces
@@ -34,6 +36,7 @@ class Study(Result):
     sensitivity: GivenData
     over_time: OverTime | None
     factor_fixing: FactorFixing | None
+    priorities: Priorities | None
     _bands: Bands | None
 
     @property
@@ -50,6 +53,7 @@ class Study(Result):
         return {
             "outputs": self._outcomes().summary(),
             **self.sensitivity.to_dict(),
+            "priorities": self.priorities.table.to_dict("records") if self.priorities else [],
             "over_time": self.over_time.table.to_dict("records") if self.over_time else [],
             "factor_fixing": self.factor_fixing.to_dict() if self.factor_fixing else None,
         }
@@ -62,6 +66,7 @@ class Study(Result):
             self._median_recovery(),
             description,
             self.sensitivity,
+            self.priorities,
             self.over_time,
             self.factor_fixing,
         ]
@@ -92,7 +97,8 @@ def analyze(
     """Run `n` sampled scenarios and rank the factors for each output.
 
     See `sample` for `method`, and `sensitivity.given_data` for `aggregation`. With `fixing`, the scenarios run
-    again with the unimportant factors fixed; by default they do if that takes under half a minute.
+    again with the unimportant factors fixed, and some with one element improved at a time; by default they do if
+    the first takes under half a minute.
     """
     require_choice("aggregation", aggregation, AGGREGATIONS)
     design = space_filling(model, n, method, seed)
@@ -109,8 +115,11 @@ def analyze(
         first, curves = scenarios[:ROWS_LOOKED_AT], stack_curves(traced)[:ROWS_LOOKED_AT] if traced else None
         timewise = None if curves is None else over_time(first, curves, most_steps=STEPS_RANKED)
         if fixing is None and not (fixing := seconds_per_run * len(first) < CHEAP_SECONDS):
-            notify("Factor fixing was left out, as it runs the scenarios again. Ask for it with --fixing.")
+            notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
+        priorities = None
+        if fixing and isinstance(model, Damageable):
+            priorities = find_priorities(model, first, outputs["total"][: len(first)], running)
     return Study(
         model=model,
         settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
@@ -119,6 +128,7 @@ def analyze(
         sensitivity=sensitivity,
         over_time=timewise,
         factor_fixing=fixed,
+        priorities=priorities,
         _bands=None if curves is None else curve_bands(curves),
     )
 

@@ -1,0 +1,130 @@
+"""The rankings of elements, and what improving by them gains."""
+
+from pathlib import Path
+
+from comparison import case_study_2019, section, table
+
+import withstand
+from withstand.decisions.criticality import likelihood_score, severity_score
+from withstand.decisions.ranking import METHODS
+
+ELEMENTS = ("S1", "S2", "a-b", "b-c", "c-d", "d-e", "E1-G1", "E2-G2")
+PAPER_RANKS = {  # Tables 2, 3, 4 and 8, in the order of ELEMENTS
+    ("phase_by_phase", "mitigation"): (8, 3, 1, 4, 6, 5, 2, 7),
+    ("phase_by_phase", "recovery"): (2, 1, 7, 3, 4, 6, 5, 8),
+    ("total_resilience", "mitigation"): (5, 2, 1, 4, 7, 6, 3, 8),
+    ("total_resilience", "recovery"): (4, 2, 1, 3, 6, 7, 5, 8),
+    ("likelihood_severity", "mitigation"): (5, 3, 1, 2, 6, 6, 4, 7),
+}
+TABLE_5 = (0.7522, 0.3819, 0.1077, 0.3294, 0.7113, 0.7016, 0.5796, 0.9372)
+TABLE_8 = (21, 48, 81, 54, 18, 18, 32, 8)
+SADIM = {  # Liu, Ferrario and Zio (2019): Table 5's ranking and Table 6's value, for each output
+    "SADIM 1": {
+        "mitigation": ("Hr F3 F7 F4 F6", 0.7258),
+        "recovery": ("F3 F7 F2 Hh F4", 0.8418),
+        "total": ("F3 F7 F4 F2 Hr", 0.8243),
+    },
+    "SADIM 2": {
+        "mitigation": ("Hr F3 F7 F4 F6", 0.7733),
+        "recovery": ("F3 F7 mu3 Hh F2", 0.7993),
+        "total": ("F3 F7 mu3 Hr F2", 0.7962),
+    },
+    "SADIM 3": {
+        "mitigation": ("Hr F3 F7 F4 F6", 0.6943),
+        "recovery": ("F3 F7 Hh F2 F4", 0.8363),
+        "total": ("F3 F7 F2 F4 Hh", 0.8119),
+    },
+}
+
+
+def sections() -> list[str]:
+    model = withstand.load("gas-power")
+    rankings = withstand.rank(model, values={"Hh": 85})
+    return [_rankings(rankings), _scores(model), _scheme(rankings), _sadim(), _plans(model)]
+
+
+def _rankings(rankings: withstand.Result) -> str:
+    rows = [
+        (
+            f"`{method}`",
+            phase,
+            ", ".join(name for _, name in sorted(zip(ranks, ELEMENTS, strict=True))),
+            ", ".join(rankings.order(method, phase)),
+        )
+        for (method, phase), ranks in PAPER_RANKS.items()
+    ]
+    return section(
+        "Three rankings of the elements",
+        "Liu et al. (2021), Tables 2 to 4 and 8. Ours: `withstand rank gas-power --set Hh=85`. Our buffers are at "
+        "their "
+        "mean stock here, which hides much of the suppliers' loss.",
+        table(("Method", "Phase", "Paper", "Ours"), rows),
+    )
+
+
+def _scores(model: withstand.Model) -> str:
+    ours = withstand.rank(model, 64, values={"Hh": 85, "x1": 0, "x2": 0}).criticality
+    rows = []
+    for name, resilience, printed in zip(ELEMENTS, TABLE_5, TABLE_8, strict=True):
+        likelihood, severity = likelihood_score(ours["probability"][name]), severity_score(resilience)
+        rows.append((name, printed, f"{likelihood} x {severity} = {likelihood * severity}", ours["score"][name]))
+    return section(
+        "Likelihood times severity",
+        "The paper's Table 8 departs from its own Tables 5 to 7. For S2, b-c, c-d, d-e and E1-G1 it has a severity one "
+        "below the stated rule, and S1's 21 is no multiple of its likelihood of 10. We follow the rules. Ours: "
+        "`withstand rank gas-power --set Hh=85 --set x1=0 --set x2=0`.",
+        table(("Element", "Table 8", "The rules on the paper's Table 5", "The rules on our runs"), rows),
+    )
+
+
+def _scheme(rankings: withstand.Result) -> str:
+    figure = Path(__file__).parent.parent / "docs" / "images" / "improvement.png"
+    figure.parent.mkdir(exist_ok=True)
+    rankings.figures()["improvement"].savefig(figure, dpi=90)
+    totals = rankings.improvement.pivot(index="dv", columns="method", values="total")[list(METHODS)]
+    return section(
+        "The improvement scheme",
+        "Liu et al. (2021), Figures 5 and 6. Their values are not in the text, which says that the classical method "
+        "does best for small dv and the phase-by-phase method for large. Our total resilience:",
+        table(("dv", *(f"`{method}`" for method in METHODS)), ((dv, *totals.loc[dv]) for dv in (0, 2, 5, 8, 10))),
+        "![Resilience against dv, and the performance curves](images/improvement.png)",
+    )
+
+
+def _sadim() -> str:
+    model = case_study_2019()
+    means, rows = {factor.name: factor.mean for factor in model.factors}, []
+    for method, outputs in SADIM.items():
+        for output, (ranking, paper) in outputs.items():
+            changes = zip(ranking.split(), (0.5, 0.4, 0.3, 0.2, 0.1), strict=True)
+            values = {name: means[name] * (1 + by if name.startswith(("mu", "Hh")) else 1 - by) for name, by in changes}
+            ours = model.simulate(values).outputs[output]
+            rows.append((method, output, paper, ours, f"{ours - paper:+.3f}"))
+    return section(
+        "Improving by the SADIM rankings",
+        "Liu, Ferrario and Zio (2019), Table 6: the five leading factors of its Table 5 improved by 50% down to 10%, "
+        "each "
+        "output by its own ranking. The paper has one ranking for mitigation but three values, so it must have "
+        "combined "
+        "rankings in a way that it does not state.",
+        table(("Ranking", "Output", "Paper", "Ours", "Difference"), rows),
+    )
+
+
+def _plans(model: withstand.Model) -> str:
+    rows = []
+    for budget in (10, 25, 50):
+        result = withstand.plan(model, budget)
+        plans = result.table.set_index("method")
+        margins = (
+            f"{row.margin:+.4f} ± {row.margin_high - row.margin:.4f}" for row in plans.loc[list(METHODS)].itertuples()
+        )
+        rows.append((budget, plans["value"]["none"], plans["value"]["optimised"], *margins, f"{result.runs:,}"))
+    return section(
+        "Optimised plans against the rankings",
+        "Beyond the papers, with the example's illustrative costs, which add up to 100. Mean total resilience on fresh "
+        "scenarios, and the optimised plan's margin over each ranking's, with 95% intervals. The rankings know "
+        "nothing of "
+        "costs, spare links or response time. `withstand plan gas-power --budget B`.",
+        table(("Budget", "Nothing", "Optimised", *(f"Over `{method}`" for method in METHODS), "Runs"), rows),
+    )

@@ -1,0 +1,137 @@
+"""What to harden, what to buy, and what to repair first."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import withstand
+from withstand.cli import options
+from withstand.cli.results import carry_out
+from withstand.cli.terminal import show, show_table
+from withstand.errors import listing
+
+if TYPE_CHECKING:
+    from withstand.decisions.planning import Plans
+    from withstand.decisions.ranking import Rankings
+    from withstand.decisions.scheduling import Schedule
+
+RANKS_SHOWN = 10
+
+Output = Annotated[str, Option("--output", help="The output to improve.")]
+MaxRuns = Annotated[int, Option("--max-runs", help="The most scenario runs that a search may take.")]
+
+
+def rank(
+    model: options.ModelName,
+    n: options.Runs = 4096,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Rank elements for hardening and for repair, in the papers' three ways."""
+    loaded, values = withstand.load(model), options.parse_settings(settings)
+    carry_out(
+        lambda running: withstand.rank(loaded, n, values=values, seed=seed, **running),
+        _show_rankings,
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show_rankings(result: "Rankings") -> None:
+    methods = list(result.table["method"].unique())
+    titles = [method.replace("_", " ").capitalize() for method in methods]
+    for phase, heading in (("mitigation", "Harden"), ("recovery", "Repair")):
+        orders = zip(*(result.order(method, phase)[:RANKS_SHOWN] for method in methods), strict=True)
+        show_table((heading, *titles), ((place, *names) for place, names in enumerate(orders, 1)), 4)
+    totals = result.improvement.pivot(index="dv", columns="method", values="total")[methods].loc[[0, 5, 10]]
+    show_table(("Total resilience at dv", *titles), ((dv, *map("{:.3f}".format, row)) for dv, row in totals.iterrows()))
+
+
+def plan(
+    model: options.ModelName,
+    budget: options.Budget = None,
+    output: Output = "total",
+    objective: Annotated[str, Option(metavar="mean|worst", help="The mean, or that of the worst 10%.")] = "mean",
+    n: options.Runs = 2048,
+    max_runs: MaxRuns = 200_000,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find the best investments within a budget, or for several budgets."""
+    loaded = withstand.load(model)
+    carry_out(
+        lambda running: withstand.plan(
+            loaded, budget, output=output, objective=objective, n=n, max_runs=max_runs, seed=seed, **running
+        ),
+        _show_plans,
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show_plans(result: "Plans") -> None:
+    for budget, plans in result.table.groupby("budget"):
+        show(f"With a budget of {budget:g}, buy: {listing(plans['investments'].iloc[0], 30) or 'nothing'}\n")
+        rows = (
+            (
+                r.method.replace("_", " "),
+                f"{r.cost:g}",
+                f"{r.value:#.4g}",
+                f"{r.low:#.4g} to {r.high:#.4g}",
+                f"{r.margin:+#.3g}",
+            )
+            for r in plans.itertuples()
+        )
+        show_table(("Plan", "Cost", result.settings["output"], "95% interval", "Optimised is ahead by"), rows)
+
+
+def schedule(
+    model: options.ModelName,
+    crews: options.Crews = None,
+    settings: options.Settings = None,
+    damage: options.DamageTable = None,
+    output: Output = "total",
+    max_runs: MaxRuns = 30_000,
+    seed: options.Seed = 0,
+    out: options.OutFolder = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find the order of repairs that loses least, for one damage and few crews."""
+    from withstand.formats.tables import read_table
+
+    loaded, values, counts = withstand.load(model), options.parse_settings(settings), options.parse_crews(crews)
+    table = read_table(damage) if damage else None
+    carry_out(
+        lambda running: withstand.schedule(
+            loaded, counts, values=values, damage=table, output=output, max_runs=max_runs, seed=seed, **running
+        ),
+        _show_schedule,
+        out=out,
+        force=force,
+        json=json,
+        workers=workers,
+    )
+
+
+def _show_schedule(result: "Schedule") -> None:
+    show_table(
+        ("Repair", "Start", "End"), ((name, f"{a:.1f}", f"{b:.1f}") for name, a, b in result.repairs.itertuples())
+    )
+    rows = ((row.method.replace("_", " "), f"{row.value:#.4g}") for row in result.table.itertuples())
+    show_table(("Order", result.settings["output"]), rows)
+
+
+COMMANDS = (rank, plan, schedule)

@@ -1,0 +1,39 @@
+"""The classical ranking by likelihood times severity (Liu et al. 2021, Tables 6 and 7)."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Floats
+from withstand.decisions.trials import Trials
+from withstand.model.damage import Damageable, Strike
+from withstand.runs.runner import Running
+
+
+def likelihood_score(probability: float) -> int:
+    """10 above 0.1, and one less for each further power of ten, down to 1."""
+    return max(1, 10 - math.floor(round(-math.log10(probability), 9))) if probability > 0 else 1
+
+
+def severity_score(resilience: float) -> int:
+    """0 for no loss, 1 for up to a tenth, and so on up to 10."""
+    loss = round(1 - resilience, 9)
+    return min(10, math.floor(round(10 * loss, 9)) + 1) if loss > 0 else 0
+
+
+def _destroyed_alone(strike: Strike, settings: Floats, rows: np.ndarray) -> Strike:
+    damage = (np.arange(strike.damage.shape[1]) == settings).astype(float)
+    return Strike(damage, np.zeros_like(damage), strike.start)
+
+
+def criticality(model: Damageable, scenario: pd.DataFrame, probabilities: Floats, running: Running) -> pd.DataFrame:
+    """A row per part: total resilience when it alone is destroyed and never repaired, and its scores."""
+    alone = np.arange(len(model.parts), dtype=float)[:, None]
+    resilience = Trials(model, scenario, "total", _destroyed_alone).run(alone, running)[:, 0]
+    table = pd.DataFrame({"probability": probabilities, "resilience": resilience}, [part.name for part in model.parts])
+    table["likelihood"], table["severity"] = (
+        table["probability"].map(likelihood_score),
+        table["resilience"].map(severity_score),
+    )
+    return table.assign(score=table["likelihood"] * table["severity"]).rename_axis("element")

@@ -1,0 +1,31 @@
+"""Making parts sturdier, quicker to repair, or sooner to attend."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.model.damage import Strike
+
+SCHEME = (5, 4, 3, 2)  # percent per unit of dv for the first four ranks; all others get 1
+
+
+def improved(strike: Strike, settings: Floats, rows: np.ndarray | None = None) -> Strike:
+    """Each row of settings has, per part: the share of damage kept, the factor on its rate, and the steps gained."""
+    kept, faster, sooner = np.split(settings, 3, axis=1)
+    return Strike(strike.damage * kept, strike.rate * faster, np.maximum(strike.start - sooner, 0))
+
+
+def unchanged(parts: int) -> Floats:
+    """[3, part]: settings that alter nothing."""
+    return np.outer([1.0, 1.0, 0.0], np.ones(parts))
+
+
+def by_scheme(names: Sequence[str], mitigation: Sequence[str], recovery: Sequence[str], dv: float) -> Floats:
+    """The improvement scheme of Liu et al. (2021, section 4.2) as settings."""
+
+    def shares(ranking: Sequence[str]) -> Floats:
+        percent = dict.fromkeys(ranking, 1) | dict(zip(ranking, SCHEME, strict=False))
+        return np.array([percent.get(name, 0) for name in names]) * dv / 100
+
+    return np.concatenate([1 - shares(mitigation), 1 + shares(recovery), np.zeros(len(names))])

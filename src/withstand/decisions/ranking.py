@@ -1,0 +1,179 @@
+"""The three rankings of Liu et al. (2021, section 4.2), and their comparison by the improvement scheme."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from withstand.analyses.result import Result
+from withstand.arrays import Floats
+from withstand.decisions.criticality import criticality
+from withstand.decisions.improvement import by_scheme, improved, unchanged
+from withstand.decisions.trials import Trials, scenarios_of
+from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.model.damage import Damageable, damageable
+from withstand.model.protocol import Model, one_scenario
+from withstand.runs.runner import Running
+from withstand.sampling.space import DEFAULT_SEED
+from withstand.sensitivity.given import plain_indices
+
+METHODS = ("phase_by_phase", "total_resilience", "likelihood_severity")
+PHASES = ("mitigation", "recovery")
+DAMAGE_KEYS = ("magnitude", "damage", "loss")
+PACE_KEYS = ("recovery_rate", "repair_rate", "repair_time", "repair_draw", "repair.rate", "repair.duration")
+MOST_DV = 10
+SCHEME_SCENARIOS = 256
+DEFAULT_RUNS = 4096
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Rankings(Result):
+    model: Damageable
+    table: pd.DataFrame
+    """A row per method, phase and element: its `rank` and `score`; for delta also `low`, `high`, `significant`."""
+    criticality: pd.DataFrame
+    """Per element, how its likelihood and severity were scored."""
+    improvement: pd.DataFrame
+    """A row per method and `dv`, with the three kinds of resilience."""
+    curves: pd.DataFrame
+    """Performance per step: unimproved (`none`), and with each method's improvement at dv = 10."""
+
+    def order(self, method: str, phase: str) -> list[str]:
+        """The elements, the most important first."""
+        return _order(self.table, method, phase)
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "rankings": self.table.to_dict("records"),
+            "criticality": self.criticality.reset_index().to_dict("records"),
+            "improvement": self.improvement.to_dict("records"),
+            "curves": self.curves.to_dict("list"),
+        }
+
+    def _parts(self) -> Sequence[Any]:
+        return [self]
+
+
+def _order(table: pd.DataFrame, method: str, phase: str) -> list[str]:
+    return list(table["element"][(table["method"] == method) & (table["phase"] == phase)])
+
+
+def rank(
+    model: Model,
+    n: int = DEFAULT_RUNS,
+    *,
+    values: Mapping[str, float] | None = None,
+    seed: int = DEFAULT_SEED,
+    **running: Unpack[Running],
+) -> Rankings:
+    """Rank the failing elements for hardening (mitigation) and for repair (recovery), in three ways.
+
+    Factors other than damage and repair are held at their means, or at `values`.
+    """
+    target = damageable(model, "Ranking")
+    if not any(part.calibrated for part in target.parts):
+        raise InputError("nothing fails in this model, so there is nothing to rank. Add `failures`.")
+    with collect_notices() as notices:
+        ranker = _Ranker(target, scenarios_of(target, n, seed), values or {}, running)
+        table = pd.concat([ranker.phase_by_phase(), ranker.on_total(), ranker.classical()], ignore_index=True)
+        improvement, curves = ranker.compare(table)
+    return Rankings(
+        model=target,
+        settings={"n": len(ranker.sample), "seed": seed} | ({"values": dict(values)} if values else {}),
+        notices=notices,
+        table=table,
+        criticality=ranker.criticality,
+        improvement=improvement,
+        curves=curves,
+    )
+
+
+class _Ranker:
+    def __init__(self, model: Damageable, sample: pd.DataFrame, values: Mapping[str, float], running: Running) -> None:
+        self.model, self.running, self.names = model, running, [part.name for part in model.parts]
+        self.reference, self.sample = one_scenario(model.factors, values), sample.assign(**values)
+        self.damage_factors = [f.name for f in model.factors if f.parameter in DAMAGE_KEYS and f.element]
+        self.pace_factors = {f.element: f.name for f in model.factors if f.parameter in PACE_KEYS}
+        # Under a hazard or a table of events, the scenario at the means may damage nothing, so nothing is held there.
+        self.has_typical = not any(f.parameter in ("damage_draw", "event_row") for f in model.factors)
+        failing = [part.calibrated for part in model.parts]
+        self.criticality = criticality(model, self.reference, self._probabilities(), running)[failing]
+
+    def _probabilities(self) -> Floats:
+        parts = self.model.parts
+        if absent := [part.name for part in parts if part.calibrated and part.probability is None]:
+            notify(
+                f"No `probability` is given for {listing(absent, 4)}; the share of scenarios that damage each stands "
+                "in."
+            )
+        observed = (self.model.strike(self.sample).damage > 0).mean(axis=0)
+        return np.array(
+            [seen if p.probability is None else p.probability for p, seen in zip(parts, observed, strict=True)]
+        )
+
+    def _varying(self, factors: Sequence[str]) -> pd.DataFrame:
+        held = {name: value for name, value in self.reference.iloc[0].items() if name not in factors}
+        return (
+            pd.DataFrame({name: held.get(name, column) for name, column in self.sample.items()}, self.sample.index)
+            if self.has_typical
+            else self.sample
+        )
+
+    def _run(self, factors: Sequence[str], output: str, settings: Floats) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+        """Each element's damage and repair factor in a sample where `factors` vary, and the output."""
+        scenarios = self._varying(factors)
+        trials = Trials(self.model, scenarios, output, improved)
+        paces = pd.DataFrame({element: scenarios[name].to_numpy() for element, name in self.pace_factors.items()})
+        return (
+            pd.DataFrame(trials.strike.damage, columns=self.names),
+            paces,
+            trials.run(settings[None], self.running)[0],
+        )
+
+    def _ranked(self, method: str, phase: str, causes: pd.DataFrame, effect: Floats) -> pd.DataFrame:
+        """By delta. Where that cannot tell elements apart, the one whose destruction costs more comes first."""
+        indices = plain_indices(causes, effect, "delta").set_index("factor").reindex(self.criticality.index)
+        rows = indices[["estimate", "low", "high"]].rename(columns={"estimate": "score"})
+        rows = rows.assign(score=rows["score"].fillna(0.0), significant=indices["significant"].eq(True))
+        if not rows["significant"].any():
+            notify(f"No element stands above chance for {phase} by the method '{method}', so severity gives the order.")
+        return self._listed(method, phase, rows)
+
+    def _listed(self, method: str, phase: str, rows: pd.DataFrame) -> pd.DataFrame:
+        ordered = rows.iloc[np.lexsort((self.criticality["resilience"], -rows["score"]))].rename_axis("element")
+        heading = pd.DataFrame({"method": method, "phase": phase, "rank": np.arange(1, len(rows) + 1)})
+        return pd.concat([heading, ordered.reset_index()], axis=1)
+
+    def phase_by_phase(self) -> pd.DataFrame:
+        damage, _, mitigation = self._run(self.damage_factors, "mitigation", unchanged(len(self.names)).ravel())
+        first = self._ranked(METHODS[0], "mitigation", damage, mitigation)
+        hardened = by_scheme(self.names, list(first["element"]), [], MOST_DV)
+        _, paces, recovery = self._run(list(self.pace_factors.values()), "recovery", hardened)
+        return pd.concat([first, self._ranked(METHODS[0], "recovery", paces, recovery)])
+
+    def on_total(self) -> pd.DataFrame:
+        both = [*self.damage_factors, *self.pace_factors.values()]
+        damage, paces, total = self._run(both, "total", unchanged(len(self.names)).ravel())
+        return pd.concat(
+            [self._ranked(METHODS[1], phase, x, total) for phase, x in zip(PHASES, (damage, paces), strict=True)]
+        )
+
+    def classical(self) -> pd.DataFrame:
+        return pd.concat(
+            [self._listed(METHODS[2], phase, self.criticality[["score"]].astype(float)) for phase in PHASES]
+        )
+
+    def compare(self, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        scenarios = self.reference if self.has_typical else self.sample[:SCHEME_SCENARIOS]
+        strike, rows, curves = self.model.strike(scenarios), [], {}
+        for method in METHODS:
+            for dv in range(MOST_DV + 1):
+                settings = by_scheme(
+                    self.names, _order(table, method, "mitigation"), _order(table, method, "recovery"), dv
+                )
+                outputs, traced = self.model.trace(scenarios, improved(strike, settings[None]))
+                rows.append({"method": method, "dv": dv, **outputs[[*PHASES, "total"]].mean()})
+                curves[method if dv else "none"] = np.nanmean(traced, axis=0)
+        return pd.DataFrame(rows), pd.DataFrame(curves).rename_axis("step")

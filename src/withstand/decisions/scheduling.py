@@ -1,0 +1,157 @@
+"""What to repair first when crews are few."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from withstand.analyses.result import Result
+from withstand.arrays import Floats, Ints
+from withstand.decisions.objectives import objective_for
+from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
+from withstand.decisions.ranking import rank
+from withstand.decisions.trials import Trials
+from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.model.common import Phases
+from withstand.model.crews import repair_times
+from withstand.model.damage import Damageable, Strike, damageable, names_components, tabled_strike
+from withstand.model.protocol import Model, one_scenario
+from withstand.model.schema import validate
+from withstand.runs.runner import Running
+from withstand.sampling.space import DEFAULT_SEED, generator
+
+RANKING_RUNS = 2048
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Schedule(Result):
+    model: Damageable
+    table: pd.DataFrame
+    """A row per `method`: its `order`, and the output's `value` with it. `unlimited` has a crew for every repair."""
+    repairs: pd.DataFrame
+    """The best order, a row per element: the `start` and `end` of its repair."""
+    curves: pd.DataFrame
+    """Performance per step under each method."""
+    exhaustive: bool
+    """Whether every order was tried."""
+
+    @property
+    def order(self) -> list[str]:
+        return list(self.repairs.index)
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "schedules": self.table.to_dict("records"),
+            "repairs": self.repairs.reset_index().to_dict("records"),
+            "curves": self.curves.to_dict("list"),
+            "exhaustive": self.exhaustive,
+        }
+
+    def _parts(self) -> Sequence[Any]:
+        return [self]
+
+
+@dataclass(frozen=True)
+class _Ordered:
+    """Puts one fixed damage, in the order that the settings list, in place of the scenario's own."""
+
+    strike: Strike
+    rest: Ints
+
+    def __call__(self, own: Strike, settings: Floats, rows: np.ndarray) -> Strike:
+        order = np.hstack([settings.astype(np.int64), np.tile(self.rest, (len(settings), 1))])
+        return Strike(self.strike.damage[rows], self.strike.rate[rows], self.strike.start[rows], order)
+
+    def of(self, order: Order) -> Strike:
+        return self(self.strike, np.array([order], dtype=float), np.array([0]))
+
+
+def schedule(
+    model: Model,
+    crews: int | Mapping[str, int] | None = None,
+    *,
+    values: Mapping[str, float] | None = None,
+    damage: pd.DataFrame | None = None,
+    output: str = "total",
+    max_runs: int = 30_000,
+    seed: int = DEFAULT_SEED,
+    **running: Unpack[Running],
+) -> Schedule:
+    """Find the repair order that loses least in one scenario, as `simulate` takes it: `values`, and perhaps `damage`.
+
+    `crews` is a number that all networks share, or a number for each; by default the model's own.
+    """
+    target = damageable(model, "Scheduling")
+    target = target.exposed() if damage is not None and names_components(damage) else target
+    crews = target.description.disruption.crews if crews is None else crews
+    if crews is None:
+        raise InputError("say how many crews there are, with --crews or under disruption.crews.")
+    limited, aim = _with_crews(target, crews), objective_for(target, output)
+    scenario, names = one_scenario(target.factors, values), [part.name for part in target.parts]
+    strike = target.strike(scenario) if damage is None else tabled_strike(target, scenario, damage)
+    with collect_notices() as notices:
+        durations = repair_times(strike)[0]
+        jobs = _jobs(names, durations)
+        ordered = _Ordered(strike, np.setdiff1d(np.arange(len(names)), jobs))
+        trials = Trials(limited, scenario, output, ordered)
+
+        def score(orders: Sequence[Order]) -> Floats:
+            return aim.scores(trials.run(np.array(orders, dtype=float), running))[:, 0]
+
+        orders = _rules(target, jobs, strike, durations, seed, running)
+        orders = {"optimised": best_order(score, list(orders.values()), max_runs, generator(seed))} | orders
+        runs = {method: limited.simulate(values, damage=ordered.of(order)) for method, order in orders.items()}
+        runs["unlimited"] = _with_crews(target, None).simulate(values, damage=strike)
+        repairs = runs["optimised"].repairs.reindex([names[job] for job in orders["optimised"]]).rename_axis("element")
+        repairs = repairs.sort_values("start", kind="stable")
+        if late := list(repairs.index[repairs["start"] >= len(runs["optimised"].performance)]):
+            notify(
+                f"{len(late)} repairs start after the horizon, where their order counts for nothing: "
+                f"{listing(late, 4)}."
+            )
+    rows = [
+        (method, [names[job] for job in orders.get(method, ())], run.outputs[output]) for method, run in runs.items()
+    ]
+    return Schedule(
+        model=limited,
+        settings={"crews": crews, "output": output, "seed": seed} | ({"values": dict(values)} if values else {}),
+        notices=notices,
+        table=pd.DataFrame(rows, columns=["method", "order", "value"]),
+        repairs=repairs,
+        curves=pd.DataFrame({method: run.performance for method, run in runs.items()}),
+        exhaustive=len(jobs) <= MOST_EXHAUSTIVE,
+    )
+
+
+def _with_crews(model: Damageable, crews: int | Mapping[str, int] | None) -> Damageable:
+    try:
+        checked = validate(Phases, {"horizon": 1, "crews": crews}).crews
+        disruption = model.description.disruption.model_copy(update={"crews": checked})
+        return model.revised(model.description.model_copy(update={"disruption": disruption}))
+    except InputError as error:
+        raise InputError(f"crews: {error}") from None
+
+
+def _jobs(names: list[str], durations: Floats) -> list[int]:
+    if endless := [names[index] for index in np.flatnonzero(np.isinf(durations))]:
+        notify(f"Never repaired, and so not scheduled: {listing(endless)}.")
+    if not (jobs := np.flatnonzero((durations > 0) & np.isfinite(durations)).tolist()):
+        raise InputError("nothing is to be repaired in this scenario. Choose another with --set, or give --damage.")
+    return jobs
+
+
+def _rules(
+    model: Damageable, jobs: list[int], strike: Strike, durations: Floats, seed: int, running: Running
+) -> dict[str, Order]:
+    """The orders that rules of thumb give. Ties keep the file's order."""
+    fails = any(part.calibrated for part in model.parts)
+    ranked = rank(model, RANKING_RUNS, seed=seed, **running).order("phase_by_phase", "recovery") if fails else []
+    place = {name: index for index, name in enumerate(ranked)}
+    keys = {
+        "largest_first": [-hit * part.size for hit, part in zip(strike.damage[0], model.parts, strict=True)],
+        "quickest_first": durations.tolist(),
+        "ranking": [place.get(part.name, len(place)) for part in model.parts],
+    }
+    return {rule: tuple(sorted(jobs, key=key.__getitem__)) for rule, key in keys.items()}
