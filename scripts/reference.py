@@ -11,6 +11,7 @@ from typing import Any
 
 import withstand.model
 from withstand.model.common import Description
+from withstand.model.network import Site
 from withstand.model.schema import Section
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -35,7 +36,7 @@ def default(field: Any) -> str:
 
 
 def key_table(section: type[Section]) -> str:
-    shared = set() if section is Description or not issubclass(section, Description) else set(Description.model_fields)
+    shared = {key for base in (Description, Site) if base in section.__mro__[1:] for key in base.model_fields}
     described = {
         field.alias or name: field
         for name, field in section.model_fields.items()

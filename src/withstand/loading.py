@@ -13,6 +13,7 @@ from withstand.formats.salib import as_model, is_problem, problem_factors, read_
 from withstand.model.functions import FunctionModel, named_factors
 from withstand.model.network import Network
 from withstand.model.protocol import Model
+from withstand.model.surrogate import SurrogateModel, is_surrogate
 
 
 def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any:
@@ -29,6 +30,8 @@ def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any
         return read_parameters(Path(source))
     document = open_model(source)
     with document.locating():
+        if is_surrogate(document.data):
+            return SurrogateModel(document.data)
         description = describe(document)
         if isinstance(description, Network):
             return DispatchModel(description, solver)

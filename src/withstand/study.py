@@ -111,9 +111,10 @@ def analyze(
         traced = [piece.curves for piece in pieces if piece.curves is not None]
         del pieces
         independent = getattr(model, "correlation", None) is None
-        sensitivity = given_data(scenarios, outputs, aggregation=aggregation, independent=independent)
+        causes = model.causes(scenarios)[0] if hasattr(model, "causes") else scenarios
+        sensitivity = given_data(causes, outputs, aggregation=aggregation, independent=independent)
         first, curves = scenarios[:ROWS_LOOKED_AT], stack_curves(traced)[:ROWS_LOOKED_AT] if traced else None
-        timewise = None if curves is None else over_time(first, curves, most_steps=STEPS_RANKED)
+        timewise = None if curves is None else over_time(causes[: len(first)], curves, most_steps=STEPS_RANKED)
         if fixing is None and not (fixing := seconds_per_run * len(first) < CHEAP_SECONDS):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
@@ -139,7 +140,7 @@ def _fix_unimportant(
     """A factor stays uncertain if it is important for any output."""
     important = {name for output in model.outputs for name in sensitivity.important(output)}
     fixed = {factor.name: _held_at(factor) for factor in model.factors if factor.name not in important}
-    if not important or not fixed:
+    if not important or not fixed or any(factor.levels for factor in model.factors):
         return None
     held = pd.DataFrame({name: fixed.get(name, scenarios[name]) for name in scenarios})
     return FactorFixing([name for name in scenarios if name in important], fixed, outputs, run(model, held, **running))

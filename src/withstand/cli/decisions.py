@@ -100,6 +100,7 @@ def schedule(
     model: options.ModelName,
     crews: options.Crews = None,
     settings: options.Settings = None,
+    event: options.Event = None,
     damage: options.DamageTable = None,
     output: Output = "total",
     max_runs: MaxRuns = 30_000,
@@ -112,7 +113,7 @@ def schedule(
     """Find the order of repairs that loses least, for one damage and few crews."""
     from withstand.formats.tables import read_table
 
-    loaded, values, counts = withstand.load(model), options.parse_settings(settings), options.parse_crews(crews)
+    loaded, values, counts = withstand.load(model), options.parse_settings(settings, event), options.parse_crews(crews)
     table = read_table(damage) if damage else None
     carry_out(
         lambda running: withstand.schedule(

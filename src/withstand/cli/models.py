@@ -81,6 +81,7 @@ def example(
 def simulate(
     model: options.ModelName,
     settings: options.Settings = None,
+    event: options.Event = None,
     damage: options.DamageTable = None,
     max_steps: Annotated[int | None, Option(help="For a community: the most steps to follow it.")] = None,
     solver: options.Solver = "auto",
@@ -96,7 +97,7 @@ def simulate(
     if max_steps is not None and not is_community:
         raise InputError("--max-steps is for communities. A network runs to its horizon; set that instead.")
     limit = {"max_steps": max_steps} if is_community else {}
-    result = loaded.simulate(options.parse_settings(settings), damage=damage and read_table(damage), **limit)
+    result = loaded.simulate(options.parse_settings(settings, event), damage=damage and read_table(damage), **limit)
     if json:
         show_json(result.to_dict())
         return
@@ -115,6 +116,14 @@ def simulate(
     served = result.served.iloc[:, :MOST_USERS_SHOWN]
     steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
     show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)
+    spells = [
+        (node, why, steps.index[0], steps.index[-1] + 1)
+        for node, column in result.down.items()
+        for why, steps in column.groupby(column)
+        if why
+    ]
+    if spells:
+        show_table(("Down", "Why", "From", "Until"), spells[:MOST_STEPS_SHOWN], 2)
     say("Add --json for every step, with flows, stock and capacities.")
 
 

@@ -1,7 +1,7 @@
 """Arguments and flags, each defined once so that it means the same on every command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -34,6 +34,7 @@ Settings = Annotated[
 ]
 
 
+Event = Annotated[str | None, Option("--event", metavar="NAME", help="One of the model's events.")]
 Budget = Annotated[float | None, Option("--budget", help="What may be spent on the model's investments.")]
 Crews = Annotated[
     list[str] | None, Option("--crews", metavar="K|RESOURCE=K", help="Crews that all networks share, or those of one.")
@@ -48,8 +49,8 @@ def parse_crews(crews: list[str] | None) -> int | dict[str, int] | None:
     return int(parts[0][2]) if shared else {name.strip(): int(count) for name, _, count in parts} or None
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, float]:
-    values: dict[str, float] = {}
+def parse_settings(settings: list[str] | None, event: str | None = None) -> dict[str, Any]:
+    values: dict[str, Any] = {} if event is None else {"event": event}
     for setting in settings or []:
         name, _, text = (part.strip() for part in setting.rpartition("="))
         if name in values:

@@ -9,6 +9,7 @@ from withstand.dispatch.layout import Layout
 from withstand.metrics import steps_needed
 from withstand.model.damage import Strike
 from withstand.model.factors import Draws
+from withstand.model.failures import EVENT
 from withstand.model.hazard import hazard_damage, rate_from_time
 from withstand.model.network import User
 from withstand.model.network_factors import exposures
@@ -83,6 +84,8 @@ def own_strike(layout: Layout, draws: Draws) -> Strike:
         return np.divide(draws.matrix(amounts), capacity, out=np.zeros_like(capacity), where=capacity > 0)
 
     damage = shares([f.magnitude or 0.0 for f in failures]) + draws.matrix([f.damage or 0.0 for f in failures])
+    if disruption.events:
+        damage += layout.event_damage[draws.columns([EVENT])[:, 0].astype(np.int64) - 1]
     time = draws.matrix([failure.repair_time or 0.0 for failure in failures])
     if network.hazard and (shaken := exposures(network)):
         damage[:, list(shaken)], time[:, list(shaken)] = hazard_damage(network.hazard, list(shaken.values()), draws)
@@ -94,18 +97,19 @@ def own_strike(layout: Layout, draws: Draws) -> Strike:
 
 def _peaks(layout: Layout, draws: Draws) -> Floats:
     """[scenario, failure]: the failing element's highest capacity, in the file's units."""
-    profiles = [layout.series[layout.series_of[name]].values for name in layout.network.disruption.failures]
+    profiles = [layout.failure_scale(name).values for name in layout.network.disruption.failures]
     peaks = draws.matrix([each.profile[0] for each in profiles])
     for index, each in enumerate(profiles):
         if len(each.profile) > 1 or each.scale != 1:
             peaks[:, index] = peak(each, draws)
-    return peaks + [layout.network.extra_capacity.get(name, 0.0) for name in layout.network.disruption.failures]
+    extra, failures = layout.network.extra_capacity, layout.network.disruption.failures
+    return peaks + [0.0 if failure.outage else extra.get(name, 0.0) for name, failure in failures.items()]
 
 
 def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batch:
     """The same scenarios once the failure has struck."""
     disruption, capacity = layout.network.disruption, _peaks(layout, draws)
-    worth = [layout.series[layout.series_of[name]].worth for name in disruption.failures]
+    worth = [layout.failure_scale(name).worth for name in disruption.failures]
     return intact._replace(
         magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
         recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),
@@ -122,7 +126,7 @@ def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, room_left: 
     for index, (name, failure) in enumerate(network.disruption.failures.items()):
         if name in buffers:
             worth = layout.activities[buffers[name]].worth
-            room = room_left[:, index] * worth
+            room = np.inf if failure.outage else room_left[:, index] * worth
             stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
             stock[:] = np.maximum(0, np.minimum(stock - draws(failure.loss or 0.0) * worth, room))
     return arrivals

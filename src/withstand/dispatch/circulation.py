@@ -64,7 +64,11 @@ def circulation(program: Program, column_costs: Ints) -> Circulation:
 
 def _changing_columns(program: Program) -> set[int]:
     layout = program.layout
-    failing = {layout.series_of[name] for name in layout.network.disruption.failures}
+    gated, links = set(layout.gated), layout.network.links
+    switched = [name for name, link in links.items() if link.source in gated or link.target in gated]
+    failing = {
+        layout.series_of[name] for name in (*layout.network.disruption.failures, *switched) if name in layout.series_of
+    }
     profiled = {index for index, series in enumerate(layout.series) if len(series.values.profile) > 1}
     return failing | profiled | set(layout.arrival_column.values())
 

@@ -31,7 +31,7 @@ def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
 
 def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
     if not layout.is_flow:
-        return "it has lossy links, or converters with several, uncertain or inconsistent factors"
+        return "it has reactances, lossy links, or converters with several, uncertain or inconsistent factors"
     batch = intact_batch(layout, means)
     least = batch.nominal[batch.nominal > 0].min(initial=np.inf)
     if most_flow(horizon_program(layout, 1), batch)[0] > WIDEST_RANGE * least:
@@ -50,11 +50,22 @@ class Engine:
             has_profiles or place[-1] not in ("initial", "storage")
             for place, _ in uncertain_numbers((network.nodes, network.links))
         )
+        self._is_uncertain = any(uncertain_numbers((network.nodes, network.links)))
+        self._intact = np.empty((1, 0))
         first_step = self._struck(means)._replace(steps=np.array([1]))
         self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
 
     def run(self, draws: Draws, record: bool = False, strike: Strike | None = None) -> Outcome:
         return self._closed_loop.run(self._struck(draws, strike), draws, record)
+
+    def intact_performance(self, draws: Draws, steps: int) -> Floats:
+        """[scenario, step] with nothing broken; a single row if no factor bears on it."""
+        if self._is_uncertain:
+            batch = self._before_failure(draws)._replace(steps=np.full(len(draws), steps))
+            return self._closed_loop.run(batch, draws, record=False).performance
+        if (known := self._intact).shape[1] < steps:
+            known = self._intact = self.run_intact(steps).performance
+        return known[:, :steps]
 
     def run_intact(self, steps: int) -> Outcome:
         """The closed loop with nothing broken and every factor at its mean."""

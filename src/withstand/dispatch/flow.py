@@ -14,6 +14,7 @@ from withstand.dispatch import simplex
 from withstand.dispatch.batch import Batch
 from withstand.dispatch.circulation import circulation
 from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
+from withstand.dispatch.gates import Gates, refuse_deliveries, shut_the_starved
 from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.program import NOWHERE, Program
 from withstand.dispatch.simplex import Basis, Flows
@@ -63,7 +64,7 @@ class FlowSolver:
 
         service_arc = arcs(layout.users, program.steps).ravel()
         demands = [layout.series[layout.series_of[layout.activities[u].element]] for u in layout.users]
-        self._program, self._timeline = program, new_timeline(layout)
+        self._program, self._timeline = program, new_timeline(layout, program.cyclic)
         self._pricing = new_pricing(program)
         self._plan = Plan(
             graph=graph,
@@ -119,7 +120,8 @@ def most_flow(program: Program, batch: Batch) -> Floats:
     for role, steps in ((Role.SERVE, program.steps), (Role.HOLD, 1)):
         steps_counted[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = steps
     starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
-    return (np.maximum.reduceat(batch.nominal, starts, axis=1) * steps_counted).sum(axis=1)
+    counted = steps_counted > 0
+    return (np.maximum.reduceat(batch.nominal, starts, axis=1)[:, counted] * steps_counted[counted]).sum(axis=1)
 
 
 def _prices_are_uncertain(layout: Layout) -> bool:
@@ -145,7 +147,7 @@ def _dispatch(
 ) -> tuple[int, int]:
     """Run every scenario. Returns the scenario and step of a failed solve, or NOWHERE twice."""
     for scenario in range(len(batch.steps)):
-        fill_table(timeline, batch, scenario, plan.lookahead, outcome.table)
+        fill_table(timeline, batch, scenario, plan.lookahead, outcome.table, outcome.status)
         simplex.restart(plan.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
         for step in range(batch.steps[scenario]):
@@ -153,16 +155,26 @@ def _dispatch(
             simplex.advance(work.flows, plan.varying)
             if plan.prices_vary or (reprice and step == 0):
                 _update_costs(plan, work, limits, batch.priority[scenario])
-            _update_bounds(plan, work, limits, step == 0)
-            if not simplex.optimise(plan.graph, work.basis, work.flows):
+            if not _solve_step(plan, timeline.gates, work, limits, outcome.status[step], step == 0):
                 return scenario, step
-            for activity in plan.needed:
-                arc = plan.level_arc[0, activity]
-                work.levels[activity] = simplex.flow(work.basis, work.flows, arc)
             outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
             if outcome.levels.shape[1]:
                 _record(plan, work, outcome.levels[scenario, step:])
     return NOWHERE, NOWHERE
+
+
+@inlined
+def _solve_step(plan: Plan, gates: Gates, work: Workspace, limits: Floats, status: Ints, first: bool) -> bool:
+    if len(gates.receivers):
+        refuse_deliveries(gates, status, limits)
+    while True:
+        _update_bounds(plan, work, limits, first)
+        if not simplex.optimise(plan.graph, work.basis, work.flows):
+            return False
+        for activity in plan.needed:
+            work.levels[activity] = simplex.flow(work.basis, work.flows, plan.level_arc[0, activity])
+        if not (gates.watches_service and shut_the_starved(gates, status, limits, work.levels)):
+            return True
 
 
 @inlined

@@ -12,6 +12,8 @@ import numpy as np
 from withstand.arrays import Floats, Ints
 from withstand.dispatch.batch import Batch
 from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
+from withstand.dispatch.gates import refuse_deliveries, shut_the_starved
+from withstand.dispatch.kirchhoff import Kirchhoff
 from withstand.dispatch.layout import Term
 from withstand.dispatch.program import NOWHERE, Program
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
@@ -34,17 +36,19 @@ OPTIONS = {
 class HighsSolver:
     def __init__(self, program: Program) -> None:
         layout = program.layout
-        self._program, self._timeline = program, new_timeline(layout)
+        self._program, self._timeline = program, new_timeline(layout, program.cyclic)
         self._costs = tie_costs(program)
         self._service = program.columns(layout.users, program.steps).ravel()
         self._applied = program.columns(list(range(len(layout.activities))), applied_steps(program))
+        self._kirchhoff = Kirchhoff(program) if layout.has_lines else None
         self._terms, self._entries = _matrix_entries(program)
 
     def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
         outcome = new_outcome(self._program, batch, record)
         amounts = draws.matrix([term.amount for term in self._terms]) * [term.scale for term in self._terms]
+        reactances = self._kirchhoff.reactances(draws) if self._kirchhoff else amounts[:, :0]
         for scenario in range(len(batch.steps)):
-            self._run_scenario(self._new_highs(amounts[scenario]), batch, scenario, outcome)
+            self._run_scenario(self._new_highs(amounts[scenario]), reactances[scenario], batch, scenario, outcome)
         return outcome
 
     def _new_highs(self, amounts: Floats) -> highspy.Highs:
@@ -62,23 +66,31 @@ class HighsSolver:
         highs.addCols(shape[1], nothing, nothing, nothing, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         return highs
 
-    def _run_scenario(self, highs: highspy.Highs, batch: Batch, scenario: int, outcome: Outcome) -> None:
+    def _run_scenario(
+        self, highs: highspy.Highs, reactances: Floats, batch: Batch, scenario: int, outcome: Outcome
+    ) -> None:
         program, timeline, pricing = self._program, self._timeline, new_pricing(self._program)
-        fill_table(timeline, batch, scenario, program.steps, outcome.table)
-        upper, rewards = np.zeros(len(program.step)), None
+        fill_table(timeline, batch, scenario, program.steps, outcome.table, outcome.status)
+        intact = np.full(timeline.width, np.inf)
+        intact[: len(timeline.series_start) - 1] = batch.nominal[scenario, timeline.series_start[:-1]]
+        shares = self._kirchhoff.add_to(highs, reactances) if self._kirchhoff else reactances
+        upper, rewards, levels = np.zeros(len(program.step)), np.empty(0), None
         for step in range(batch.steps[scenario]):
-            limits = outcome.table.reshape(-1)[step * timeline.width :]
+            limits, status = outcome.table.reshape(-1)[step * timeline.width :], outcome.status[step]
             price_service(pricing, limits, batch.priority[scenario])
-            repriced = not np.array_equal(pricing.reward, rewards)  # type: ignore[arg-type]
-            if repriced:
-                rewards = pricing.reward.copy()
+            if not np.array_equal(pricing.reward, rewards):
+                rewards, levels = pricing.reward.copy(), None
                 highs.changeColsCost(len(upper), np.arange(len(upper)), self._column_costs(pricing))
-            before, upper = upper, limits[program.cell]
-            changed = np.flatnonzero(upper != before)
-            if repriced or len(changed):
-                highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
-                solution = np.clip(_solve(highs, scenario, step) / AMOUNT_SCALE, 0, upper)
-                levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
+            refuse_deliveries(timeline.gates, status, limits)
+            while True:
+                before, upper = upper, limits[program.cell]
+                if len(changed := np.flatnonzero(upper != before)) or levels is None:
+                    highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
+                    shares = self._kirchhoff.update(highs, limits, intact, shares) if self._kirchhoff else shares
+                    solution = np.clip(_solve(highs, scenario, step)[: len(upper)] / AMOUNT_SCALE, 0, upper)
+                    levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
+                if not shut_the_starved(timeline.gates, status, limits, levels[0]):
+                    break
             efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
             outcome.performance[scenario, step] = apply_step(timeline, levels[0], efficiency, weight, limits)
             if outcome.levels.shape[1]:

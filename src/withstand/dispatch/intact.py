@@ -32,13 +32,16 @@ def with_default_lookahead(layout: Layout, transit: int, build: Callable[[int], 
 
 def intact_warnings(engine: Engine, transit: int) -> list[str]:
     warnings = []
-    shares = _served_shares(engine.layout, engine.steady).min(axis=0)
+    network = engine.layout.network
+    has_needs = any(node.needs for node in network.nodes.values())
+    intact = engine.run_intact(2 * engine.lookahead + engine.steady.levels.shape[1]) if has_needs else engine.steady
+    shares = _served_shares(engine.layout, intact).min(axis=0)
     names = [engine.layout.activities[user].element for user in engine.layout.users]
     short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE]
-    if short:
+    if short and network.relative_to == "demand":
         warnings.append(
             f"The intact system does not meet demand in steady state; it serves {listing(short)}. "
-            "That shortfall will count as loss. Check capacities and links."
+            "That shortfall will count as loss. Check capacities, links and needs, or set `relative_to: intact`."
         )
     if engine.lookahead <= transit:
         warnings.append(

@@ -8,10 +8,12 @@ Everything that limits an activity is a column of one table with a row per step:
 demands ("series"), then the arrivals, and last a column that is always infinite.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
+from withstand.model.failures import event_damage
 from withstand.model.network import Buffer, Converter, Link, Network, Node, Supplier, User
 from withstand.model.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.model.units import Units
@@ -68,6 +70,12 @@ class Layout:
         self.inlet: dict[tuple[str, str], int] = {}
         self.outlet: dict[tuple[str, str], int] = {}
         self._worth = units.worth
+        failures = network.disruption.failures
+        self._switched = {name for name, each in failures.items() if each.outage}
+        self._switched |= {name for name, node in network.nodes.items() if node.needs}
+        needed = {other for node in network.nodes.values() for need in node.needs for other in need.nodes}
+        self.gated = [name for name in network.nodes if name in self._switched or name in needed]
+        """The nodes that can be down, or that others watch."""
         for name, node in network.nodes.items():
             self._add_node(name, node)
         for name, link in network.links.items():
@@ -77,9 +85,13 @@ class Layout:
         self.arrival_column = {port: len(self.series) + i for i, port in enumerate(self.arrival_depth)}
         self.unlimited_column = len(self.series) + len(self.arrival_depth)
         self.width = self.unlimited_column + 1
+        self.event_damage = event_damage(network)
         self.users = self.having(Role.SERVE)
         self.buffers = self.having(Role.HOLD)
-        self.is_flow = units.lossless and all(link.efficiency == 1 for link in network.links.values())
+        self.has_lines = any(link.reactance is not None for link in network.links.values())
+        self.is_flow = (
+            not self.has_lines and units.lossless and all(link.efficiency == 1 for link in network.links.values())
+        )
         """Whether nothing is gained or lost, so that a plan is a minimum-cost flow."""
 
     def having(self, *roles: Role) -> list[int]:
@@ -87,8 +99,16 @@ class Layout:
 
     def size_of(self, element: str) -> float:
         """Its highest capacity in common units, with every factor at its mean."""
+        if self.network.capacity_of(element) is None:
+            return 1.0  # about the largest demand
         series = self.series[self.series_of[element]]
         return float(peak(series.values)) * series.worth
+
+    def failure_scale(self, element: str) -> Series:
+        """What a failure's damage is a share of. An outage is counted in plain shares."""
+        if self.network.disruption.failures[element].outage:
+            return Series(element, as_profile(1.0), 1.0)
+        return self.series[self.series_of[element]]
 
     def limit_column(self, activity: Activity) -> int:
         if activity.role is Role.ARRIVE:
@@ -133,6 +153,8 @@ class Layout:
     def _add_link(self, name: str, link: Link) -> None:
         (resource,) = self.network.carried(link)
 
+        switched = not self._switched.isdisjoint((name, link.source, link.target))
+
         def carry(role: Role, source: str, target: str) -> Activity:
             start, end = (
                 Term(self.outlet[source, resource]),
@@ -140,7 +162,10 @@ class Layout:
             )
             return Activity(role, name, (start,), (end,), self._worth[resource], link.delay)
 
-        self._add(carry(Role.CARRY, link.source, link.target), link.capacity)
+        self._add(
+            carry(Role.CARRY, link.source, link.target),
+            math.inf if link.capacity is None and switched else link.capacity,
+        )
         if link.two_way:
             self.activities.append(carry(Role.CARRY_BACK, link.target, link.source))
 

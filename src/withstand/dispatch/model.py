@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from withstand import metrics
@@ -26,9 +27,10 @@ from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
 from withstand.model.crews import assign_crews, repair_times, staffed
 from withstand.model.damage import Part, Strike, names_components, tabled_strike
-from withstand.model.factors import Draws, at_means
+from withstand.model.factors import Draws, Factor, at_means
+from withstand.model.failures import EVENT, damage_factors, with_rules_applied
 from withstand.model.network import Failure, Network
-from withstand.model.network_checks import ceilings, check_network
+from withstand.model.network_checks import ceilings, check_network, check_structure
 from withstand.model.network_factors import network_factors
 from withstand.model.protocol import Traces, one_scenario, row_name
 from withstand.model.schema import validate
@@ -41,7 +43,16 @@ class DispatchModel:
 
     outputs = metrics.PHASES
 
-    def __init__(self, network: Network, solver: str = "auto", uncalibrated: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        network: Network,
+        solver: str = "auto",
+        uncalibrated: Collection[str] = (),
+        original: "DispatchModel | None" = None,
+    ) -> None:
+        """`original` is the model before any investments, whose intact service stays the yardstick."""
+        check_structure(network)
+        network = with_rules_applied(network)
         check_network(network)
         check_upgrades(network)
         self.description = network
@@ -51,7 +62,7 @@ class DispatchModel:
         self._ceilings = ceilings(network)
         self._layout = Layout(network, common_units(network))
         failing = network.disruption.failures
-        self._uncalibrated = uncalibrated
+        self._uncalibrated, self._original = uncalibrated, original
         self._crews = assign_crews(network.disruption, list(failing), list(map(network.networks_of, failing)))
         self.parts = [
             Part(name, network.type_of(name), name not in uncalibrated, each.probability, self._layout.size_of(name))
@@ -75,8 +86,22 @@ class DispatchModel:
     def strike(self, scenarios: pd.DataFrame) -> Strike:
         return own_strike(self._layout, checked_draws(self.factors, self._ceilings, scenarios))
 
+    def causes(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
+        """The columns to rank, and their factors. An event's number explains nothing, so its damage stands in."""
+        if not self.description.disruption.events:
+            return scenarios, list(self.factors)
+        derived, others = (
+            damage_factors(self.description, self._layout.event_damage),
+            [f for f in self.factors if not f.levels],
+        )
+        damage = self._layout.event_damage[:, list(derived)][scenarios[EVENT].to_numpy(dtype=np.int64) - 1]
+        table = pd.DataFrame(damage, scenarios.index, [factor.name for factor in derived.values()])
+        return pd.concat([scenarios.drop(columns=EVENT), table], axis=1), [*others, *derived.values()]
+
     def revised(self, description: Network) -> "DispatchModel":
-        return DispatchModel(description, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
+        return DispatchModel(
+            description, "auto" if self.solver == "flow" else "highs", self._uncalibrated, self._original or self
+        )
 
     def exposed(self) -> "DispatchModel":
         network, failures = self.description, self.description.disruption.failures
@@ -96,6 +121,9 @@ class DispatchModel:
         capacity, and a row for each failure in order; or a column `component` that names the damaged elements.
         """
         scenario = one_scenario(self.factors, values)
+        if damage is None and self.description.disruption.events and EVENT not in (values or {}):
+            worst = list(self.description.disruption.events)[int(scenario[EVENT].iloc[0]) - 1]
+            notify(f"No event was chosen, so this is the one with the most damage: '{worst}'. Choose with --event.")
         if isinstance(damage, pd.DataFrame):
             model = self.exposed() if names_components(damage) else self
             return model.simulate(values, damage=tabled_strike(model, scenario, damage))
@@ -143,7 +171,13 @@ class DispatchModel:
             notify(warning)
         strike = staffed(strike or own_strike(self._layout, draws), self._crews)
         with _naming_failures(scenarios):
-            return draws, strike, engine.run(draws, record, strike)
+            outcome = engine.run(draws, record, strike)
+            if self.description.relative_to == "intact":
+                curves = outcome.performance
+                intact = (self._original or self)._build()[0].intact_performance(draws, curves.shape[1])
+                shares = np.divide(curves, intact, out=np.where(np.isnan(curves), np.nan, 1.0), where=intact > 0)
+                outcome = outcome._replace(performance=np.minimum(np.round(shares, metrics.DECIMALS - 1), 1))
+        return draws, strike, outcome
 
     def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
         network = self.description

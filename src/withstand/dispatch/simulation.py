@@ -8,11 +8,12 @@ import pandas as pd
 
 from withstand import metrics
 from withstand.arrays import Floats
+from withstand.dispatch.gates import reasons
 from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.solver import Outcome
 from withstand.model.network import User
 
-TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity")
+TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity", "down")
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +38,8 @@ class Simulation:
     stock: pd.DataFrame
     """What each buffer holds when the step ends."""
     capacity: pd.DataFrame
+    down: pd.DataFrame
+    """For the nodes that are ever down, why: "damaged", "destroyed" or the need that is unmet; "" while up."""
     repairs: pd.DataFrame
     """A row per damaged element: the `start` and `end` of its repair, infinite if never."""
 
@@ -82,6 +85,7 @@ def new_simulation(
     (shortfalls,) = metrics.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
     for user, shortfall in zip(users.values(), shortfalls, strict=True):
         unserved[user.resource] += float(shortfall)
+    down = pd.DataFrame(np.array(reasons(layout))[outcome.status[: len(curve)]], steps, layout.gated)
     return Simulation(
         scenario=scenario,
         outputs=outputs,
@@ -99,5 +103,6 @@ def new_simulation(
         activity=levels(Role.CONVERT, Role.PASS),
         stock=levels(Role.HOLD),
         repairs=repairs,
-        capacity=limits.drop(columns=list(users)),
+        capacity=limits[[name for name in limits if layout.network.capacity_of(name) is not None]],
+        down=down.loc[:, (down != "").any()],
     )

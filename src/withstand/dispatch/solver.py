@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 from withstand.dispatch.batch import Batch
 from withstand.dispatch.program import Program
 from withstand.dispatch.timeline import new_table
@@ -18,6 +18,8 @@ class Outcome(NamedTuple):
     """[scenario, step, activity], if recorded. For a cyclic program, the steps of the cycle."""
     table: Floats
     """The limit table of the last scenario."""
+    status: Ints
+    """[step, gated node] of the last scenario."""
 
 
 class SolveFailure(Exception):
@@ -40,8 +42,10 @@ def applied_steps(program: Program) -> int:
 def new_outcome(program: Program, batch: Batch, record: bool) -> Outcome:
     count, steps = len(batch.steps), int(batch.steps.max(initial=1))
     recorded = steps * applied_steps(program) if record else 0
+    table = new_table(program.layout, steps, program.steps)
     return Outcome(
         np.full((count, steps), np.nan),
         np.zeros((count, recorded, len(program.layout.activities))),
-        new_table(program.layout, steps, program.steps),
+        table,
+        np.zeros((len(table), 0 if program.cyclic else len(program.layout.gated)), np.int32),
     )

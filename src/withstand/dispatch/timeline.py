@@ -5,13 +5,15 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Bools, Floats, Ints
 from withstand.compiled import inlined, kernel
 from withstand.dispatch.batch import Batch
+from withstand.dispatch.gates import DESTROYED, OUT, UP, Gates, cascade, new_gates, shut_links
 from withstand.dispatch.layout import Layout
 from withstand.metrics import DECIMALS
 from withstand.model.network import Curve
 
+NONE = -1
 CURVES = get_args(get_args(Curve)[0])
 LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", "exponential", "trigonometric"))
 EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
@@ -23,6 +25,10 @@ class Timeline(NamedTuple):
     series_start: Ints
     """Where each series starts in a batch's `nominal`, and where the last one ends."""
     failure_column: Ints
+    """NONE for the outage of a node."""
+    failure_gate: Ints
+    """NONE unless it is a node that can be down or is needed."""
+    failure_outage: Bools
     failure_curve: Ints
     delayed: Ints
     """The activities that deliver later."""
@@ -31,10 +37,14 @@ class Timeline(NamedTuple):
     users: Ints
     demand_column: Ints
     by_amount: bool
+    gates: Gates
 
 
-def new_timeline(layout: Layout) -> Timeline:
-    disruption = layout.network.disruption
+def new_timeline(layout: Layout, cyclic: bool) -> Timeline:
+    """Before the failure, in the steady cycle, every node is up."""
+    gate = {} if cyclic else {name: index for index, name in enumerate(layout.gated)}
+    disruption, nodes = layout.network.disruption, layout.network.nodes
+    failures = disruption.failures.items()
     delayed = {index: activity for index, activity in enumerate(layout.activities) if activity.delay}
 
     def numbers(values: list[int]) -> Ints:
@@ -43,13 +53,18 @@ def new_timeline(layout: Layout) -> Timeline:
     return Timeline(
         layout.width,
         np.cumsum([0, *(len(series.values.profile) for series in layout.series)]),
-        numbers([layout.series_of[name] for name in disruption.failures]),
+        np.array(
+            [NONE if f.outage and name in nodes else layout.series_of[name] for name, f in failures], dtype=np.int64
+        ),
+        np.array([gate.get(name, NONE) for name, _ in failures], dtype=np.int64),
+        np.array([failure.outage for _, failure in failures], dtype=bool),
         numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
         numbers(list(delayed)),
         numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
         numbers(layout.users),
         numbers([layout.limit_column(layout.activities[user]) for user in layout.users]),
         layout.network.performance == "delivered",
+        new_gates(layout, list(gate)),
     )
 
 
@@ -59,8 +74,8 @@ def new_table(layout: Layout, steps: int, lookahead: int) -> Floats:
 
 
 @kernel
-def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, table: Floats) -> None:
-    """Write a scenario's capacities, demands and first arrivals."""
+def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, table: Floats, status: Ints) -> None:
+    """Write a scenario's capacities, demands and first arrivals, and the nodes that its damage brings down."""
     arrivals = batch.arrivals[scenario]
     rows = batch.steps[scenario] + max(lookahead, len(arrivals))
     _fill_nominal(timeline.series_start, batch.nominal[scenario], rows, table)
@@ -68,14 +83,42 @@ def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, 
     for step in range(len(arrivals)):
         for port in range(arrivals.shape[1]):
             table[step, first + port] = arrivals[step, port]
-    for failure, column in enumerate(timeline.failure_column):
-        magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
-        start, curve = batch.repair_start[scenario, failure], timeline.failure_curve[failure]
-        for step in range(rows):
-            damage = _damage_left(curve, magnitude, rate * max(0.0, step - start))
-            if damage == 0:
-                break
-            table[step, column] = max(0.0, table[step, column] - damage)
+    for step in range(rows):
+        for gate in range(status.shape[1]):
+            status[step, gate] = UP
+    last_change = 0
+    for failure in range(len(timeline.failure_column)):
+        last_change = max(last_change, _fill_damage(timeline, batch, scenario, failure, rows, table, status))
+    for step in range(last_change if status.shape[1] else 0):
+        cascade(timeline.gates, status[step], table[step], table[step], False)
+        shut_links(timeline.gates, status[step], table[step])
+
+
+@inlined
+def _fill_damage(
+    timeline: Timeline, batch: Batch, scenario: int, failure: int, rows: int, table: Floats, status: Ints
+) -> int:
+    """Returns the first step at which the element is whole again."""
+    magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
+    start, curve = batch.repair_start[scenario, failure], timeline.failure_curve[failure]
+    column, gate, outage = (
+        timeline.failure_column[failure],
+        timeline.failure_gate[failure],
+        timeline.failure_outage[failure],
+    )
+    whole = 0.0
+    if gate != NONE and not outage:
+        for index in range(timeline.series_start[column], timeline.series_start[column + 1]):
+            whole = max(whole, batch.nominal[scenario, index])
+    for step in range(rows):
+        damage = _damage_left(curve, magnitude, rate * max(0.0, step - start))
+        if damage == 0:
+            return step
+        if column != NONE:
+            table[step, column] = 0.0 if outage else max(0.0, table[step, column] - damage)
+        if gate != NONE and (outage or damage >= whole * (1 - 1e-12)):
+            status[step, gate] = OUT if outage else DESTROYED
+    return rows
 
 
 @inlined

@@ -4,7 +4,7 @@ Scalars stay text, and the schema decides what is a number. So a node called `no
 name, and `1e3` is a thousand. No tag is ever acted on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,24 +25,28 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 class Document:
     source: str
     data: Any
-    lines: dict[Place, int] = field(default_factory=dict)
+    lines: Mapping[Place, int | str] = field(default_factory=dict)
+    """A line's number; or file and line, for what came from another file."""
 
-    def where(self, place: Place) -> str:
-        """The file, the line and the keys of a place."""
-        # The schema reports its own keys in lower case, however the file spells them.
-        folded = {_folded(known): line for known, line in self.lines.items()}
-        starts = (place[:end] for end in range(len(place), -1, -1))
-        line = next(filter(None, (self.lines.get(start) or folded.get(_folded(start)) for start in starts)), 0)
-        parts = [self.source, f"line {line}" if line else "", ".".join(map(str, place))]
-        return ", ".join(filter(None, parts))
+    def location(self, place: Place) -> str:
+        """The file and line of a place, or of the nearest one that holds it."""
+        line = self.lines.get(place)
+        if line is None:  # the schema reports its own keys in lower case, however the file spells them
+            folded = {_folded(known): line for known, line in self.lines.items()}
+            starts = (place[:end] for end in range(len(place), -1, -1))
+            found = (self.lines.get(start) or folded.get(_folded(start)) for start in starts)
+            line = next((each for each in found if each), None)
+        return line if isinstance(line, str) else f"{self.source}, line {line}" if line else self.source
 
     @contextmanager
-    def locating(self) -> Iterator[None]:
-        """Put file and line in front of errors about this document's content."""
+    def locating(self, within: Place = ()) -> Iterator[None]:
+        """Put file, line and keys in front of errors about this document's content."""
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.where(error.place)}: {error}", error.place) from None
+            place = within + error.place
+            where = ", ".join(filter(None, (self.location(place), ".".join(map(str, place)))))
+            raise InputError(f"{where}: {error}", place) from None
 
 
 def _folded(place: Place) -> Place:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from withstand.errors import InputError
+from withstand.formats.composition import composed
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
 from withstand.formats.text import read_text
@@ -31,8 +32,9 @@ def is_table(path: Path) -> bool:
 
 def open_model(source: str | Path | Mapping[str, Any]) -> Document:
     if isinstance(source, Mapping):
-        return Document("the model", source)
-    return read_document(find_model(source))
+        return composed(Document("the model", source), Path())
+    path = find_model(source)
+    return composed(read_document(path), path.parent, (path.resolve(),))
 
 
 def describe(document: Document) -> Network | Community:

@@ -13,10 +13,10 @@ from withstand.formats.text import read_text
 SUFFIXES = (".csv", ".parquet")
 
 
-def read_table(path: str | Path) -> pd.DataFrame:
+def read_table(path: str | Path, *, as_text: bool = False) -> pd.DataFrame:
     """A table whose rows are numbered from 1, and which knows its file for the sake of messages."""
     path = Path(path)
-    table = _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path)
+    table = _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path, as_text)
     table.index = pd.RangeIndex(1, len(table) + 1)
     table.attrs["source"] = str(path)
     return table
@@ -29,7 +29,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: cannot be read as Parquet ({error}). Check the file.") from None
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Path, as_text: bool) -> pd.DataFrame:
     text = read_text(path).strip("\n")
     if not text.strip():
         raise InputError(f"{path} is empty. It needs a header and a row for each scenario.")
@@ -39,7 +39,9 @@ def _read_csv(path: Path) -> pd.DataFrame:
     for line, row in enumerate(csv.reader(io.StringIO(text)), 1):
         if len(row) > len(header):
             raise InputError(f"{path}, line {line}: more cells than the header has names. Remove the extra ones.")
-    return pd.read_csv(io.StringIO(text), header=0, names=header, skip_blank_lines=len(header) > 1)
+    return pd.read_csv(
+        io.StringIO(text), header=0, names=header, dtype=str if as_text else None, skip_blank_lines=len(header) > 1
+    )
 
 
 def check_table_name(path: Path) -> None:

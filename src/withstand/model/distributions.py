@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from withstand.arrays import Floats
-from withstand.errors import InputError
+from withstand.errors import InputError, listing
 from withstand.model.schema import Finite, Name, Section
 
 # Quantiles stay this far from 0 and 1, so that unbounded distributions give finite values.
@@ -158,5 +158,5 @@ class Distribution(Section):
         return np.clip(self._law.ppf(inside), *self.support)
 
     def __str__(self) -> str:
-        text = f"{self.family}({', '.join(f'{value:g}' for value in getattr(self, self.family))})"
+        text = f"{self.family}({listing(f'{value:g}' for value in getattr(self, self.family))})"
         return text if self.truncate is None else "{} within [{:g}, {:g}]".format(text, *self.support)

@@ -26,10 +26,14 @@ class Factor:
     parameter: str | None = None
     limits: Limits = field(default=Limits(), repr=False)
     element_type: str | None = None
+    levels: tuple[str, ...] = field(default=(), repr=False)
+    """If it numbers some cases from 1, their names."""
+    usual: float | None = field(default=None, repr=False)
 
     @property
     def mean(self) -> float:
-        return self.distribution.mean
+        """What it takes when it is not set: its mean, or for numbered cases the `usual` one."""
+        return self.distribution.mean if self.usual is None else self.usual
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,60 @@
 """The description of a dispatch network. Each key of the model file is defined here, once."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from withstand.errors import InputError, unknown
+from withstand.errors import InputError, listing, unknown
 from withstand.model.common import Description, Phases
 from withstand.model.investments import EVERYWHERE
-from withstand.model.quantities import Amount, Positive, Profile, Quantity, Share, Varying
-from withstand.model.schema import AnyCase, Fraction, Name, Section, tag
+from withstand.model.quantities import Amount, Positive, Profile, Quantity, Real, Share, Varying
+from withstand.model.schema import AnyCase, Finite, Fraction, Listed, Name, Section, tag
 
 MOST_LOOKAHEAD = 2_000
 
+Names = Annotated[tuple[Name, ...], Listed]
 Curve = Annotated[Literal["linear", "exponential", "trigonometric", "step"], AnyCase]
 
 
-class Supplier(Section):
+class Need(Section):
+    """Nodes without which a node is down. A bare name, or a list of names, is short for `all`."""
+
+    any: Names = Field((), description="One of these is enough")
+    all: Names = Field((), description="Every one of these is needed")
+    served: Fraction | None = Field(None, description="They are users, and must get this share of their demand")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.any) == bool(self.all):
+            raise InputError("list the nodes under either `any` or `all`.")
+        return self
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.any or self.all
+
+    def __str__(self) -> str:
+        named = (
+            listing(self.nodes) if len(self.nodes) == 1 else f"{'any' if self.any else 'all'} of {listing(self.nodes)}"
+        )
+        return f"needs {named}" + ("" if self.served is None else f" served to {self.served:.0%}")
+
+
+def _as_needs(value: Any) -> Any:
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [entry if isinstance(entry, Mapping | Need) else {"all": entry} for entry in entries]
+
+
+class Site(Section):
+    """Keys of every node."""
+
+    needs: Annotated[tuple[Need, ...], BeforeValidator(_as_needs)] = Field((), description="A need, or a list of them")
+    tags: Names = Field((), description="Words by which failures and investments can pick it")
+    position: tuple[Finite, Finite] | None = Field(None, description="[x, y] on the report's map")
+
+
+class Supplier(Site):
     """Gives up to its capacity."""
 
     kind: Annotated[Literal["supplier"], AnyCase]
@@ -24,7 +62,7 @@ class Supplier(Section):
     capacity: Varying = Field(description="The most it gives in a step; may be a profile")
 
 
-class Transporter(Section):
+class Transporter(Site):
     """Passes on what arrives."""
 
     kind: Annotated[Literal["transporter"], AnyCase]
@@ -32,7 +70,7 @@ class Transporter(Section):
     capacity: Amount | None = Field(None, description="The most it passes in a step; unlimited by default")
 
 
-class Buffer(Section):
+class Buffer(Site):
     """Carries stock to the next step. Its links limit the rates."""
 
     kind: Annotated[Literal["buffer"], AnyCase]
@@ -41,7 +79,7 @@ class Buffer(Section):
     initial: Amount = Field(description="What it holds when the failure happens")
 
 
-class Converter(Section):
+class Converter(Site):
     """Each unit of activity uses the inputs and gives the outputs."""
 
     kind: Annotated[Literal["converter"], AnyCase]
@@ -50,7 +88,7 @@ class Converter(Section):
     capacity: Amount | None = Field(None, description="The most activity in a step; unlimited by default")
 
 
-class User(Section):
+class User(Site):
     """Takes up to its demand."""
 
     kind: Annotated[Literal["user"], AnyCase]
@@ -98,6 +136,17 @@ class Link(Section):
     efficiency: Share = Field(1.0, description="The share of what entered that arrives")
     two_way: bool = Field(False, description="Also carries the other way, with the same capacity")
     resource: Name | None = Field(None, description="Needed only between converters that share several")
+    reactance: Real | None = Field(None, description="Makes it a two-way line that obeys Kirchhoff's voltage law")
+    tags: Names = Field((), description="Words by which failures and investments can pick it")
+
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if self.reactance is None:
+            return self
+        if self.delay or self.efficiency != 1 or ("two_way" in self.model_fields_set and not self.two_way):
+            raise InputError("a line with a reactance is instant, lossless and two-way. Remove what says otherwise.")
+        self.__dict__["two_way"] = True
+        return self
 
 
 class Failure(Section):
@@ -110,15 +159,26 @@ class Failure(Section):
     fragility: Name | None = Field(None, description="Instead of all four: one of the hazard's fragilities")
     response_time: Amount | None = Field(None, description="When its repair starts; the shared one by default")
     curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
+    outage: bool = Field(False, description="It is down altogether until its repair ends, and needs no capacity")
     loss: Amount | None = Field(None, description="Stock that a buffer loses at t = 0")
     probability: Fraction | None = Field(None, description="How likely it is; used only by `rank`")
+
+
+def _destroyed(value: Any) -> Any:
+    return dict.fromkeys(map(str, value), 1) if isinstance(value, list | tuple) else value or {}
 
 
 class Disruption(Phases):
     """What fails at t = 0, and the two phases that follow."""
 
     curve: Curve = Field("linear", description="The shape of recovery")
-    failures: dict[Name, Failure] = Field({}, description="Element name: its failure")
+    failures: dict[Name, Failure] = Field({}, description="Element, tag or type: its failure")
+    events: dict[Name, Annotated[dict[Name, Fraction], BeforeValidator(_destroyed)]] = Field(
+        {}, description="Event name: {element: damage}, or a list of the destroyed. Or the name of a table of them"
+    )
+    event_weights: dict[Name, Annotated[Finite, Field(gt=0)]] = Field(
+        {}, description="How likely each is; 1 by default"
+    )
 
 
 class Dispatch(Section):
@@ -138,6 +198,9 @@ class Network(Description):
         "satisfaction",
         description="The weighted mean of served / demand, or weighted served over weighted demand",
     )
+    relative_to: Annotated[Literal["demand", "intact"], AnyCase] = Field(
+        "demand", description="With `intact`, performance is divided by that of the undamaged network"
+    )
     nodes: dict[Name, Node] = Field(min_length=1, description="Name: node")
     links: dict[Name, Link] = Field({}, description="Name: link")
     disruption: Disruption = Field(description="What fails")
@@ -156,7 +219,10 @@ class Network(Description):
 
     def labels_of(self, name: str) -> set[str]:
         """The words that pick an element."""
-        return {name, self.type_of(name), EVERYWHERE}
+        element = self.nodes.get(name) or self.links[name]
+        kinds = ("nodes", element.kind) if name in self.nodes else ("links", "link")  # type: ignore[union-attr]
+        lines = ("lines",) if getattr(element, "reactance", None) is not None else ()
+        return {name, self.type_of(name), EVERYWHERE, *kinds, *lines, *element.tags}
 
     def networks_of(self, name: str) -> list[str]:
         """Whose crews repair an element; for a converter, those of what it gives."""

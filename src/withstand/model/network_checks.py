@@ -2,17 +2,25 @@
 
 from withstand.errors import InputError, Place, unknown
 from withstand.model.ceilings import Ceiling, check_ranges
+from withstand.model.failures import SIZES
 from withstand.model.hazard import check_sites
-from withstand.model.network import Buffer, Converter, Network, User, gives, takes
+from withstand.model.network import Buffer, Converter, Network, Transporter, User, gives, takes
 from withstand.model.quantities import span
 
-SIZES, PACES = ("magnitude", "damage", "fragility"), ("recovery_rate", "repair_time")
+PACES = ("recovery_rate", "repair_time")
 
 
-def check_network(network: Network) -> None:
+def check_structure(network: Network) -> None:
+    """What must hold before the rules among the failures can be applied."""
     _check_unique_names(network)
     _check_resources(network)
     _check_links(network)
+    _check_needs(network)
+
+
+def check_network(network: Network) -> None:
+    """For a network whose rules have been applied."""
+    check_structure(network)
     _check_users(network)
     _check_failures(network)
     check_sites(network.hazard, [*network.nodes, *network.links])
@@ -58,8 +66,22 @@ def _check_links(network: Network) -> None:
             )
         if len(carried) > 1:
             raise InputError(f"it could carry {' or '.join(carried)}. Say which with `resource`.", place)
+        if link.reactance is not None and any(
+            isinstance(n, Transporter) and n.capacity is not None for n in (source, target)
+        ):
+            raise InputError("a line's bus cannot have a capacity. Remove it; a failure can use `outage`.", place)
         if link.two_way and (isinstance(source, Converter) or isinstance(target, Converter)):
             raise InputError("a converter works one way. Remove `two_way`.", (*place, "two_way"))
+
+
+def _check_needs(network: Network) -> None:
+    for name, node in network.nodes.items():
+        place = ("nodes", name, "needs")
+        for need, other in ((each, member) for each in node.needs for member in each.nodes):
+            if other not in network.nodes:
+                raise InputError(unknown("node", other, network.nodes), place)
+            if need.served is not None and not isinstance(network.nodes[other], User):
+                raise InputError(f"'{other}' is no user, so it is not served. Remove `served`.", place)
 
 
 def _check_users(network: Network) -> None:
@@ -75,15 +97,21 @@ def _check_failures(network: Network) -> None:
         place = ("disruption", "failures", name)
         if name not in network.nodes and name not in network.links:
             raise InputError(unknown("element", name, [*network.nodes, *network.links]), place)
-        if network.capacity_of(name) is None:
+        if failure.outage and failure.magnitude is not None:
+            raise InputError(
+                "an outage takes the whole element. Give `damage`, a share, instead of `magnitude`.", place
+            )
+        if network.capacity_of(name) is None and not failure.outage:
             cure = "Fail a link into it" if name in network.of_kind(User) else "Give it a `capacity`"
-            raise InputError(f"'{name}' has no capacity to lose. {cure}, or remove this failure.", place)
+            raise InputError(
+                f"'{name}' has no capacity to lose. {cure}, add `outage: true`, or remove this failure.", place
+            )
         if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
             raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
         sizes, paces = ([k for k in keys if getattr(failure, k) is not None] for keys in (SIZES, PACES))
         if len(sizes) > 1 or len(paces) > (0 if failure.fragility else 1):
             raise InputError(f"{' and '.join(sizes + paces)} say the same in different ways. Keep one way.", place)
-        if not sizes and failure.loss is None:
+        if not sizes and failure.loss is None and not network.disruption.events:
             raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from withstand.errors import Place
 from withstand.model.factors import Factor, Meaning, find_factors
+from withstand.model.failures import event_factors
 from withstand.model.hazard import Exposure, explain_hazard, expose, hazard_factors
 from withstand.model.network import Buffer, Network
 
@@ -18,7 +19,12 @@ _WORDS = {
 
 
 def network_factors(network: Network, outputs: Sequence[str]) -> tuple[Factor, ...]:
-    return find_factors(network, partial(_explain, network), outputs, hazard_factors(list(exposures(network).values())))
+    return find_factors(
+        network,
+        partial(_explain, network),
+        outputs,
+        [*hazard_factors(list(exposures(network).values())), *event_factors(network)],
+    )
 
 
 def exposures(network: Network) -> dict[int, Exposure]:

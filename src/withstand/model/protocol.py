@@ -54,6 +54,8 @@ def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
             "Add them, or call withstand.evaluate, which takes their means."
         )
     chosen = scenarios if list(scenarios.columns) == names else scenarios[names]
+    for factor in (factor for factor in factors if factor.levels):
+        chosen = chosen.assign(**{factor.name: _numbered(factor, scenarios)})
     try:
         values = chosen.to_numpy(dtype=float)
     except (TypeError, ValueError):
@@ -67,6 +69,19 @@ def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
             problem = _what_is_wrong(chosen.iloc[wrong[0], index], column[wrong[0]], factor)
             raise InputError(f"{row_name(scenarios, wrong[0])}, column '{factor.name}': {problem}")
     return values
+
+
+def _numbered(factor: Factor, scenarios: pd.DataFrame) -> pd.Series:
+    """A column of cases, given by name or by number, as numbers."""
+    column = scenarios[factor.name]
+    numbers = (
+        column if pd.api.types.is_numeric_dtype(column) else column.map({n: i for i, n in enumerate(factor.levels, 1)})
+    )
+    if len(wrong := np.flatnonzero(~numbers.isin(range(1, len(factor.levels) + 1)))):
+        raise InputError(
+            f"{row_name(scenarios, wrong[0])}: {unknown(factor.name, column.iloc[wrong[0]], factor.levels)}"
+        )
+    return numbers
 
 
 def _what_is_wrong(cell: Any, number: float, factor: Factor) -> str:
@@ -85,4 +100,6 @@ def one_scenario(factors: Sequence[Factor], values: Mapping[str, float] | None) 
             raise InputError(unknown("factor", name, scenario))
     table = pd.DataFrame([scenario | dict(values or {})], index=[1], columns=list(scenario))
     table.attrs["source"] = "the scenario"
+    for factor in (factor for factor in factors if factor.levels):
+        table[factor.name] = _numbered(factor, table)
     return table

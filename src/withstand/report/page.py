@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from withstand.model.protocol import Model
+from withstand.model.factors import Factor
+from withstand.model.protocol import Model, one_scenario
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
 from withstand.report.style import styled, to_svg
 
@@ -44,12 +45,17 @@ class Page:
         self._description = getattr(model, "description", None)
         self._settings, self._notices = dict(settings or {}), notices
         factors = {factor.name: factor for factor in model.factors} if model else {}
-        context = Context(factors, getattr(self._description, "time_unit", "step"), results)
+        ranked = model.causes(one_scenario(model.factors, None))[1] if model and hasattr(model, "causes") else []
+        context = Context(
+            {factor.name: factor for factor in ranked} | factors,
+            getattr(self._description, "time_unit", "step"),
+            results,
+        )
         made: dict[str, Section] = {}
         for section in (section for result in results for section in sections(result, context)):
             made.setdefault(section.anchor, section)  # two results on one page may bring the same section
         self._sections = list(made.values())
-        self._sections.append(_provenance(self._settings, context))
+        self._sections.append(_provenance(self._settings, factors))
 
     def figures(self) -> dict[str, Figure]:
         return {plot.name: styled(plot.draw) for plot in self._plots()}
@@ -76,13 +82,13 @@ class Page:
         return [block for section in self._sections for block in section.blocks if isinstance(block, Plot)]
 
 
-def _provenance(settings: Mapping[str, Any], context: Context) -> Section:
+def _provenance(settings: Mapping[str, Any], factors: Mapping[str, Factor]) -> Section:
     rows = [
         (SETTING_TITLES.get(key, key.replace("_", " ").capitalize()), str(value)) for key, value in settings.items()
     ]
     blocks = [Table("How these results were made", ("Setting", "Value"), rows, text_columns=2)]
-    if context.factors:
+    if factors:
         header = ("Factor", "Meaning", "Distribution", "Unit", "Mean")
-        listed = [(f.name, f.label, str(f.distribution), f.unit, number(f.mean)) for f in context.factors.values()]
+        listed = [(f.name, f.label, str(f.distribution), f.unit, number(f.mean)) for f in factors.values()]
         blocks.append(Table(f"The {len(listed)} uncertain factors", header, listed, text_columns=4, folded=True))
     return Section("provenance", "Method and provenance", blocks)

@@ -1,0 +1,83 @@
+"""Failures that are stated for many elements at once: by rule, or by a table of events."""
+
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.errors import InputError, unknown
+from withstand.model.distributions import Distribution
+from withstand.model.factors import Factor, own_copy
+from withstand.model.network import Failure, Network
+from withstand.model.quantities import Limits
+from withstand.model.schema import validate
+
+EVENT = "event"
+SIZES = ("magnitude", "damage", "fragility")
+
+
+def with_rules_applied(network: Network) -> Network:
+    """With a failure of its own for each element that a rule picks. A later rule wins over an earlier one."""
+    stated, elements = network.disruption.failures, [*network.nodes, *network.links]
+    if all(key in network.nodes or key in network.links for key in stated):
+        return network
+    failures: dict[str, Failure] = {}
+    for key, names in picked_by(network, elements).items():
+        failures |= {name: stated[key] if name == key else own_copy(stated[key], name) for name in names}
+    return network.model_copy(update={"disruption": network.disruption.model_copy(update={"failures": failures})})
+
+
+def picked_by(network: Network, elements: list[str]) -> dict[str, list[str]]:
+    """For each key of `failures`, the elements that it stands for."""
+    stated, labels = network.disruption.failures, {name: network.labels_of(name) for name in elements}
+    picks = {}
+    for key in stated:
+        matches = [key] if key in labels else [name for name, words in labels.items() if key in words]
+        if not matches:
+            known = sorted({word for words in labels.values() for word in words})
+            raise InputError(unknown("element or tag", key, known), ("disruption", "failures", key))
+        picks[key] = [name for name in matches if name == key or name not in stated]
+    return picks
+
+
+def event_damage(network: Network) -> Floats:
+    """[event, failure]."""
+    disruption = network.disruption
+    column = {name: index for index, name in enumerate(disruption.failures)}
+    damage = np.zeros((len(disruption.events), len(column)))
+    for row, (event, hits) in enumerate(disruption.events.items()):
+        for name, share in hits.items():
+            place = ("disruption", "events", event, name)
+            if name not in network.nodes and name not in network.links:
+                raise InputError(unknown("element", name, [*network.nodes, *network.links]), place)
+            if name not in column:
+                raise InputError(f"nothing says how '{name}' is repaired. Add it, or a rule, to `failures`.", place)
+            if any(getattr(disruption.failures[name], key) is not None for key in SIZES):
+                raise InputError(f"the failure of '{name}' has a damage of its own. Remove it there.", place)
+            damage[row, column[name]] = share
+    return damage
+
+
+def event_factors(network: Network) -> list[Factor]:
+    """The event's number, from 1. It has no meaningful mean, so a single scenario takes the most damaging one."""
+    events, weights = network.disruption.events, network.disruption.event_weights
+    for name in weights:
+        if name not in events:
+            raise InputError(unknown("event", name, events), ("disruption", "event_weights", name))
+    if not events:
+        return []
+    law = validate(
+        Distribution, {"choice": list(range(1, len(events) + 1)), "weights": [weights.get(name, 1) for name in events]}
+    )
+    worst = 1.0 + int(np.argmax([sum(hits.values()) for hits in events.values()]))
+    limits = Limits(1, len(events))
+    return [Factor(EVENT, law, label="Event", parameter="event_row", limits=limits, levels=tuple(events), usual=worst)]
+
+
+def damage_factors(network: Network, damage: Floats) -> dict[int, Factor]:
+    """What events stand for in a ranking: the damage of each failure that they vary, by its position."""
+    names, share = list(network.disruption.failures), validate(Distribution, {"uniform": [0, 1]})
+    return {
+        index: Factor(
+            f"{names[index]}.damage", share, label=f"{names[index]} damage", element=names[index], parameter="damage"
+        )
+        for index in np.flatnonzero(np.ptp(damage, axis=0) > 0 if len(damage) else []).tolist()
+    }

@@ -1,0 +1,179 @@
+import numpy as np
+import pandas as pd
+import pytest
+from running import cli, refusal
+
+import withstand
+
+BOTH = pytest.mark.parametrize("solver", ["flow", "highs"])
+
+
+def node(kind, resource, **keys):
+    return {"kind": kind, "resource": resource, **keys}
+
+
+def coupled(failures, **top):
+    """The plant needs cooling, and the pump that cools it needs power."""
+    return {
+        "resources": {"power": "", "water": ""},
+        "nodes": {
+            "plant": node("supplier", "power", capacity=10, needs={"all": "cooling", "served": 0.5}),
+            "motor": node("user", "power", demand=2, priority=10, tags="load"),
+            "homes": node("user", "power", demand=8, tags="load"),
+            "well": node("supplier", "water", capacity=4),
+            "pump": node("transporter", "water", needs={"any": "motor", "served": 1}),
+            "cooling": node("user", "water", demand=4),
+        },
+        "links": {
+            "a": {"from": "plant", "to": "motor"},
+            "b": {"from": "plant", "to": "homes"},
+            "c": {"from": "well", "to": "pump", "capacity": 4},
+            "d": {"from": "pump", "to": "cooling"},
+        },
+        "disruption": {"horizon": 4, "failures": failures},
+    } | top
+
+
+@BOTH
+def test_mutual_needs_stay_up_until_one_goes_short(solver):
+    assert withstand.load(coupled({}), solver=solver).simulate().outputs["total"] == 1
+    result = withstand.load(coupled({"c": {"magnitude": 3, "recovery_rate": 1}}), solver=solver).simulate()
+    assert list(result.performance) == pytest.approx([0, (2 + 0.5) / 3, (2 + 0.75) / 3, 1])
+    assert result.down.iloc[0].to_dict() == {
+        "plant": "needs cooling served to 50%",
+        "pump": "needs motor served to 100%",
+    }
+    assert set(result.down.iloc[1]) == {""}
+
+
+@BOTH
+@pytest.mark.parametrize(("mode", "served"), [("any", [0, 0, 8, 8]), ("all", [0, 0, 0, 0])])
+def test_any_or_all(solver, mode, served):
+    data = coupled({"x": {"damage": 1, "repair_time": 1}, "y": {"damage": 1, "repair_time": 3, "outage": True}})
+    data["nodes"] |= {"x": node("supplier", "water", capacity=1), "y": node("transporter", "water")}
+    data["nodes"]["homes"]["needs"] = {mode: ["x", "y"]}
+    data["links"]["b"]["delay"] = 1  # what is on its way is refused, and the link refills only once the user is up
+    result = withstand.load(data, solver=solver).simulate()
+    assert list(result.served["homes"]) == served
+    assert (result.down["x"][0], result.down["y"][2]) == ("destroyed", "damaged")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_solvers_agree_on_random_cascades(seed):
+    rng, names = np.random.default_rng(seed), [f"n{i}" for i in range(14)]
+    nodes = {name: node("supplier", "r", capacity=30) for name in names[:3]}
+    nodes |= {name: node("user", "r", demand=rng.uniform(1, 6)) for name in names[3:]}
+    for name in rng.choice(names, 5, replace=False):
+        nodes[name]["needs"] = {"any": list(map(str, rng.choice(names[3:], 2))), "served": rng.choice([0, 0.6])}
+    pairs = [(names[rng.integers(i)], names[i]) for i in range(1, 14) for _ in range(2)]
+    links = {f"l{i}": {"from": a, "to": b, "two_way": True, "capacity": 25} for i, (a, b) in enumerate(pairs)}
+    rule = {"damage": {"choice": [0, 1], "weights": [4, 1]}, "repair_time": {"uniform": [1, 5]}, "outage": True}
+    data = {
+        "resources": {"r": ""},
+        "nodes": nodes,
+        "links": links,
+        "disruption": {"horizon": 6, "failures": {"all": rule}},
+    }
+    flow, highs = (withstand.load(data, solver=solver) for solver in ("flow", "highs"))
+    table = withstand.sample(flow, 12)
+    pd.testing.assert_frame_equal(flow.evaluate(table), highs.evaluate(table), atol=1e-7)
+    assert flow.evaluate(table)["total"].nunique() > 6
+
+
+def triangle(damage, **extra):
+    lines = {"ab": ("a", "b", 100), "bc": ("b", "c", 100), "ac": ("a", "c", 40)}
+    return {
+        "resources": {"power": ""},
+        "nodes": {
+            "a": node("supplier", "power", capacity=200),
+            "b": node("transporter", "power"),
+            "c": node("user", "power", demand=90),
+        },
+        "links": {
+            name: {"from": s, "to": t, "capacity": most, "reactance": 0.1} for name, (s, t, most) in lines.items()
+        },
+        "disruption": {"horizon": 1, "failures": {name: {"damage": share} for name, share in damage.items()}},
+    } | extra
+
+
+@pytest.mark.parametrize(
+    ("damage", "served", "direct"),
+    [({}, 60, 40), ({"ac": 1}, 90, 0), ({"ac": 0.5}, 40, 20), ({"ab": 1}, 40, 40), ({"ac": 1, "bc": 1}, 0, 0)],
+)
+def test_dc_flow_splits_by_reactance(damage, served, direct):
+    result = withstand.load(triangle(damage)).simulate()
+    assert (result.served["c"][0], result.flows["ac"][0]) == pytest.approx((served, direct))
+
+
+def test_relative_performance_forgives_the_intact_shortfall():
+    model = withstand.load(triangle({"ab": 1}, relative_to="intact"))
+    assert model.simulate().outputs["total"] == pytest.approx(40 / 60)
+    assert model.check()["warnings"] == []
+    data = coupled({"plant": {"damage": 0.5}}, relative_to="intact", performance="delivered")
+    data["nodes"]["plant"]["capacity"] = {"uniform": [4, 10]}
+    totals = withstand.load(data).evaluate(pd.DataFrame({"plant.capacity": [4, 8]}))["total"]
+    assert list(totals) == pytest.approx([6 / 8, 8 / 12])
+
+
+def test_a_rule_gives_each_element_its_own_factors_in_one_group():
+    rule = {"damage": {"uniform": [0, 1], "group": "loads"}, "repair_time": 2, "outage": True}
+    model = withstand.load(
+        coupled({"load": rule, "motor": {"damage": 0, "outage": True}, "supplier": {"damage": rule["damage"]}})
+    )
+    assert [(f.name, f.group) for f in model.factors] == [
+        (f"{name}.damage", "loads") for name in ("homes", "plant", "well")
+    ]
+    with pytest.raises(withstand.InputError, match="Did you mean 'load'"):
+        withstand.load(coupled({"laod": rule}))
+
+
+WATER = """\
+time_unit: h
+resources: {water: m3}
+nodes:
+  source: {kind: supplier, resource: water, capacity: 4}
+  town: {kind: user, resource: water, demand: 4}
+links:
+  main: {from: source, to: town, capacity: 4}
+disruption:
+  horizon: 4
+  failures:
+    links: {damage: {uniform: [0, 1], name: hit}, repair_time: 2}
+investments:
+  steel: {harden: links, by: 1, cost: 1}
+"""
+
+
+def test_composition_prefixes_couples_and_names_the_right_file(tmp_path):
+    (tmp_path / "water.yaml").write_text(WATER)
+    (tmp_path / "power.yaml").write_text(WATER.replace("water", "power"))
+    both = tmp_path / "both.yaml"
+    both.write_text(
+        "include: [water.yaml, {file: power.yaml, prefix: 'p '}]\nnodes:\n  source: "
+        "{needs: {all: p town, served: 0.9}}\n"
+    )
+    model = withstand.load(both)
+    assert [factor.name for factor in model.factors] == ["main.hit", "p main.hit"]
+    assert list(model.simulate({"main.hit": 0}).served["town"]) == [0, 0, 4, 4]
+    assert withstand.plan(model, 1, n=32).investments == ["p steel"]
+    (tmp_path / "power.yaml").write_text(WATER.replace("water", "power").replace("demand: 4", "demand: -4"))
+    assert "power.yaml, line 5" in refusal("check", both)
+    both.write_text("include: [water.yaml, water.yaml]")
+    assert "prefix" in refusal("check", both)
+    both.write_text("include: both.yaml")
+    assert "includes itself" in refusal("check", both)
+
+
+def test_events_come_from_a_table_and_rank_as_damage(tmp_path):
+    path = tmp_path / "model.yaml"
+    path.write_text(
+        WATER.split("  failures")[0] + "  events: events.csv\n  failures:\n    all: {outage: true, repair_time: 2}\n"
+    )
+    (tmp_path / "events.csv").write_text("event,element,weight\n007,main,1\ncalm,,2\nbig,source,1\nbig,town,1\n")
+    assert cli("simulate", path, "--event", "007", "--json").json["performance"] == [0, 0, 1, 1]
+    assert "most damage: 'big'" in cli("simulate", path).err
+    assert "Did you mean 'calm'" in refusal("simulate", path, "--event", "clam")
+    study = withstand.analyze(withstand.load(path), 256)
+    assert study.runs["total"].mean() == 0.75
+    assert set(study.indices["factor"]) == {"source.damage", "town.damage", "main.damage"}
+    assert "main damage" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
