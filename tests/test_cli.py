@@ -58,10 +58,10 @@ def test_a_copied_example_checks_and_its_mistakes_name_the_line(tmp_path):
 
 
 def test_evaluate_names_absent_factors_and_strange_columns(tmp_path):
-    (tmp_path / "in.csv").write_text("F3,f4,note\n0,1,calm\n300,2,cut\n")
+    (tmp_path / "in.csv").write_text("f3,F44,note\n0,1,calm\n300,2,cut\n")
     result = cli("evaluate", "gas-power", tmp_path / "in.csv", "--out", tmp_path / "out.csv")
     assert "Hr = 15" in result.err
-    assert "f4 (did you mean F4?), note" in result.err
+    assert "F44 (did you mean F4?), note" in result.err
     written = pd.read_csv(tmp_path / "out.csv")
     assert list(written["note"]) == ["calm", "cut"]
     assert written["total"][1] == cli("simulate", "gas-power", "--set", "F3=300", "--json").json["outputs"]["total"]

@@ -9,6 +9,7 @@ from withstand.version import __version__
 if TYPE_CHECKING:
     from withstand.analyses.designs import sample
     from withstand.analyses.double_loop import double_loop
+    from withstand.analyses.evaluation import evaluate
     from withstand.analyses.result import Result
     from withstand.analyses.screening import screen
     from withstand.analyses.surrogates import surrogate
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
     from withstand.model.uninformed import uninformed
-    from withstand.runs.evaluation import evaluate
+    from withstand.opening import open_study
     from withstand.study import Study, analyze
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
@@ -38,7 +39,8 @@ _HOMES = {
     "plan": "decisions.planning",
     "rank": "decisions.ranking",
     "schedule": "decisions.scheduling",
-    "evaluate": "runs.evaluation",
+    "open_study": "opening",
+    "evaluate": "analyses.evaluation",
     "from_function": "loading",
     "load": "loading",
     "sample": "analyses.designs",
@@ -65,6 +67,7 @@ __all__ = [
     "evaluate",
     "from_function",
     "load",
+    "open_study",
     "plan",
     "rank",
     "sample",

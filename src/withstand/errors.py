@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in a model file."""
@@ -25,12 +26,16 @@ class InputError(WithstandError, ValueError):
 class RunError(WithstandError, RuntimeError):
     """A scenario could not be evaluated. The message names the scenario."""
 
+    finished: Any = None
+    """For a Python function: the table of the runs that finished before it."""
+
 
 class Notice(UserWarning):
     """Something the user should know about a result that is nevertheless returned."""
 
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_silent = ContextVar("silent", default=False)
 
 
 def notify(message: str) -> None:
@@ -38,17 +43,19 @@ def notify(message: str) -> None:
     for collected in _collectors.get():
         if message not in collected:
             collected.append(message)
-    warnings.warn(message, Notice, stacklevel=3)
+    if not _silent.get():
+        warnings.warn(message, Notice, stacklevel=3)
 
 
 @contextmanager
-def collect_notices() -> Iterator[list[str]]:
+def collect_notices(silently: bool = False) -> Iterator[list[str]]:
     collected: list[str] = []
-    token = _collectors.set((*_collectors.get(), collected))
+    token, quiet = _collectors.set((*_collectors.get(), collected)), _silent.set(silently or _silent.get())
     try:
         yield collected
     finally:
         _collectors.reset(token)
+        _silent.reset(quiet)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

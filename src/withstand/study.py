@@ -1,6 +1,6 @@
 """The main job: sample, run, rank and report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -8,12 +8,23 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
+from withstand.analyses.screening import screen
+from withstand.analyses.surrogates import surrogate
+from withstand.analyses.variance import sobol
+from withstand.arrays import Floats
+from withstand.decisions.bounding import bounds
+from withstand.decisions.planning import plan
 from withstand.decisions.priorities import Priorities, find_priorities
-from withstand.errors import collect_notices, notify, require_choice
+from withstand.decisions.ranking import rank
+from withstand.decisions.scheduling import schedule
+from withstand.errors import InputError, collect_notices, notify, require_choice
 from withstand.model.community import Community
 from withstand.model.damage import Damageable
+from withstand.model.design import Design
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model
+from withstand.model.quantities import span
 from withstand.runs.runner import Running, counted, run, run_in_pieces
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
 from withstand.sampling.space import DEFAULT_SEED, space_filling
@@ -26,6 +37,12 @@ DEFAULT_RUNS = 5000
 ROWS_LOOKED_AT = 10_000  # curves and factor fixing use the first rows only, to bound time and memory
 STEPS_RANKED = 34
 CHEAP_SECONDS = 30
+MOST_CELLS = 500_000_000
+MOST_CURVE_CELLS = 20_000_000
+
+COMPANIONS: dict[str, Callable[..., Result]] = {
+    each.__name__: each for each in (screen, sobol, surrogate, bounds, rank, plan, schedule)
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -84,6 +101,7 @@ class Study(Result):
         return outcomes(self.model, self.runs)
 
 
+@resumable
 def analyze(
     model: Model,
     n: int = DEFAULT_RUNS,
@@ -92,29 +110,34 @@ def analyze(
     method: str = "sobol",
     aggregation: str = "value",
     fixing: bool | None = None,
+    include: Mapping[str, Mapping[str, Any]] | None = None,
     **running: Unpack[Running],
 ) -> Study:
     """Run `n` sampled scenarios and rank the factors for each output.
 
     See `sample` for `method`, and `sensitivity.given_data` for `aggregation`. With `fixing`, the scenarios run
     again with the unimportant factors fixed, and some with one element improved at a time; by default they do if
-    the first takes under half a minute.
+    the first takes under half a minute. `include` adds other analyses to the report, each with its own arguments:
+    `{"plan": {"budget": 25}, "rank": {}}`.
     """
     require_choice("aggregation", aggregation, AGGREGATIONS)
     design = space_filling(model, n, method, seed)
+    if n * (len(model.factors) + len(model.outputs)) > MOST_CELLS:
+        raise InputError(f"{n:,} runs of {len(model.factors):,} factors are over {MOST_CELLS:,} numbers. Lower n.")
+    for name in include or {}:
+        require_choice("analysis", name, COMPANIONS)
+    others = {
+        name: COMPANIONS[name](model, **{"seed": seed, **arguments}, **running)
+        for name, arguments in (include or {}).items()
+    }
     with collect_notices() as notices:
-        pieces = list(run_in_pieces(model, design, ROWS_LOOKED_AT, **running))
-        seconds_per_run = min(piece.seconds / len(piece.outputs) for piece in pieces)
-        scenarios = pd.concat([piece.scenarios for piece in pieces], ignore_index=True)
-        results = pd.concat([piece.outputs for piece in pieces], ignore_index=True)
-        outputs = counted(model, results)
-        traced = [piece.curves for piece in pieces if piece.curves is not None]
-        del pieces
+        runs, curves, seconds_per_run = _run(model, design, running)
+        scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
         independent = getattr(model, "correlation", None) is None
         causes = model.causes(scenarios)[0] if hasattr(model, "causes") else scenarios
         sensitivity = given_data(causes, outputs, aggregation=aggregation, independent=independent)
-        first, curves = scenarios[:ROWS_LOOKED_AT], stack_curves(traced)[:ROWS_LOOKED_AT] if traced else None
-        timewise = None if curves is None else over_time(causes[: len(first)], curves, most_steps=STEPS_RANKED)
+        first = scenarios[:ROWS_LOOKED_AT]
+        timewise = None if curves is None else over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED)
         if fixing is None and not (fixing := seconds_per_run * len(first) < CHEAP_SECONDS):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
@@ -125,13 +148,28 @@ def analyze(
         model=model,
         settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
         notices=notices,
-        runs=pd.concat([scenarios, results], axis=1),
+        runs=runs,
         sensitivity=sensitivity,
         over_time=timewise,
         factor_fixing=fixed,
         priorities=priorities,
+        _companions=others,
         _bands=None if curves is None else curve_bands(curves),
     )
+
+
+def _run(model: Model, design: Design, running: Running) -> tuple[pd.DataFrame, Floats | None, float]:
+    """The table of runs, the first runs' curves, and the seconds that a run takes."""
+    names = [*design.columns, *model.outputs]
+    values, traced, fastest, done = np.empty((len(names), len(design))), [], np.inf, 0
+    longest = span(model.description.disruption.horizon)[1] if hasattr(model, "description") else 1
+    wanted = int(min(ROWS_LOOKED_AT, MOST_CURVE_CELLS / max(1, longest)))
+    for piece in run_in_pieces(model, design, wanted, **running):
+        values[:, done : done + len(piece.outputs)] = np.hstack([piece.scenarios, piece.outputs]).T
+        if piece.curves is not None and done < wanted:
+            traced.append(piece.curves[: wanted - done])
+        done, fastest = done + len(piece.outputs), min(fastest, piece.seconds / len(piece.outputs))
+    return pd.DataFrame(values.T, columns=names, copy=False), stack_curves(traced) if traced else None, fastest
 
 
 def _fix_unimportant(

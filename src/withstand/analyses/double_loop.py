@@ -8,6 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
 from withstand.errors import collect_notices, require_choice
 from withstand.model.protocol import Model
 from withstand.runs.runner import Running, run
@@ -33,6 +34,7 @@ class DoubleLoopStudy(Result):
         return [self._estimates]
 
 
+@resumable
 def double_loop(
     model: Model,
     outer: int = 100,

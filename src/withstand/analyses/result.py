@@ -1,13 +1,20 @@
 """What every analysis returns: a result that can be printed as JSON, drawn, reported and saved."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
-from withstand.formats.output import refuse_overwrite, result_files, to_json, write_text
+from withstand.analyses.archive import Packer
+from withstand.analyses.folders import MANIFEST, locked, new_manifest, read_manifest, write_manifest
+from withstand.errors import InputError
+from withstand.formats.output import atomic, refuse_overwrite, result_files, to_json, write_text
 from withstand.formats.tables import write_table
 from withstand.model.protocol import Model
 from withstand.version import __version__
@@ -17,6 +24,8 @@ if TYPE_CHECKING:
 
     from withstand.report.page import Page
 
+STRUCTURE, ARRAYS = "result.json", "result.npz"
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result:
@@ -24,6 +33,8 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     """What it takes to make this result again."""
     notices: list[str] = field(default_factory=list)
+    _version: str = __version__
+    _manifest: dict[str, Any] | None = None
     _companions: Mapping[str, "Result"] = field(default_factory=dict)
 
     def including(self, **results: "Result") -> Self:
@@ -46,16 +57,35 @@ class Result:
         return Path(path)
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
-        """Write `summary.json`, `report.html`, `figures/` and any `runs.parquet`. Returns the report's path."""
-        report, runs, summary = files = result_files(Path(folder))
-        refuse_overwrite(files, force)
-        if (table := self._runs()) is not None:
+        """Write `summary.json`, `report.html`, `figures/`, any `runs.parquet`, and what `open_study` needs.
+
+        Returns the report's path.
+        """
+        refuse_overwrite([*result_files(Path(folder)), Path(folder) / MANIFEST], force)
+        with locked(Path(folder)):
+            return self._write(Path(folder))
+
+    def _write(self, folder: Path) -> Path:
+        (report, runs, summary), table = result_files(folder), self._runs()
+        manifest = self._manifest or new_manifest(self.model, {"analysis": type(self).__name__, **self.settings})
+        stale = _figures_in(folder)
+        write_manifest(manifest | {"figures": stale}, folder)
+        if table is None:
+            runs.unlink(missing_ok=True)
+        else:
             write_table(table, runs)
         write_text(to_json(self.to_dict()), summary)
+        packer = Packer(self.model, table)
+        write_text(json.dumps(packer.pack(replace(self, _manifest=None))), folder / STRUCTURE)
+        with atomic(folder / ARRAYS) as scratch:
+            np.savez(scratch, allow_pickle=False, **packer.arrays)
         rendered = self._page().render()
+        for name in stale:
+            (folder / "figures" / f"{name}.svg").unlink(missing_ok=True)
         for name, svg in rendered.figures.items():
-            write_text(svg, Path(folder) / "figures" / f"{name}.svg")
+            write_text(svg, folder / "figures" / f"{name}.svg")
         write_text(rendered.html, report)
+        write_manifest(manifest | {"finished": True, "figures": list(rendered.figures)}, folder)
         return report
 
     def _findings(self) -> dict[str, Any]:
@@ -70,7 +100,7 @@ class Result:
 
     def _provenance(self) -> dict[str, Any]:
         named = {"model": getattr(self.model, "name", type(self.model).__name__)} if self.model else {}
-        return {**named, **self.settings, "version": __version__}
+        return {**named, **self.settings, "version": self._version}
 
     def _page(self) -> "Page":
         from withstand.report.page import Page
@@ -82,3 +112,10 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"
+
+
+def _figures_in(folder: Path) -> list[str]:
+    """Those that an earlier result put there."""
+    with suppress(InputError, TypeError):
+        return [name for name in (read_manifest(folder) or {}).get("figures", []) if re.fullmatch("[a-z-]+", name)]
+    return []

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.errors import InputError, listing
+from withstand.formats.tables import spelt_as
 from withstand.model.protocol import Model, row_name
 from withstand.sensitivity.sample import as_table
 
@@ -29,6 +30,7 @@ def returned_runs(model: Model | None, scenarios: Any, results: Any) -> Returned
 
 def _factor_columns(table: pd.DataFrame, names: list[str], named: bool) -> pd.DataFrame:
     if named and list(table.columns) != [str(index) for index in range(table.shape[1])]:
+        table = spelt_as(table, names)
         if absent := [name for name in names if name not in table]:
             raise InputError(f"{table.attrs.get('source', 'the table')} has no column for {listing(absent)}. Add them.")
         return table[names]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from withstand.analyses.result import Result
 from withstand.analyses.returned import returned_runs
+from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.errors import InputError, collect_notices, listing, notify
 from withstand.formats.salib import as_model
@@ -68,6 +69,7 @@ class ScreeningStudy(Result):
         return self.runs
 
 
+@resumable
 def screen(
     model: Model | Mapping[str, Any] | None = None,
     n: int = DEFAULT_BLOCKS,

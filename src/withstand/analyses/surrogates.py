@@ -11,9 +11,10 @@ import pandas as pd
 
 from withstand.analyses.result import Result
 from withstand.analyses.returned import returned_runs
+from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.errors import InputError, collect_notices, listing, notify
-from withstand.formats.output import refuse_overwrite, to_json, write_text
+from withstand.formats.output import to_json, write_text
 from withstand.model.protocol import Model
 from withstand.model.surrogate import DETAILS, LEAST_R2, SurrogateModel, forward, poor_fit
 from withstand.runs.runner import Running, run_in_pieces
@@ -47,12 +48,10 @@ class SurrogateStudy(Result):
         """A row per output: `hidden_nodes`, `rmse_training`, `rmse_validation`, `rmse_test` and `r2_test`."""
         return self._fit.errors
 
-    def save(self, folder: str | Path, *, force: bool = False) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Also writes `surrogate.json`, which `withstand.load` reads."""
-        refuse_overwrite([path := Path(folder) / FILE_NAME], force)
-        report = super().save(folder, force=force)
-        write_text(to_json(self.surrogate.to_dict()), path)
-        return report
+        write_text(to_json(self.surrogate.to_dict()), folder / FILE_NAME)
+        return super()._write(folder)
 
     def _findings(self) -> dict[str, Any]:
         return {"errors": self.errors.to_dict("records"), "indices": self.indices.to_dict("records")}
@@ -64,6 +63,7 @@ class SurrogateStudy(Result):
         return self.runs
 
 
+@resumable
 def surrogate(
     model: Model | None = None,
     n: int = 5000,

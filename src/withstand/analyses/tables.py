@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from withstand.analyses.result import Result
 from withstand.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.formats.tables import spelt_as
 from withstand.metrics import PHASES
 from withstand.runs.summaries import Outcomes
 from withstand.sensitivity.given import GivenData, given_data
@@ -40,6 +42,8 @@ def analyze_table(
     ignore: Sequence[str] = (),
     aggregation: str = "value",
     drop_missing: bool = False,
+    out: str | Path | None = None,
+    force: bool = False,
 ) -> TableStudy:
     """Rank the other columns of a table by their effect on `outputs`.
 
@@ -47,6 +51,7 @@ def analyze_table(
     """
     source = runs.attrs.get("source", "the table")
     outputs = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs))
+    runs = spelt_as(runs, [*outputs, *(factors or ()), *ignore])
     for name in (*outputs, *(factors or ()), *ignore):
         if name not in runs.columns:
             raise InputError(f"{source}: {unknown('column', name, runs.columns)}")
@@ -56,7 +61,7 @@ def analyze_table(
         sensitivity = given_data(runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing)
     results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
     results = results[results.notna().all(axis=1) & runs[chosen].replace([np.inf, -np.inf], np.nan).notna().all(axis=1)]
-    return TableStudy(
+    study = TableStudy(
         settings={
             "table": source,
             "n": sensitivity.n,
@@ -67,15 +72,27 @@ def analyze_table(
         sensitivity=sensitivity,
         _outcomes=Outcomes(results) if len(results) else None,
     )
+    if out is not None:
+        study.save(out, force=force)
+    return study
 
 
 def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]) -> list[str]:
     counters = [name for name in candidates if _only_counts_runs(name, runs[name])]
-    siblings = [name for name in candidates if name in PHASES and set(outputs) & set(PHASES)]
-    for skipped, why in ((counters, "they only number the runs"), (siblings, "they are outputs too")):
+    siblings = [name for name in candidates if _is_our_output(name) and any(map(_is_our_output, outputs))]
+    empty = [name for name in candidates if len(runs) and runs[name].isna().all()]
+    for skipped, why in (
+        (counters, "they only number the runs"),
+        (siblings, "they are outputs too"),
+        (empty, "they are empty"),
+    ):
         if skipped:
             notify(f"Not ranked, as {why}: {listing(skipped)}.")
-    return [name for name in candidates if name not in {*counters, *siblings}]
+    return [name for name in candidates if name not in {*counters, *siblings, *empty}]
+
+
+def _is_our_output(name: str) -> bool:
+    return str(name).lower() in PHASES or str(name).startswith(("lack_of_", "time_to_"))
 
 
 def _only_counts_runs(name: str, column: pd.Series) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from withstand.analyses.result import Result
 from withstand.analyses.returned import returned_runs
+from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.errors import InputError, collect_notices, require_choice
 from withstand.formats.salib import as_model
@@ -56,6 +57,7 @@ class SobolStudy(Result):
         return pd.concat([self._design.table(), outputs], axis=1)
 
 
+@resumable
 def sobol(
     model: Model | Mapping[str, Any] | None = None,
     n: int = DEFAULT_BLOCKS,

@@ -49,6 +49,13 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show_warning(warnings.showwarning)
         try:
             app(arguments, prog_name="withstand")
+        except MemoryError:
+            say("Error: there is not enough memory for this. Lower -n, the horizon or the look-ahead.")
+            sys.exit(1)
+        except SystemExit as stop:
+            if stop.code == 130:
+                say("Interrupted. With --out, the same command resumes from the runs that have finished.")
+            raise
         except WithstandError as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -25,6 +25,7 @@ def bounds(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -39,6 +40,7 @@ def bounds(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 

@@ -28,6 +28,7 @@ def rank(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -40,6 +41,7 @@ def rank(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 
@@ -63,6 +65,7 @@ def plan(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -77,6 +80,7 @@ def plan(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 
@@ -107,6 +111,7 @@ def schedule(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -124,6 +129,7 @@ def schedule(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 

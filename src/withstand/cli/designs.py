@@ -62,6 +62,7 @@ def sobol(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -90,6 +91,7 @@ def sobol(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 

@@ -7,14 +7,15 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import show_outputs
-from withstand.cli.terminal import progress_bar, say, show, show_json, show_table
+from withstand.cli.results import show_outputs, ways_of_running
+from withstand.cli.terminal import say, show, show_json, show_table
 from withstand.errors import InputError, listing, require_choice
 from withstand.formats.examples import examples
 from withstand.formats.output import refuse_overwrite, write_text
 
 MOST_STEPS_SHOWN = 24
 MOST_USERS_SHOWN = 8
+MOST_FACTORS_SHOWN = 40
 
 
 def check(model: options.ModelName, json: options.Json = False) -> None:
@@ -42,7 +43,13 @@ def check(model: options.ModelName, json: options.Json = False) -> None:
             show(f"{key.replace('_', ' ').capitalize():16} {_in_words(value)}")
     show()
     if factors:
-        show_table(("Factor", "Meaning", "Distribution", "Unit", "Mean"), (list(f.values()) for f in factors), 4)
+        show_table(
+            ("Factor", "Meaning", "Distribution", "Unit", "Mean"),
+            (list(f.values()) for f in factors[:MOST_FACTORS_SHOWN]),
+            4,
+        )
+    if len(factors) > MOST_FACTORS_SHOWN:
+        show(f"There are {len(factors):,} factors in all; --json lists them.")
 
 
 def _in_words(value: Any) -> str:
@@ -133,19 +140,17 @@ def evaluate(
     out: options.OutFile,
     solver: options.Solver = "auto",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Run a table of scenarios, and write it with the outputs added."""
-    from withstand.formats.tables import check_table_name, read_table, write_table
+    from withstand.formats.tables import read_table
     from withstand.runs.summaries import outcomes
 
-    check_table_name(out)
-    refuse_overwrite([out], force)
-    loaded = withstand.load(model, solver=solver)
-    with progress_bar() as progress:
-        runs = withstand.evaluate(loaded, read_table(table), workers=workers, progress=progress)
-    write_table(runs, out)
+    loaded, scenarios = withstand.load(model, solver=solver), read_table(table)
+    with ways_of_running(out, force, workers, scheduler) as running:
+        runs = withstand.evaluate(loaded, scenarios, **running)
     summary = outcomes(loaded, runs).summary()
     if json:
         show_json({"n": len(runs), "outputs": summary, "out": str(out)})

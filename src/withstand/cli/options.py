@@ -15,10 +15,13 @@ Force = Annotated[bool, Option("--force", help="Replace existing results.")]
 Seed = Annotated[int, Option("--seed", help="Seed of the random numbers.")]
 Runs = Annotated[int, Option("-n", "--runs", help="Number of scenarios.")]
 Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [default: one per core]")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
 Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
-OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Save the results and a report here.")]
+OutFolder = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Save runs, results and a report here; resume from here.")
+]
 Aggregation = Annotated[str, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
 DamageTable = Annotated[
     Path | None,

@@ -32,6 +32,7 @@ def screen(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -61,6 +62,7 @@ def screen(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 

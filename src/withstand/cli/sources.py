@@ -33,6 +33,7 @@ class Given(NamedTuple):
 def open_source(source: str, table: Path | None, results: Path | None, outputs: list[str] | None) -> Given:
     from withstand.analyses.tables import likely_factors
     from withstand.formats.models import is_table
+    from withstand.formats.tables import spelt_as
 
     is_runs = table is None and (is_table(Path(source)) or results is not None)
     model, path = (None, Path(source)) if is_runs else (withstand.load(source), table)
@@ -41,7 +42,8 @@ def open_source(source: str, table: Path | None, results: Path | None, outputs: 
             raise InputError("--output names a column of finished runs. Give them with --table, or leave it out.")
         return Given(model)
     runs = _read(path, None if model else "x")
-    returned = _read(results, "y") if results else runs
+    runs = spelt_as(runs, [*(factor.name for factor in getattr(model, "factors", ())), *(outputs or ())])
+    returned = spelt_as(_read(results, "y"), outputs or ()) if results else runs
     factors = [factor.name for factor in model.factors] if model else []
     others = [name for name in returned if name not in factors]
     names = outputs or (others if results else [n for n in getattr(model, "outputs", ()) if n in runs])

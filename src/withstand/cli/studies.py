@@ -1,19 +1,19 @@
 """The main job, and the same analysis of runs made elsewhere."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
 from withstand.cli.results import carry_out, show_outputs, show_ranking
-from withstand.cli.terminal import say, show
-from withstand.errors import listing, require_choice
+from withstand.cli.terminal import say, show, show_json
+from withstand.errors import listing
+from withstand.formats.output import result_files
 
 if TYPE_CHECKING:
     from withstand.analyses.tables import TableStudy
-    from withstand.runs.runner import Running
 
 COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "rank", "plan", "schedule")
 
@@ -36,6 +36,7 @@ def analyze(
     crews: options.Crews = None,
     solver: options.Solver = "auto",
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -45,30 +46,19 @@ def analyze(
         say("Note: this file has one fixed damage and no factors, so it is studied as with --uninformed.")
         uninformed = True
     loaded = withstand.uninformed(loaded) if uninformed else loaded
-    arguments = {"plan": budget, "schedule": options.parse_crews(crews)}
-    wanted = dict.fromkeys([*(include or ()), *(name for name, given in arguments.items() if given is not None)])
-    for name in wanted:
-        require_choice("analysis", name, COMPANIONS)
-
-    def study(running: "Running") -> "withstand.Study":
-        others = {
-            name: getattr(withstand, name)(
-                loaded, *([arguments[name]] if name in arguments else []), seed=seed, **running
-            )
-            for name in wanted
-        }
-        found = withstand.analyze(
-            loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, **running
-        )
-        return found.including(**others)
-
+    wanted: dict[str, dict[str, Any]] = {name: {} for name in include or ()}
+    wanted |= {} if budget is None else {"plan": {"budget": budget}}
+    wanted |= {"schedule": {"crews": options.parse_crews(crews)}} if crews else {}
     carry_out(
-        study,
+        lambda running: withstand.analyze(
+            loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, include=wanted, **running
+        ),
         _show_study,
         out=out or Path("results") / Path(model).stem,
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 
@@ -94,7 +84,14 @@ def sensitivity(
     runs, outputs = read_table(table), [*output, *(more or ())]
     carry_out(
         lambda _: withstand.analyze_table(
-            runs, outputs, factors=factor, ignore=ignore or (), aggregation=aggregation, drop_missing=drop_missing
+            runs,
+            outputs,
+            factors=factor,
+            ignore=ignore or (),
+            aggregation=aggregation,
+            drop_missing=drop_missing,
+            out=out,
+            force=force,
         ),
         _show_study,
         out=out,
@@ -113,4 +110,19 @@ def _show_study(study: "withstand.Study | TableStudy") -> None:
     show()
 
 
-COMMANDS = (analyze, sensitivity)
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A saved study.")],
+    out: Annotated[Path | None, Option("--out", metavar="FILE", help="[default: DIR/report.html]")] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Write a saved study's report again, without running it."""
+    study = withstand.open_study(folder)
+    path = study.report(out or result_files(folder)[0], force=force or out is None)
+    if json:
+        show_json(study.to_dict())
+    else:
+        show(f"Report: {path}")
+
+
+COMMANDS = (analyze, report, sensitivity)

@@ -22,6 +22,7 @@ def surrogate(
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -38,6 +39,7 @@ def surrogate(
         force=force,
         json=json,
         workers=workers,
+        scheduler=scheduler,
     )
 
 

@@ -30,6 +30,11 @@ def show_json(data: Any) -> None:
     typer.echo(to_json(data), nl=False)
 
 
+def digits(value: float) -> str:
+    """Four significant digits; all of them from a thousand on."""
+    return "never" if value == float("inf") else f"{value:,.0f}" if 999.9 < abs(value) < 1e12 else f"{value:#.4g}"
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
     """Aligned columns that are never wrapped or cut, so that they can be piped."""
     cells = [list(header), *([f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows)]

@@ -16,7 +16,7 @@ from withstand.community.layout import Layout
 from withstand.community.simulation import Recovery, new_recovery
 from withstand.errors import InputError, listing
 from withstand.model.ceilings import Ceiling, checked_draws
-from withstand.model.common import MOST_STEPS, phase_limits
+from withstand.model.common import MOST_ELEMENT_STEPS, MOST_STEPS, phase_limits
 from withstand.model.community import Community
 from withstand.model.community_checks import ceilings, check_community, served_resources
 from withstand.model.correlations import correlation_matrix
@@ -30,6 +30,8 @@ from withstand.model.upgrades import check_upgrades
 
 class CommunityModel:
     """Components that supply each other, recovering step by step from a disaster."""
+
+    releases_gil = True
 
     def __init__(self, community: Community, warnings: Sequence[str] = ()) -> None:
         components = list_components(community)
@@ -63,6 +65,8 @@ class CommunityModel:
         steps = reach if disruption.max_steps is None else disruption.max_steps - first
         if steps <= disaster - first:
             raise InputError("the last step comes before the disaster. Raise it.", ("disruption", "max_steps"))
+        if max(steps, reach) * len(self.components) > MOST_ELEMENT_STEPS:
+            raise InputError(f"steps times components exceed {MOST_ELEMENT_STEPS:,}. Use fewer steps.", ("disruption",))
         followed = max(steps, reach) - (disaster - first)
         longest = Ceiling(("disruption", "horizon"), disruption.horizon, "the horizon", followed, "max_steps")
         layout = Layout(community, self.components, steps, max(steps, reach) + 1)
@@ -78,6 +82,9 @@ class CommunityModel:
 
     def revised(self, description: Community) -> "CommunityModel":
         return CommunityModel(description, self._warnings)
+
+    def essence(self) -> tuple[Any, ...]:
+        return (self.description,)
 
     def exposed(self) -> Self:
         return self

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
 from withstand.analyses.variance import sobol
 from withstand.arrays import Floats, Ints
 from withstand.decisions.trials import Trials, main_output, scenarios_of
@@ -80,6 +81,7 @@ class Bounds(Result):
         return [self, *(self._uninformed._parts() if self._uninformed else ())]
 
 
+@resumable
 def bounds(
     model: Model,
     n: int = 1000,

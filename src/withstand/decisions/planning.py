@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
 from withstand.decisions import ranking
 from withstand.decisions.objectives import Objective, exact_or_interval, objective_for
 from withstand.decisions.portfolio import Appraiser, Plan, Portfolio
@@ -46,6 +47,7 @@ class Plans(Result):
         return [self]
 
 
+@resumable
 def plan(
     model: Model,
     budget: float | None = None,

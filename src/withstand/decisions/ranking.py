@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.decisions.criticality import criticality
 from withstand.decisions.improvement import by_scheme, improved, unchanged
@@ -60,6 +61,7 @@ def _order(table: pd.DataFrame, method: str, phase: str) -> list[str]:
     return list(table["element"][(table["method"] == method) & (table["phase"] == phase)])
 
 
+@resumable
 def rank(
     model: Model,
     n: int = DEFAULT_RUNS,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
+from withstand.analyses.saving import resumable
 from withstand.arrays import Floats, Ints
 from withstand.decisions.objectives import objective_for
 from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
@@ -68,6 +69,7 @@ class _Ordered:
         return self(self.strike, np.array([order], dtype=float), np.array([0]))
 
 
+@resumable
 def schedule(
     model: Model,
     crews: int | Mapping[str, int] | None = None,

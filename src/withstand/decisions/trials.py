@@ -1,6 +1,7 @@
 """The same scenarios under different alterations, so that these are compared on common random numbers."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from withstand.model.damage import Damageable, Strike
 from withstand.model.design import Design
 from withstand.model.factors import Factor
 from withstand.model.protocol import one_scenario
+from withstand.runs.identity import digest
 from withstand.runs.runner import Running, run_in_pieces
 from withstand.sampling.space import space_filling
 
@@ -32,12 +34,18 @@ class Trials:
     """A model whose rows are a position in a fixed sample, followed by the settings of an alteration."""
 
     factors: tuple[Factor, ...] = ()
+    releases_gil = True
 
     def __init__(self, model: Damageable, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
         self.base, self.scenarios, self.outputs, self.alter = model, scenarios, (output,), alter
         self.strike = model.strike(scenarios)
         self.seconds_per_run = 1e-3
         """Kept from call to call, as searches make many small ones."""
+
+    @cached_property
+    def key(self) -> str:
+        """Its digest, worked out once."""
+        return digest(self.base, self.scenarios, self.outputs, self.alter)
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         values = scenarios.to_numpy()

@@ -42,6 +42,7 @@ class DispatchModel:
     """Networks that depend on each other, dispatched step by step through a disruption."""
 
     outputs = metrics.PHASES
+    releases_gil = True
 
     def __init__(
         self,
@@ -153,6 +154,13 @@ class DispatchModel:
     def state_space(self) -> StateSpace:
         """The matrices A, B and C of Liu, Ferrario and Zio (2019)."""
         return state_space(self._layout)
+
+    def essence(self) -> tuple[Any, ...]:
+        return self.description, self.solver, self._original and self._original.description
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process builds its own engine."""
+        return DispatchModel, (self.description, self.solver, self._uncalibrated, self._original)
 
     def _build(self) -> tuple[Engine, list[str]]:
         """The engine and its warnings, made on first use because that may compile."""

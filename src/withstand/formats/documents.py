@@ -15,6 +15,7 @@ from ruamel.yaml import YAML, YAMLError, events
 from withstand.errors import InputError, Place
 from withstand.formats.text import read_text
 
+MOST_BYTES = 50 * 10**6
 MOST_DEPTH = 50
 MOST_VALUES = 5_000_000
 
@@ -54,7 +55,7 @@ def _folded(place: Place) -> Place:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    text = read_text(path, MOST_BYTES)
     if path.suffix.lower() == ".json":
         text = text.replace("\t", " ")  # legal between JSON tokens, but not in YAML
     return parse_document(text, str(path))

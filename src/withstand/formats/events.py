@@ -30,7 +30,7 @@ def read_events(path: Path) -> tuple[dict[str, dict[str, str]], dict[str, str]]:
         if row["element"] in hits:
             raise InputError(f"{row_name(table, position)}: '{row['element']}' is in this event twice. Keep one.")
         if pd.notna(row["element"]):
-            hits[row["element"]] = row.get("damage", "1")
+            hits[row["element"]] = row.get("damage", "1").replace(",", ".")  # a share has no thousands
         if pd.notna(row.get("weight")) and weights.setdefault(row["event"], row["weight"]) != row["weight"]:
             raise InputError(f"{row_name(table, position)}: this event had another weight above. Keep one.")
     return events, weights

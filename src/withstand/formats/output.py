@@ -33,6 +33,8 @@ def atomic(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())  # or a power cut could leave the name without the content
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)

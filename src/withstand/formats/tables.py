@@ -1,61 +1,88 @@
-"""Tables in and out: CSV and Parquet."""
+"""Tables in and out: delimited text, Excel and Parquet. Every table is read here."""
 
-import csv
-import io
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from withstand.errors import InputError
+from withstand.errors import InputError, listing
+from withstand.formats.cells import defused
+from withstand.formats.delimited import parse_table
 from withstand.formats.output import atomic
-from withstand.formats.text import read_text
+from withstand.formats.text import read_bytes, read_text
+from withstand.formats.workbooks import sheet_as_csv, write_workbook
 
-SUFFIXES = (".csv", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+MOST_CELLS = 500_000_000
 
 
-def read_table(path: str | Path, *, as_text: bool = False) -> pd.DataFrame:
-    """A table whose rows are numbered from 1, and which knows its file for the sake of messages."""
+def read_table(path: str | Path, *, as_text: bool = False, sheet: str | None = None) -> pd.DataFrame:
+    """A table whose rows are numbered from 1, and which knows its file for the sake of messages.
+
+    Its kind is told from its content. `book.xlsx#NAME` is one sheet of a workbook.
+    """
     path = Path(path)
-    table = _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path, as_text)
-    table.index = pd.RangeIndex(1, len(table) + 1)
-    table.attrs["source"] = str(path)
-    return table
+    if not path.exists() and ".xlsx#" in path.name.lower():
+        name, _, sheet = path.name.rpartition("#")
+        path = path.with_name(name)
+    start = read_bytes(path, count=4)
+    if start == b"PAR1" or path.suffix.lower() == ".parquet":
+        table = _read_parquet(path)
+        return table.astype("string") if as_text else table
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path} is an old Excel workbook, or a protected one. Save it as .xlsx or CSV.")
+    if start == b"PK\x03\x04":
+        return parse_table(unicodedata.normalize("NFC", sheet_as_csv(path, sheet)), path, as_text, ",")
+    return parse_table(read_text(path), path, as_text)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     try:
-        return pd.read_parquet(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as Parquet ({error}). Check the file.") from None
+        facts = pq.read_metadata(path)
+        if facts.num_rows * facts.num_columns > MOST_CELLS:
+            raise InputError(f"{path} has over {MOST_CELLS:,} cells. Split it.")
+        table = pq.read_table(path).to_pandas()
+    except (OSError, pa.ArrowException, KeyError) as error:
+        raise InputError(f"{path} is damaged, or not Parquet ({error}). Write it again.") from None
+    table = table.reset_index(drop=not any(table.index.names)).rename(columns=lambda name: str(name).strip())
+    table.index, table.attrs = pd.RangeIndex(1, len(table) + 1), {"source": str(path)}
+    return table
 
 
-def _read_csv(path: Path, as_text: bool) -> pd.DataFrame:
-    text = read_text(path).strip("\n")
-    if not text.strip():
-        raise InputError(f"{path} is empty. It needs a header and a row for each scenario.")
-    header = [name.strip() for name in next(csv.reader(io.StringIO(text)))]
-    if repeated := {name for name in header if header.count(name) > 1}:
-        raise InputError(f"{path}, line 1: more than one column is called '{repeated.pop()}'. Rename one.")
-    for line, row in enumerate(csv.reader(io.StringIO(text)), 1):
-        if len(row) > len(header):
-            raise InputError(f"{path}, line {line}: more cells than the header has names. Remove the extra ones.")
-    return pd.read_csv(
-        io.StringIO(text), header=0, names=header, dtype=str if as_text else None, skip_blank_lines=len(header) > 1
-    )
+def spelt_as(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """With the columns that differ from one of these names only in letter case renamed to it."""
+    wanted, present = list(names), list(table.columns)
+    renames: dict[str, str] = {}
+    for name in (name for name in wanted if name not in present):
+        alike = [c for c in present if str(c).casefold() == name.casefold() and c not in wanted]
+        if len(alike) > 1 or (alike and alike[0] in renames):
+            raise InputError(
+                f"letter case alone tells {listing([name, *alike])} apart. Spell the column as in the model."
+            )
+        renames |= dict.fromkeys(alike, name)
+    return table.rename(columns=renames) if renames else table
 
 
 def check_table_name(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: unknown kind of table. End the name in {' or '.join(SUFFIXES)}.")
+        raise InputError(f"{path}: unknown kind of table. End the name in one of: {listing(SUFFIXES)}.")
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
     path = Path(path)
     check_table_name(path)
-    plain = table.copy(deep=False)
+    plain, kind = table.copy(deep=False), path.suffix.lower()
     plain.attrs = {}
     with atomic(path) as scratch:
-        if path.suffix.lower() == ".parquet":
-            plain.to_parquet(scratch, index=False)
+        if kind == ".parquet":
+            plain.to_parquet(scratch, index=False, use_dictionary=False, row_group_size=100_000)
+        elif kind == ".xlsx":
+            write_workbook(plain, scratch)
         else:
-            plain.to_csv(scratch, index=False)
+            for name in (name for name in plain if not pd.api.types.is_numeric_dtype(plain[name])):
+                plain[name] = plain[name].map(defused)
+            plain.rename(columns=defused).to_csv(scratch, index=False, sep="," if kind == ".csv" else "\t")

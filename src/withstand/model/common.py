@@ -17,6 +17,8 @@ from withstand.model.quantities import Amount, Positive, span
 from withstand.model.schema import Name, Section, tag
 
 MOST_STEPS = 100_000
+MOST_ELEMENTS = 200_000
+MOST_ELEMENT_STEPS = 100_000_000
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
 

@@ -62,6 +62,9 @@ class FunctionModel:
             raise RunError(f"{problem} in {self._describe(values, scenarios, row)}. It must give finite numbers.")
         return pd.DataFrame(results, scenarios.index, list(self.outputs))
 
+    def essence(self) -> tuple[Any, ...]:
+        return self.function, self.factors, self.outputs, self.takes, self.correlation
+
     def _row_by_row(self, values: Floats, scenarios: pd.DataFrame) -> Floats:
         results = np.empty((len(values), len(self.outputs)))
         for row in range(len(values)):
@@ -102,10 +105,8 @@ class FunctionModel:
 class FactorsOnly:
     """A model that runs elsewhere: designs can be made for it, and their results analysed."""
 
-    outputs: tuple[str, ...] = ()
-
-    def __init__(self, name: str, factors: Sequence[Factor]) -> None:
-        self.name, self.factors = name, tuple(factors)
+    def __init__(self, name: str, factors: Sequence[Factor], outputs: Sequence[str] = ()) -> None:
+        self.name, self.factors, self.outputs = name, tuple(factors), tuple(outputs)
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from withstand.errors import InputError, Place, unknown
 from withstand.model.ceilings import Ceiling, check_ranges
+from withstand.model.common import MOST_ELEMENT_STEPS, MOST_ELEMENTS
 from withstand.model.failures import SIZES
 from withstand.model.hazard import check_sites
 from withstand.model.network import Buffer, Converter, Network, Transporter, User, gives, takes
@@ -12,6 +13,8 @@ PACES = ("recovery_rate", "repair_time")
 
 def check_structure(network: Network) -> None:
     """What must hold before the rules among the failures can be applied."""
+    if len(network.nodes) + len(network.links) > MOST_ELEMENTS:
+        raise InputError(f"there are over {MOST_ELEMENTS:,} nodes and links. Merge some.", ("nodes",))
     _check_unique_names(network)
     _check_resources(network)
     _check_links(network)
@@ -25,6 +28,9 @@ def check_network(network: Network) -> None:
     _check_failures(network)
     check_sites(network.hazard, [*network.nodes, *network.links])
     check_ranges(ceilings(network))
+    if span(network.disruption.horizon)[1] * (len(network.nodes) + len(network.links)) > MOST_ELEMENT_STEPS:
+        message = f"steps times elements exceed {MOST_ELEMENT_STEPS:,}. Use a longer time unit, and so fewer steps."
+        raise InputError(message, ("disruption", "horizon"))
 
 
 def _check_unique_names(network: Network) -> None:

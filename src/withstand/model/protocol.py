@@ -42,7 +42,9 @@ class CurveModel(Model, Protocol):
 def row_name(table: pd.DataFrame, position: int) -> str:
     """How messages call a row: as its file does, if it came from one."""
     source = table.attrs.get("source")
-    return f"{source}, row {table.index[position]}" if source else f"row {table.index[position]}"
+    row = table.index[position]
+    line = f" (line {row + table.attrs['lines_above']})" if "lines_above" in table.attrs else ""
+    return f"{source}, row {row}{line}" if source else f"row {row}"
 
 
 def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:

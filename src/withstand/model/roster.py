@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from withstand.errors import InputError, Place, unknown
+from withstand.model.common import MOST_ELEMENTS
 from withstand.model.community import Activity, Community, ComponentType, Damage, Placement
 from withstand.model.factors import Factor, Meaning, find_factors, own_copy
 from withstand.model.hazard import Exposure, explain_hazard, expose, hazard_factors
 
 REPAIR = "repair"
-MOST_COMPONENTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Component:
 
 def list_components(community: Community) -> list[Component]:
     """In file order, which decides priorities and the rows of a damage table."""
-    if sum(p.count * (len(p.at) + len(p.between)) for p in community.components) > MOST_COMPONENTS:
-        raise InputError(f"there are over {MOST_COMPONENTS:,} components. Merge some.", ("components",))
+    if sum(p.count * (len(p.at) + len(p.between)) for p in community.components) > MOST_ELEMENTS:
+        raise InputError(f"there are over {MOST_ELEMENTS:,} components. Merge some.", ("components",))
     components: list[Component] = []
     seen: Counter[str] = Counter()
     failures = community.disruption.failures

@@ -110,6 +110,8 @@ def forward(inputs: Floats, weights: Floats, biases: Floats, amplitudes: Floats,
 class SurrogateModel:
     """Made from the plain data of a surrogate's file."""
 
+    releases_gil = True
+
     def __init__(self, data: Mapping[str, Any]) -> None:
         self._file = validate(SurrogateFile, data)
         fitted = self._file.surrogate
@@ -138,6 +140,9 @@ class SurrogateModel:
                 f"({self._low[index]:g} to {self._high[index]:g}). Its errors there are unknown; use the real model."
             )
         return pd.DataFrame(self._predict(values), scenarios.index, list(self.outputs))
+
+    def essence(self) -> tuple[Any, ...]:
+        return (self._file,)
 
     def to_dict(self) -> dict[str, Any]:
         """The plain data of its file, which `withstand.load` takes too."""

@@ -20,6 +20,8 @@ _PARAMETERS = {"damage": ((0, 1), Limits(0, 1)), "repair_rate": ((SLOWEST_RATE, 
 
 
 class Uninformed:
+    releases_gil = True
+
     def __init__(self, model: Model) -> None:
         self.base = damageable(model, "An uninformed study").exposed()
         if not self.base.parts:
@@ -46,6 +48,9 @@ class Uninformed:
 
     def simulate(self, values: Mapping[str, float] | None = None) -> Any:
         return self.base.simulate(damage=self._strike(one_scenario(self.factors, values)))
+
+    def essence(self) -> tuple[Any, ...]:
+        return (self.base,)
 
     def _strike(self, scenarios: pd.DataFrame) -> Strike:
         values = factor_values(self.factors, scenarios)

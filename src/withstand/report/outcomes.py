@@ -66,10 +66,15 @@ def _expected_loss(total: dict[str, float]) -> str:
 
 def _time_to_goal(output: str, times: dict[str, float], context: Context) -> str:
     median, late = (
-        "never" if np.isinf(times[key]) else f"{times[key]:.0f} {context.time_unit}" for key in ("median", "p95")
+        "never" if np.isinf(times[key]) else f"{times[key]:.0f} {_plural(context.time_unit)}"
+        for key in ("median", "p95")
     )
     never = f" In {times['never_met']:.1%} of scenarios it is never met." if times["never_met"] else ""
     return f"{context.title(output)}: {median} in the median scenario, {late} in one of twenty.{never}"
+
+
+def _plural(unit: str) -> str:
+    return f"{unit}s" if unit in ("step", "minute", "hour", "day", "week", "month") else unit
 
 
 def histogram(axes: Axes, values: np.ndarray, edges: np.ndarray, **style: object) -> None:

@@ -40,7 +40,7 @@ class Context:
     def title(self, output: str, capital: bool = True) -> str:
         title = OUTPUT_TITLES.get(output)
         for prefix, words in OUTPUT_PREFIXES.items():
-            title = words.format(output.removeprefix(prefix)) if output.startswith(prefix) else title
+            title = words.format(output.removeprefix(prefix).replace("_", " ")) if output.startswith(prefix) else title
         return output if title is None else title if capital else title[0].lower() + title[1:]
 
     def drawn(self, outputs: Iterable[str]) -> list[str]:

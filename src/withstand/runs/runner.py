@@ -1,41 +1,40 @@
-"""Run a model over a design, piece by piece and in order."""
+"""Run a model over a design, piece by piece and in order, reusing what has been saved."""
 
-import contextvars
-import os
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple, TypedDict, Unpack
+from concurrent.futures import BrokenExecutor, Future
+from pathlib import Path
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
-from withstand.errors import InputError, notify
+from withstand.errors import RunError, notify
 from withstand.model.design import Design
-from withstand.model.protocol import CurveModel, Model
+from withstand.model.protocol import CurveModel, Model, row_name
+from withstand.runs.chunks import current_chunks, saving_to
+from withstand.runs.identity import digest
+from withstand.runs.pieces import Finished, Piece
+from withstand.runs.workers import Workers, hire, is_compiled
 
 CHUNK_CELLS = 2_000_000
-MOST_CHUNK_ROWS = 4096
-SECONDS_PER_TASK = 0.1
+MOST_CHUNK_ROWS = 8192
 SHORTEST_TASK = 0.01
 
 
 class Running(TypedDict, total=False):
-    """How scenarios are run. None of it changes a result."""
+    """How scenarios are run, and where they are kept. None of it changes a result."""
 
     workers: int | None
-    """Threads; by default one per core."""
+    """Threads, or processes for plain Python; by default one per core."""
+    client: Any
+    """A `dask.distributed` client, to run on its cluster instead."""
     progress: Callable[[int, int], None] | None
     """Called with the number of finished scenarios and their total."""
-
-
-class Piece(NamedTuple):
-    scenarios: pd.DataFrame
-    outputs: pd.DataFrame
-    curves: Floats | None
-    seconds: float
+    out: str | Path | None
+    """Where finished runs are saved as they come, and the result in the end. The same call resumes from there."""
+    force: bool
+    """Replace a finished or different study in `out`."""
 
 
 def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
@@ -56,78 +55,117 @@ def counted(model: Model, outputs: pd.DataFrame) -> pd.DataFrame:
 
 
 def run_in_pieces(
-    model: Model,
-    design: Design | pd.DataFrame,
-    curves: int = 0,
-    *,
-    workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    model: Model, design: Design | pd.DataFrame, curves: int = 0, **running: Unpack[Running]
 ) -> Iterator[Piece]:
     """Pieces in the design's order. At least the first `curves` scenarios come with their curves."""
-    threads = worker_count(workers)
-    pace = _Pace(model, len(design), threads)
-    waiting: deque[Future[Piece]] = deque()
-    submitted = finished = 0
-
-    def collect() -> Piece:
-        nonlocal finished
-        piece = waiting.popleft().result()
-        finished += len(piece.outputs)
-        if progress:
-            progress(finished, len(design))
-        return piece
-
-    pool = ThreadPoolExecutor(threads)
+    if strangers := running.keys() - Running.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument '{strangers.pop()}'")
+    workers, progress = hire(model, running.get("workers"), running.get("client")), running.get("progress")
+    job, done = _Job(model, design, curves if isinstance(model, CurveModel) else 0, workers), 0
+    kept: list[pd.DataFrame] = []  # plain Python may be slow, so its runs must survive an error
     try:
-        for scenarios in _tasks(design, pace):
-            context = contextvars.copy_context()  # notices reach the caller's report from any thread
-            waiting.append(pool.submit(context.run, pace.timed, model, scenarios, submitted < curves))
-            submitted += len(scenarios)
-            if len(waiting) > threads:
-                yield collect()
-        while waiting:
-            yield collect()
+        for piece in job.pieces():
+            done += len(piece.outputs)
+            if not is_compiled(model):
+                kept.append(pd.concat([piece.scenarios, piece.outputs], axis=1))
+            if progress:
+                progress(done, len(design))
+            yield piece
+    except RunError as error:
+        error.finished = pd.concat(kept) if kept else None
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        job.save_stragglers()
+        workers.close()
 
 
-def worker_count(workers: int | None) -> int:
-    if workers is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if workers < 1:
-        raise InputError(f"the number of workers is {workers}. Give 1 or more.")
-    return workers
+class _Rows:
+    """A design's rows, read in any portions."""
+
+    def __init__(self, design: Design | pd.DataFrame) -> None:
+        self.most = min(MOST_CHUNK_ROWS, max(1, CHUNK_CELLS // max(1, len(design.columns))))
+        self._chunks = design.chunks(self.most) if isinstance(design, Design) else iter([design])
+        self._ready, self.first = next(self._chunks), 0
+
+    def ahead(self, count: int) -> pd.DataFrame:
+        while len(self._ready) < count and (chunk := next(self._chunks, None)) is not None:
+            self._ready = pd.concat([self._ready, chunk]) if len(self._ready) else chunk
+        return self._ready.iloc[:count]
+
+    def take(self, count: int) -> pd.DataFrame:
+        taken = self.ahead(count)
+        self._ready, self.first = self._ready.iloc[count:], self.first + len(taken)
+        return taken
 
 
-class _Pace:
-    """Sizes tasks by how long the last one took, so that progress shows and overhead stays small."""
-
-    def __init__(self, model: Model, total: int, threads: int) -> None:
-        self._total, self._threads = total, threads
-        self._size(getattr(model, "seconds_per_run", SECONDS_PER_TASK))
-
-    def _size(self, seconds_per_run: float) -> None:
-        shares = np.clip(self._total * seconds_per_run // SHORTEST_TASK, 1, self._threads)
-        self.rows = int(np.clip(SECONDS_PER_TASK / max(seconds_per_run, 1e-9), 1, -(-self._total // shares)))
-
-    def timed(self, model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
-        piece = evaluate_piece(model, scenarios, with_curves)
-        self._size(piece.seconds / len(scenarios))
-        return piece
+class _Task(NamedTuple):
+    first: int
+    scenarios: pd.DataFrame
+    result: "Future[Finished] | Finished"
 
 
-def _tasks(design: Design | pd.DataFrame, pace: _Pace) -> Iterator[pd.DataFrame]:
-    rows = min(MOST_CHUNK_ROWS, max(1, CHUNK_CELLS // max(1, len(design.columns))))
-    for chunk in design.chunks(rows) if isinstance(design, Design) else [design]:
-        first = 0
-        while first < len(chunk):
-            count = min(rows, pace.rows)
-            yield chunk.iloc[first : first + count]
-            first += count
+class _Job:
+    def __init__(self, model: Model, design: Design | pd.DataFrame, curves: int, workers: Workers) -> None:
+        self._model, self._total, self._curves, self._workers = model, len(design), curves, workers
+        self._rows, self._chunks = _Rows(design), current_chunks()
+        self._key = getattr(model, "key", None) or digest(model) if self._chunks else ""
+        self._seconds_per_run: float | None = getattr(model, "seconds_per_run", None)
+        self._waiting: deque[_Task] = deque()
+
+    def pieces(self) -> Iterator[Piece]:
+        while self._waiting or self._rows.first < self._total:
+            while self._rows.first < self._total and len(self._waiting) <= self._workers.slots:
+                self._waiting.append(self._next_task())
+            yield self._collect()
+
+    def _next_task(self) -> _Task:
+        first, with_curves, count = self._rows.first, self._rows.first < self._curves, self._task_rows()
+        if self._chunks:
+            if saved := self._chunks.find(self._key, first, self._rows.ahead, with_curves):
+                return _Task(first, self._rows.take(len(saved.values)), saved)
+            count = min(count, self._chunks.rows_until_next(self._key, first) or count)
+        scenarios, seconds_left = self._rows.take(count), (self._total - first) * (self._seconds_per_run or 0)
+        with saving_to(None):  # a user's function may run studies of its own
+            return _Task(first, scenarios, self._workers.submit(scenarios, with_curves, seconds_left))
+
+    def _task_rows(self) -> int:
+        """By how long the last task took, so that progress shows, little is lost, and overhead stays small."""
+        if self._seconds_per_run is None:
+            return 1
+        shares = np.clip(self._total * self._seconds_per_run // SHORTEST_TASK, 1, max(1, self._workers.slots))
+        fitting = self._workers.task_seconds / max(self._seconds_per_run, 1e-9)
+        return int(np.clip(fitting, 1, min(self._rows.most, -(-self._total // shares))))
+
+    def _collect(self) -> Piece:
+        first, scenarios, result = self._waiting.popleft()
+        finished = result if isinstance(result, Finished) else _result(result, scenarios)
+        if self._chunks and finished is not result:
+            self._chunks.add(self._key, first, scenarios, finished)
+        self._seconds_per_run = finished.seconds / len(scenarios)
+        for notice in finished.notices:
+            notify(notice)
+        outputs = pd.DataFrame(finished.values, scenarios.index, list(self._model.outputs))
+        return Piece(scenarios, outputs, finished.curves, finished.seconds)
+
+    def save_stragglers(self) -> None:
+        """After an error or Ctrl-C, keep the pieces that finished ahead of their turn, and call off the rest."""
+        for first, scenarios, result in self._waiting:
+            if isinstance(result, Finished):
+                continue
+            if not result.done():
+                result.cancel()
+            elif self._chunks and not result.cancelled() and result.exception() is None:
+                self._chunks.add(self._key, first, scenarios, result.result())
 
 
-def evaluate_piece(model: Model, scenarios: pd.DataFrame, with_curves: bool) -> Piece:
-    started = time.perf_counter()
-    traced = with_curves and isinstance(model, CurveModel)
-    outputs, curves = model.trace(scenarios) if traced else (model.evaluate(scenarios), None)  # type: ignore[attr-defined]
-    return Piece(scenarios, outputs, curves, time.perf_counter() - started)
+def _result(future: "Future[Finished]", scenarios: pd.DataFrame) -> Finished:
+    try:
+        return future.result()
+    except Exception as error:
+        lost = ("KilledWorker", "FutureCancelledError", "CommClosedError")  # Dask's, which may not be installed
+        if isinstance(error, BrokenExecutor) or type(error).__name__ in lost:
+            raise RunError(
+                f"the workers were lost while running the rows from {row_name(scenarios, 0)} on "
+                f"({type(error).__name__}). Check them, then run the same again."
+            ) from error
+        raise

@@ -20,6 +20,7 @@ from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, sort_colu
 
 MEASURES = ("first_order", *DISTANCES, "ensemble")
 MOST_PAIRED = 40
+MOST_ROWS_PAIRED = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -125,8 +126,10 @@ def _indices(
 
 def _interactions(sample: Sample, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
     """For the outputs in `table`, whose indices also choose the factors to pair where there are very many."""
-    residuals, shares = {}, {}
+    residuals, shares, sample = {}, {}, sample.first(MOST_ROWS_PAIRED)
     for output in table["output"].unique():
+        if not varies(sample.outputs[output]):
+            continue
         estimator = FirstOrder(sample.outputs[output])
         residual = interactions.without_main_effects(estimator, list(sample.factors.values()))
         if left := interactions.interaction_share(estimator.output, *residual):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Bools, Floats, Ints
 from withstand.errors import InputError, listing, notify
 from withstand.model.protocol import row_name
 
@@ -29,6 +29,14 @@ class Sorted(NamedTuple):
         few = not self.ordered or len(self.ties) <= np.sqrt(len(self.order)) / 2
         return self.ties if few else None
 
+    def among(self, present: Bools) -> "Sorted":
+        """Within some of the runs."""
+        if present.all():
+            return self
+        kept = present[self.order]
+        ties = np.add.reduceat(kept.astype(np.int64), np.cumsum(self.ties) - self.ties)
+        return Sorted((np.cumsum(present) - 1)[self.order[kept]], ties[ties > 0], self.ordered)
+
     def ranks(self) -> Floats:
         """Each run's mid-rank, as a share of all runs."""
         ranks = np.empty(len(self.order))
@@ -50,6 +58,12 @@ class Sample:
     factors: dict[str, Sorted]
     outputs: dict[str, Floats]
     """Both leave out the columns that are constant, and are empty if there are too few rows."""
+
+    def first(self, count: int) -> "Sample":
+        """A random part, as the runs are shuffled."""
+        present = np.arange(self.size) < count
+        factors = {name: factor.among(present) for name, factor in self.factors.items()}
+        return Sample(int(present.sum()), factors, {name: values[:count] for name, values in self.outputs.items()})
 
 
 def as_table(data: Any, stem: str) -> pd.DataFrame:
@@ -131,6 +145,11 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False) -> Sample:
     columns = {name: sort_column(values[shuffled], values is inputs[name]) for name, values in numbers.items()}
     if labels := [n for n, c in columns.items() if not c.ordered and len(c.ties) * FEWEST_PER_CATEGORY > size]:
         notify(f"Not ranked, as nearly every run has its own text there: {listing(labels)}.")
+    if texts := [name for name, column in columns.items() if not column.ordered and name not in labels]:
+        notify(f"Ranked as categories, since they hold text: {listing(texts)}. Leave out any that are no factors.")
+    for name in texts:
+        if rare := list(inputs[name].value_counts().loc[lambda count: count.between(1, 2)].index):
+            notify(f"In '{name}', only one or two runs have {listing(map(repr, rare), 4)}. Check the spelling.")
     if constants := [name for name, column in columns.items() if len(column.ties) == 1]:
         notify(f"These factors never vary, so the runs say nothing of their effect: {listing(constants)}.")
     varying = {name: column for name, column in columns.items() if name not in {*labels, *constants}}

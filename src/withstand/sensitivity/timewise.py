@@ -9,7 +9,7 @@ import pandas as pd
 from withstand.errors import InputError
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import index_table
-from withstand.sensitivity.sample import FEWEST_ROWS, Sorted, as_table, prepare, varies
+from withstand.sensitivity.sample import FEWEST_ROWS, as_table, prepare, varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +37,8 @@ def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime
         present = np.isfinite(column)
         if varies(column[present]):
             estimator = FirstOrder(column[present])
-            among = {name: _among(factor, present) for name, factor in sample.factors.items()}
+            among = {name: factor.among(present) for name, factor in sample.factors.items()}
             found += [(step, name, estimator.index(each.order, each.groups)) for name, each in among.items()]
     table = index_table(("performance", name, "first_order", index) for _, name, index in found)
     table.insert(1, "step", np.array([step for step, *_ in found], dtype=np.int64))
     return OverTime(table)
-
-
-def _among(factor: Sorted, present: np.ndarray) -> Sorted:
-    """The factor within some of the runs."""
-    if present.all():
-        return factor
-    kept = present[factor.order]
-    ties = np.add.reduceat(kept.astype(np.int64), np.cumsum(factor.ties) - factor.ties)
-    return Sorted((np.cumsum(present) - 1)[factor.order[kept]], ties[ties > 0], factor.ordered)

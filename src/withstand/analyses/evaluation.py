@@ -1,22 +1,32 @@
 """Evaluate a table of scenarios that somebody else has made."""
 
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
 
+from withstand.analyses.folders import new_manifest, resuming_beside
 from withstand.errors import InputError, listing, nearest, notify
+from withstand.formats.tables import check_table_name, spelt_as, write_table
 from withstand.model.protocol import Model, factor_values
 from withstand.runs.runner import Running, run_in_pieces
 
 
 def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
-    """The table with the model's outputs added. Factors without a column take their means."""
+    """The table with the model's outputs added. Factors without a column take their means.
+
+    Here `out` is the file to write that table to.
+    """
+    if running.get("out") is not None:
+        check_table_name(Path(running["out"] or ""))
     source = scenarios.attrs.get("source", "the table")
     if not len(scenarios):
         raise InputError(f"{source} has no rows. Add a row for each scenario.")
     if repeated := list(scenarios.columns[scenarios.columns.duplicated()]):
         raise InputError(f"{source} has more than one column called {listing(repeated)}. Keep one.")
     names = [factor.name for factor in model.factors]
+    scenarios = spelt_as(scenarios, [*names, *model.outputs])
     absent = [factor for factor in model.factors if factor.name not in scenarios.columns]
     strangers = [column for column in scenarios.columns if column not in {*names, *model.outputs}]
     if names and len(absent) == len(names):
@@ -40,4 +50,16 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
     # Checked up front, so that a bad last row does not cost a long run.
     values = pd.DataFrame(factor_values(model.factors, completed), scenarios.index, names)
     values.attrs = scenarios.attrs
-    return pd.concat([completed, pd.concat(piece.outputs for piece in run_in_pieces(model, values, **running))], axis=1)
+    out = running.get("out")
+    design = {"analysis": "evaluate"}
+    with (
+        nullcontext()
+        if out is None
+        else resuming_beside(Path(out), new_manifest(model, design), running.get("force", False))
+    ):
+        runs = pd.concat(
+            [completed, pd.concat(piece.outputs for piece in run_in_pieces(model, values, **running))], axis=1
+        )
+        if out is not None:
+            write_table(runs, out)
+    return runs

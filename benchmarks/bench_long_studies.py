@@ -1,0 +1,54 @@
+"""A million runs, and what saving and Dask add."""
+
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+from measuring import duration, markdown_table, process_cost, seconds
+
+import withstand
+from withstand.runs.chunks import Chunks, saving_to
+from withstand.runs.runner import run
+from withstand.sampling.space import space_filling
+
+RUNS = 100_000
+
+
+def _overheads() -> str:
+    from distributed import Client, LocalCluster
+
+    model = withstand.load("gas-power")
+    design = space_filling(model, RUNS, "sobol", 0)
+
+    def saved() -> None:
+        with tempfile.TemporaryDirectory() as folder, saving_to(Chunks(Path(folder))):
+            run(model, design, workers=2)
+
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        ways = {
+            "Two threads": lambda: run(model, design, workers=2),
+            "Two threads, saving chunks": saved,
+            "Two Dask worker processes": lambda: run(model, design, client=client),
+        }
+        rounds = [[seconds(work, 1, time.perf_counter) for work in ways.values()] for _ in range(4)]
+    best = [min(times) for times in zip(*rounds, strict=True)]
+    rows = [(way, duration(cost), f"{cost / best[0] - 1:+.1%}") for way, cost in zip(ways, best, strict=True)]
+    return markdown_table([f"{RUNS:,} runs, best of four", "Wall time", "Against threads"], rows)
+
+
+def section() -> str:
+    warnings.simplefilter("ignore")
+    rows = []
+    for size in (RUNS, 10 * RUNS):
+        with tempfile.TemporaryDirectory() as folder:
+            wall, peak = process_cost("-m", "withstand", "analyze", "gas-power", "-n", str(size), "--out", folder)
+        rows.append((f"{size:,}", duration(wall), duration(wall / size), f"{peak:.0f} MB"))
+    return f"""## Long studies
+
+The whole of `withstand analyze gas-power -n N --out DIR`, with saving, indices and report:
+
+{markdown_table(["Runs", "Wall time", "Per run", "Peak memory"], rows)}
+
+{_overheads()}"""

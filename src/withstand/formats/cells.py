@@ -1,0 +1,93 @@
+"""Numbers as people write them: decimal commas, grouped digits, and words for a missing value."""
+
+import re
+
+import pandas as pd
+
+from withstand.errors import InputError
+from withstand.model.protocol import row_name
+
+MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+_GAP = "[ '\u2019]"
+_GROUPED = rf"[+-]?[1-9]\d{{0,2}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?"
+
+
+def _number(decimal: str, thousands: str) -> str:
+    point, group = re.escape(decimal), re.escape(thousands)
+    return rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?"
+
+
+WITH_POINT, WITH_COMMA = _number(".", ","), _number(",", ".")
+
+
+def has_comma_numbers(column: pd.Series) -> bool:
+    cells = column.dropna().astype(str).str.strip()
+    return bool(cells[cells.str.contains(",", regex=False)].str.fullmatch(rf"(?:[\d.,+\-eE]|{_GAP})+").any())
+
+
+def tidy(table: pd.DataFrame, as_text: bool) -> pd.DataFrame:
+    """Trim the text columns, and make numbers of those that hold nothing else."""
+    texts = {name: _trimmed(column) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    if not as_text:
+        texts = {name: _ungrouped(cells) for name, cells in texts.items()}
+        comma = _uses_decimal_comma(table, texts)
+        texts = {name: _as_numbers(cells, comma) for name, cells in texts.items()}
+    result = table.copy(deep=False)
+    for name, cells in texts.items():
+        result[name] = cells
+    return result
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    cells = column.astype("string").str.strip().str.replace(r"^'([=+\-@])", r"\1", regex=True)
+    return cells.mask(cells == "")
+
+
+def _ungrouped(cells: pd.Series) -> pd.Series:
+    grouped = cells.str.fullmatch(_GROUPED, na=False)
+    return cells.mask(grouped, cells[grouped].str.replace(_GAP, "", regex=True)) if grouped.any() else cells
+
+
+def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series]) -> bool:
+    """The whole table decides: "1,234" is clear only beside a cell such as "0,5" or "0.5"."""
+    examples: dict[str, tuple[str, int]] = {}
+    for name, cells in texts.items():
+        point, comma = (
+            cells.str.fullmatch(pattern, na=False).to_numpy(dtype=bool) for pattern in (WITH_POINT, WITH_COMMA)
+        )
+        if (point | comma).sum() > cells.notna().sum() / 2:
+            either = point & comma & cells.str.contains(",", regex=False, na=False).to_numpy(dtype=bool)
+            for kind, found in (("point", point & ~comma), ("comma", comma & ~point), ("either", either)):
+                if found.any():
+                    examples.setdefault(kind, (name, int(found.argmax())))
+
+    def cell(kind: str) -> str:
+        name, row = examples[kind]
+        return f"{row_name(table, row)}, column '{name}': '{texts[name].iloc[row]}'"
+
+    if "point" in examples and "comma" in examples:
+        raise InputError(f"{cell('comma')} has a decimal comma, but {cell('point')} a point. Use one throughout.")
+    if list(examples) == ["either"]:
+        raise InputError(f"{cell('either')} may have a decimal comma or thousands. Write it with a point, or none.")
+    return "comma" in examples
+
+
+def _as_numbers(cells: pd.Series, decimal_comma: bool) -> pd.Series:
+    """A column that is not all numbers stays text, with its numbers in plain form, so that errors find the right
+    cell."""
+    numeric = cells.str.fullmatch(WITH_COMMA if decimal_comma else WITH_POINT, na=False).astype(bool)
+    plain = cells.str.replace("." if decimal_comma else ",", "", regex=False).str.replace(",", ".", regex=False)
+    words = cells.str.lower()
+    missing, endless = cells.isna() | words.isin(MISSING), words.str.lstrip("+-").isin(("inf", "infinity"))
+    if (numeric | missing | endless).all() and (numeric.any() or cells.isna().all()):
+        values = plain.mask(missing, "nan").astype(float)
+        return values.astype("int64") if plain.str.fullmatch(r"[+-]?\d{1,15}", na=False).all() else values
+    mostly = numeric.sum() > cells.notna().sum() / 2
+    return (plain.where(numeric, cells) if mostly else cells).astype(object).where(cells.notna(), None)
+
+
+def defused(cell: object) -> object:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,156 @@
+"""Finished pieces on disk, so that a study can resume.
+
+A chunk is a Parquet file of whatever finished within about a second. Its metadata lists the pieces, each with
+the model it came from, its first row in its design, and a digest of its scenarios. A piece is reused only if all
+three match, so it does not matter how a design is cut up this time, or whether it has grown.
+"""
+
+import bisect
+import json
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from withstand.errors import listing, notify
+from withstand.formats.output import atomic
+from withstand.runs.identity import digest
+from withstand.runs.pieces import Finished
+
+SECONDS_PER_CHUNK = 0.5
+
+
+class Entry(NamedTuple):
+    model: str
+    first: int
+    rows: int
+    scenarios: str
+    outputs: int
+    steps: int | None
+    seconds: float
+    notices: list[str]
+
+
+class Chunks:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.damaged, self.reused, self.added = folder, list[str](), 0, 0
+        self._saved: dict[str, dict[int, dict[tuple[int, str], tuple[Entry, Path, int]]]] = {}
+        self._unsaved: list[tuple[Entry, Finished]] = []
+        self._last_write, self._open = 0.0, (folder, list[Finished]())
+        for path in sorted(folder.glob("[!.]*.parquet")):
+            for index, (entry, _) in enumerate(self._read(path)):
+                at_row = self._saved.setdefault(entry.model, {}).setdefault(entry.first, {})
+                at_row[entry.rows, entry.scenarios] = entry, path, index
+        self._starts = {model: sorted(pieces) for model, pieces in self._saved.items()}
+        if self.damaged:
+            notify(f"Damaged or cut short: {listing(self.damaged)}. Resuming runs their scenarios again.")
+
+    def _read(self, path: Path) -> list[tuple[Entry, Finished]]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            table = pq.read_table(path, page_checksum_verification=True)
+            entries = [Entry(**entry) for entry in json.loads(table.schema.metadata[b"withstand"])]
+            values, curves = (table[name].combine_chunks() for name in ("outputs", "curve"))
+            found, row = [], 0
+            for entry in entries:
+                outputs, curve = (
+                    c[row : row + entry.rows].flatten().to_numpy().reshape(entry.rows, -1) for c in (values, curves)
+                )
+                found.append(
+                    (
+                        entry,
+                        Finished(
+                            outputs.reshape(entry.rows, entry.outputs),
+                            None if entry.steps is None else curve,
+                            entry.seconds,
+                            entry.notices,
+                        ),
+                    )
+                )
+                row += entry.rows
+        except (OSError, pa.ArrowException, KeyError, TypeError, ValueError):
+            self.damaged.append(str(path))
+            return []
+        return found
+
+    def drop_damaged(self) -> None:
+        for path in self.damaged:
+            Path(path).unlink(missing_ok=True)
+
+    def find(self, model: str, first: int, ahead: Callable[[int], pd.DataFrame], with_curves: bool) -> Finished | None:
+        """A saved piece that starts at row `first`. `ahead` gives the next so many scenarios."""
+        here = self._saved.get(model, {}).get(first, {})
+        for rows in sorted({rows for rows, _ in here}, reverse=True):
+            entry, path, index = here.get((rows, digest(ahead(rows)))) or (None, None, 0)
+            if entry and path and (entry.steps is not None or not with_curves):
+                if self._open[0] != path:
+                    self._open = path, [finished for _, finished in self._read(path)]
+                if index < len(self._open[1]):
+                    self.reused += rows
+                    return self._open[1][index]
+        return None
+
+    def rows_until_next(self, model: str, first: int) -> int | None:
+        starts = self._starts.get(model, [])
+        later = bisect.bisect_right(starts, first)
+        return starts[later] - first if later < len(starts) else None
+
+    def add(self, model: str, first: int, scenarios: pd.DataFrame, finished: Finished) -> None:
+        steps = None if finished.curves is None else finished.curves.shape[1]
+        rows, outputs = finished.values.shape
+        self.added += rows
+        self._unsaved.append(
+            (
+                Entry(model, first, rows, digest(scenarios), outputs, steps, finished.seconds, list(finished.notices)),
+                finished,
+            )
+        )
+        if time.monotonic() - self._last_write > SECONDS_PER_CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        if not self._unsaved:
+            return
+        entries, pieces = zip(*self._unsaved, strict=True)
+        self._unsaved = []
+
+        def as_lists(matrices: list[Any]) -> Any:
+            ends = np.cumsum(np.concatenate([[0], *(np.full(len(each), each.shape[1]) for each in matrices)]))
+            return pa.LargeListArray.from_arrays(ends, np.concatenate([each.ravel() for each in matrices]))
+
+        columns = {
+            "row": np.concatenate([entry.first + np.arange(entry.rows) for entry in entries]),
+            "outputs": as_lists([piece.values for piece in pieces]),
+            "curve": as_lists([piece.values[:, :0] if piece.curves is None else piece.curves for piece in pieces]),
+        }
+        table = pa.table(columns, metadata={"withstand": json.dumps([entry._asdict() for entry in entries])})
+        with atomic(self.folder / f"{entries[0].first:09d}-{uuid.uuid4().hex[:8]}.parquet") as scratch:
+            pq.write_table(table, scratch, write_page_checksum=True, use_dictionary=False, write_statistics=False)
+        self._last_write = time.monotonic()
+
+
+_current: ContextVar[Chunks | None] = ContextVar("chunks", default=None)
+current_chunks = _current.get
+
+
+@contextmanager
+def saving_to(chunks: Chunks | None) -> Iterator[None]:
+    """Whatever runs inside is saved there, also if it ends in an error or with Ctrl-C."""
+    token = _current.set(chunks)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        if chunks:
+            chunks.flush()

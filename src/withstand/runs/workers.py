@@ -1,0 +1,137 @@
+"""Where pieces are evaluated: on threads, in processes, or on a Dask cluster. All give the same bits."""
+
+import os
+import pickle
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
+
+import pandas as pd
+
+from withstand.errors import InputError, RunError, notify
+from withstand.model.protocol import Model
+from withstand.runs.pieces import Finished, evaluate_piece
+from withstand.version import __version__
+
+WORTH_PROCESSES = 3.0  # seconds of work; starting them takes about one
+
+
+class Workers(Protocol):
+    slots: int
+    task_seconds: float
+
+    def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]": ...
+
+    def close(self) -> None: ...
+
+
+def hire(model: Model, workers: int | None, client: Any) -> Workers:
+    if workers is not None and not 1 <= workers <= 4096:
+        raise InputError(f"the number of workers is {workers}. Give 1 to 4,096.")
+    if client is not None:
+        return Cluster(model, client)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if is_compiled(model):
+        return Threads(model, workers or cores)
+    return Processes(model, workers or cores, at_once=workers is not None)
+
+
+def is_compiled(model: Model) -> bool:
+    """Whether it is safe and useful to call from several threads. Plain Python is neither."""
+    return bool(getattr(model, "releases_gil", False))
+
+
+class Threads:
+    task_seconds = 0.1
+
+    def __init__(self, model: Model, count: int) -> None:
+        self._model, self.slots, self._pool = model, count, ThreadPoolExecutor(count)
+
+    def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
+        return self._pool.submit(evaluate_piece, self._model, scenarios, with_curves)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+class Processes:
+    """Unless asked for `at_once`, they start only when the work turns out to be worth it."""
+
+    task_seconds = 0.2
+
+    def __init__(self, model: Model, count: int, at_once: bool) -> None:
+        self._model, self._count, self._pool, self.slots = model, count, None, 0
+        if at_once:
+            self._start()
+
+    def _start(self) -> None:
+        import cloudpickle
+        from loky import ProcessPoolExecutor
+
+        if self._count > 1:
+            try:
+                parcel = cloudpickle.dumps(self._model)
+            except Exception as error:
+                notify(f"The model cannot be sent to other processes ({error}), so it runs on one core.")
+            else:
+                self._pool = ProcessPoolExecutor(self._count, initializer=_receive, initargs=(parcel,))
+                self.slots = self._count
+        self._count = 1
+
+    def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
+        if self._count > 1 and seconds_left > WORTH_PROCESSES:
+            self._start()
+        if self._pool:
+            return self._pool.submit(_evaluate_received, scenarios, with_curves)
+        done: Future[Finished] = Future()
+        done.set_result(evaluate_piece(self._model, scenarios, with_curves))
+        return done
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+
+_received: list[Model] = []
+
+
+def _receive(parcel: bytes) -> None:
+    _received.append(pickle.loads(parcel))  # made by our own parent process, a moment ago
+
+
+def _evaluate_received(scenarios: pd.DataFrame, with_curves: bool) -> Finished:
+    return evaluate_piece(_received[0], scenarios, with_curves)
+
+
+class Cluster:
+    task_seconds = 0.3
+
+    def __init__(self, model: Model, client: Any) -> None:
+        self._client = client
+        if not client.nthreads():
+            notify("The cluster has no workers yet. Waiting for them.")
+        # A task, not scattered data, so that the scheduler can make it again if its worker dies.
+        self._model = client.submit(_arrived, _Parcel(model), __version__, pure=False)
+        self.slots = 2 * max(1, sum(client.nthreads().values()))
+        self._submitted = 0
+
+    def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
+        self._submitted += 1
+        if self._submitted % 50 == 0:  # workers come and go
+            self.slots = 2 * max(1, sum(self._client.nthreads().values()))
+        return self._client.submit(evaluate_piece, self._model, scenarios, with_curves, pure=False)
+
+    def close(self) -> None:
+        self._model.release()
+
+
+class _Parcel:
+    """Keeps Dask from searching a model for tasks and futures."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _arrived(parcel: _Parcel, version: str) -> Any:
+    if version != __version__:
+        raise RunError(f"a worker has Withstand {__version__}, but this is {version}. Install one version everywhere.")
+    return parcel.content

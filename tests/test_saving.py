@@ -1,0 +1,170 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from running import cli, refusal
+from test_community import HAZARD, village
+
+import withstand
+from withstand.analyses.folders import locked
+from withstand.formats.models import open_model
+from withstand.report.page import Page, Rendered
+
+SAVED = Path(__file__).parent / "data" / "study-format-1"
+FACTORS = {"x": {"uniform": [0, 1]}, "z": {"uniform": [0, 1]}}
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes most of a small study's time."""
+    monkeypatch.setattr(Page, "render", lambda page: Rendered("", {}))
+
+
+def counting(seen, stop_above=None):
+    limits = {"stop": stop_above}
+
+    def function(x, z):
+        if limits["stop"] is not None and len(seen) >= limits["stop"]:
+            raise ValueError("out of licences")
+        seen.append(x)
+        return x + z * z
+
+    return withstand.from_function(function, FACTORS), limits
+
+
+def test_a_failing_function_keeps_its_runs_and_a_larger_n_extends(tmp_path, no_figures):
+    seen = []
+    model, limits = counting(seen, 1)
+    with pytest.raises(withstand.RunError, match=r"row 2 \(x=.*out of licences") as failure:
+        withstand.analyze(model, 100, fixing=False, out=tmp_path)
+    assert len(failure.value.finished) == 1
+    with pytest.raises(withstand.InputError, match="unfinished"):
+        withstand.open_study(tmp_path)
+    limits["stop"] = None
+    withstand.analyze(model, 100, fixing=False, out=tmp_path)
+    extended = withstand.analyze(model, 150, fixing=False, out=tmp_path)
+    assert len(seen) == 150
+    assert extended.to_dict() == withstand.analyze(model, 150, fixing=False).to_dict()
+    pd.testing.assert_frame_equal(withstand.open_study(tmp_path).runs, extended.runs)
+
+
+def test_an_edited_function_is_noticed(tmp_path, no_figures):
+    withstand.analyze(withstand.from_function(lambda x, z: x + 2 * z, FACTORS), 50, out=tmp_path)
+    with pytest.raises(withstand.InputError, match="different model"):
+        withstand.analyze(withstand.from_function(lambda x, z: x + 3 * z, FACTORS), 60, out=tmp_path)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_command_resumes_to_the_same_bits(stop, tmp_path):
+    withstand.sample(withstand.load("gas-power"), 20_000).to_parquet(table := tmp_path / "in.parquet")
+    arguments = ["evaluate", "gas-power", str(table), "--out", str(tmp_path / "out.parquet")]
+    with subprocess.Popen(
+        [sys.executable, "-m", "withstand", *arguments, "--workers", "1"], stderr=subprocess.PIPE
+    ) as process:
+        while len(list(tmp_path.glob("*/chunks/0*.parquet"))) < 2 and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(stop)
+        assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode in (-stop, 130)
+    assert "finished runs" in cli(*arguments).err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", "out.parquet"]
+    whole = withstand.evaluate(withstand.load("gas-power"), pd.read_parquet(table))
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "out.parquet"), whole, check_exact=True)
+
+
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, no_figures):
+    seen, replace = [], Path.replace
+    model, _ = counting(seen)
+
+    def full(path, target):
+        if target.name == "runs.parquet":
+            raise OSError(28, "No space left on device")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch, pytest.raises(withstand.WithstandError, match="No space left"):
+        patch.setattr(Path, "replace", full)
+        withstand.analyze(model, 64, fixing=False, out=tmp_path)
+    assert len(withstand.analyze(model, 64, fixing=False, out=tmp_path).runs) == len(seen) == 64
+    assert not list(tmp_path.rglob("*.partial.*"))
+
+
+def test_what_stands_in_the_way_is_named(tmp_path, no_figures):
+    model, out = tmp_path / "town.yaml", tmp_path / "study"
+    cli("example", "town", "--out", model)
+    arguments = ["analyze", model, "--out", out, "-n", 200]
+    first = cli(*arguments, "--json").json
+    assert "seed 0, not 1" in refusal(*arguments, "--seed", 1)
+    assert "which is more" in refusal(*arguments, "-n", 100)
+    assert "unknown" in refusal(*arguments, "--force", "--method", "sobel")
+    assert withstand.open_study(out).to_dict()["indices"] == first["indices"]
+    assert cli(*arguments, "--force").code == 0
+    with locked(out):
+        assert "another process" in refusal(*arguments, "--force")
+    chunk = max((out / "chunks").iterdir(), key=os.path.getsize)
+    chunk.write_bytes(chunk.read_bytes()[:-40])
+    repaired = cli(*arguments, "--json")
+    assert chunk.name in repaired.err
+    assert repaired.json == first
+    model.write_text(model.read_text(encoding="utf-8").replace("demand: 6", "demand: 5"), encoding="utf-8")
+    assert "changed at nodes.homes.demand" in refusal(*arguments, "-n", 400)
+    (out / "manifest.json").write_text(json.dumps(json.loads((out / "manifest.json").read_text()) | {"format": 2}))
+    assert "newer Withstand" in refusal("report", out)
+
+
+def town_with_plans():
+    return withstand.load(
+        open_model("town").data | {"investments": {"steel": {"harden": "main", "by": 0.5, "cost": 1}}}
+    )
+
+
+@pytest.mark.parametrize(
+    ("analysis", "arguments"),
+    [
+        ("analyze", {"n": 100, "include": {"rank": {"n": 64}}}),
+        ("screen", {"n": 8}),
+        ("sobol", {"n": 32}),
+        ("double_loop", {"outer": 8, "inner": 8}),
+        ("surrogate", {"n": 120}),
+        ("bounds", {"n": 50, "base_points": 32}),
+        ("plan", {"budget": 1, "n": 64}),
+        ("schedule", {"crews": 1}),
+    ],
+)
+def test_every_result_opens_whole(analysis, arguments, tmp_path, no_figures):
+    result = getattr(withstand, analysis)(town_with_plans(), **arguments, out=tmp_path)
+    opened = withstand.open_study(tmp_path)
+    assert type(opened) is type(result)
+    assert cli("report", tmp_path, "--json").json == json.loads((tmp_path / "summary.json").read_text())
+    assert [section.anchor for section in opened._page()._sections] == [s.anchor for s in result._page()._sections]
+
+
+@pytest.mark.parametrize(
+    "source", ["gas-power", "community", village({"pipe": {"fragility": "brittle"}}, hazard=HAZARD)]
+)
+def test_the_saved_model_is_the_model(source, tmp_path, no_figures):
+    model = withstand.load(source)
+    study = withstand.analyze(model, 8)
+    study.save(tmp_path)
+    again = withstand.open_study(tmp_path).model
+    pd.testing.assert_frame_equal(again.evaluate(study.runs), study.runs[list(model.outputs)], check_exact=True)
+
+
+def test_a_study_in_format_1_still_opens(tmp_path):
+    study = withstand.open_study(SAVED)
+    assert len(study.runs) == 64
+    assert study.to_dict()["indices"] == json.loads((SAVED / "summary.json").read_text())["indices"]
+    assert list(study.model.evaluate(study.runs)["total"]) == pytest.approx(list(study.runs["total"]))
+    assert "Expect to lose" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_plain_functions_get_processes():
+    model = withstand.from_function(lambda x, z: (x, os.getpid()), FACTORS, ["y", "pid"])
+    runs = withstand.evaluate(model, withstand.sample(model, 20), workers=2)
+    assert list(runs["y"]) == list(runs["x"])
+    assert os.getpid() not in set(runs["pid"])
