@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench validation
+.PHONY: demo test bench validation reference
 
 demo: .venv/.installed
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
@@ -10,13 +10,18 @@ test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
 
 bench: .venv/.installed-dev
+	$(BIN)/python -m pip install -q -e ".[bench]"
 	$(BIN)/python benchmarks/run.py
 
 validation: .venv/.installed
 	$(BIN)/python scripts/validation.py
+
+reference: .venv/.installed
+	$(BIN)/python scripts/reference.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

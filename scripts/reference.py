@@ -1,4 +1,4 @@
-"""Rewrite the key tables of the manual from the schema.
+"""Rewrite what the manual takes from the code: the key tables, the commands and the JSON Schema.
 
 A page marks a table with `<!-- keys: Class -->` and ends it with `<!-- end -->`.
 """
@@ -8,6 +8,9 @@ import pkgutil
 import re
 from pathlib import Path
 from typing import Any
+
+from reference_commands import commands_page
+from reference_schema import json_schema
 
 import withstand.model
 from withstand.model.common import Description
@@ -48,9 +51,11 @@ def key_table(section: type[Section]) -> str:
 
 def generated() -> dict[Path, str]:
     known = sections()
-    return {
+    made = {DOCS / "commands.md": commands_page(), DOCS / "model.schema.json": json_schema()}
+    return made | {
         page: MARKED.sub(lambda m: m[1] + key_table(known[m[2]]) + m[3], page.read_text(encoding="utf-8"))
         for page in DOCS.glob("*.md")
+        if page not in made
     }
 
 

@@ -93,13 +93,12 @@ def _scheme(rankings: withstand.Result) -> str:
 
 def _sadim() -> str:
     model = case_study_2019()
-    means, rows = {factor.name: factor.mean for factor in model.factors}, []
-    for method, outputs in SADIM.items():
-        for output, (ranking, paper) in outputs.items():
-            changes = zip(ranking.split(), (0.5, 0.4, 0.3, 0.2, 0.1), strict=True)
-            values = {name: means[name] * (1 + by if name.startswith(("mu", "Hh")) else 1 - by) for name, by in changes}
-            ours = model.simulate(values).outputs[output]
-            rows.append((method, output, paper, ours, f"{ours - paper:+.3f}"))
+    cases = [(method, output, *entry) for method, outputs in SADIM.items() for output, entry in outputs.items()]
+    gains = withstand.rank(model, 64, factor_rankings=[ranking.split() for _, _, ranking, _ in cases]).by_factors
+    rows = []
+    for method, output, ranking, paper in cases:
+        ours = gains.set_index("ranking")[output][ranking.replace(" ", ", ")]
+        rows.append((method, output, paper, ours, f"{ours - paper:+.3f}"))
     return section(
         "Improving by the SADIM rankings",
         "Liu, Ferrario and Zio (2019), Table 6: the five leading factors of its Table 5 improved by 50% down to 10%, "

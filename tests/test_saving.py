@@ -127,6 +127,7 @@ def town_with_plans():
     ("analysis", "arguments"),
     [
         ("analyze", {"n": 100, "include": {"rank": {"n": 64}}}),
+        ("simulate", {}),
         ("screen", {"n": 8}),
         ("sobol", {"n": 32}),
         ("double_loop", {"outer": 8, "inner": 8}),

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from withstand.analyses.double_loop import double_loop
     from withstand.analyses.evaluation import evaluate
     from withstand.analyses.result import Result
+    from withstand.analyses.scenario import simulate
     from withstand.analyses.screening import screen
     from withstand.analyses.surrogates import surrogate
     from withstand.analyses.tables import analyze_table
@@ -40,6 +41,7 @@ _HOMES = {
     "rank": "decisions.ranking",
     "schedule": "decisions.scheduling",
     "open_study": "opening",
+    "simulate": "analyses.scenario",
     "evaluate": "analyses.evaluation",
     "from_function": "loading",
     "load": "loading",
@@ -73,6 +75,7 @@ __all__ = [
     "sample",
     "schedule",
     "screen",
+    "simulate",
     "sobol",
     "surrogate",
     "uninformed",

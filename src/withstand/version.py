@@ -1,1 +1,7 @@
+"""What a result's provenance says of the program that made it."""
+
+from contextvars import ContextVar
+
 __version__ = "0.1.0"
+
+command_line: ContextVar[str | None] = ContextVar("command_line", default=None)

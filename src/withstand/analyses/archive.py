@@ -16,7 +16,9 @@ from withstand.model.design import Design
 from withstand.model.protocol import Model
 
 MODULES = {
-    "analyses": ("double_loop", "screening", "surrogates", "tables", "variance"),
+    "analyses": ("double_loop", "scenario", "screening", "surrogates", "tables", "variance"),
+    "community": ("simulation",),
+    "dispatch": ("simulation",),
     "decisions": ("bounding", "planning", "priorities", "ranking", "scheduling"),
     "runs": ("summaries",),
     "sensitivity": ("double_loop", "effects", "fixing", "given", "neural", "timewise", "variance"),
@@ -57,6 +59,8 @@ class Packer:
             return {"is": self._elsewhere[id(thing)]}
         if isinstance(thing, np.ndarray):
             return self._array(thing)
+        if isinstance(thing, pd.Series):
+            return {"series": self.pack(thing.to_frame())}
         if isinstance(thing, pd.DataFrame):
             columns = [self._array(column.to_numpy()) for _, column in thing.items()]
             return {"table": columns, "columns": self._index(thing.columns), "index": self._index(thing.index)}
@@ -121,6 +125,8 @@ class Unpacker:
             case {"table": columns, "columns": names, "index": index}:
                 table = pd.DataFrame(dict(enumerate(map(self.unpack, columns))), pd.RangeIndex(len(self.unpack(index))))
                 return table.set_axis(self.unpack(names), axis=1).set_axis(self.unpack(index))
+            case {"series": table}:
+                return self.unpack(table).iloc[:, 0]
             case {"range": bounds, "name": name}:
                 return pd.RangeIndex(*bounds, name=name)
             case {"levels": levels, "names": names}:

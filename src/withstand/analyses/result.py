@@ -17,7 +17,7 @@ from withstand.errors import InputError
 from withstand.formats.output import atomic, refuse_overwrite, result_files, to_json, write_text
 from withstand.formats.tables import write_table
 from withstand.model.protocol import Model
-from withstand.version import __version__
+from withstand.version import __version__, command_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +33,7 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     """What it takes to make this result again."""
     notices: list[str] = field(default_factory=list)
+    _command: str | None = field(default_factory=command_line.get)
     _version: str = __version__
     _manifest: dict[str, Any] | None = None
     _companions: Mapping[str, "Result"] = field(default_factory=dict)
@@ -108,7 +109,11 @@ class Result:
         results = [self, *self._companions.values()]
         parts = [part for result in results for part in result._parts() if part is not None]
         notices = dict.fromkeys(notice for result in results for notice in result.notices)
-        return Page(parts, self.model, self._provenance(), list(notices))
+        command = {"command": self._command} if self._command else {}
+        return Page(parts, self.model, self._provenance() | command, list(notices))
+
+    def _repr_html_(self) -> str:
+        return self._page().summary()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"

@@ -3,6 +3,10 @@
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """
 
+import atexit
+import gc
+import logging
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -12,7 +16,7 @@ import typer
 from withstand.cli import bounds, decisions, designs, models, screening, studies, surrogates
 from withstand.cli.terminal import say, show_warning
 from withstand.errors import InputError, Notice, WithstandError
-from withstand.version import __version__
+from withstand.version import __version__, command_line
 
 app = typer.Typer(
     help="How much service do interdependent networks lose in a disruption, why, and what should be fixed first?",
@@ -44,6 +48,13 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input, 1 on any other failure and 130 on Ctrl-C."""
+    if (
+        arguments is None
+    ):  # the process is ours: importing makes much that lasts, and searching it takes a tenth of the time
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
+        logging.basicConfig(format="Note: %(message)s")
+    told = command_line.set(shlex.join(["withstand", *(sys.argv[1:] if arguments is None else arguments)]))
     with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show_warning(warnings.showwarning)
@@ -59,3 +70,5 @@ def main(arguments: list[str] | None = None) -> None:
         except WithstandError as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
+        finally:
+            command_line.reset(told)

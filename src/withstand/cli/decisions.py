@@ -25,6 +25,9 @@ def rank(
     model: options.ModelName,
     n: options.Runs = 4096,
     settings: options.Settings = None,
+    factors: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="Also improve by this ranking of factors. May be repeated.")
+    ] = None,
     seed: options.Seed = 0,
     out: options.OutFolder = None,
     workers: options.Workers = None,
@@ -34,8 +37,9 @@ def rank(
 ) -> None:
     """Rank elements for hardening and for repair, in the papers' three ways."""
     loaded, values = withstand.load(model), options.parse_settings(settings)
+    rankings = [[name.strip() for name in each.split(",")] for each in factors or ()]
     carry_out(
-        lambda running: withstand.rank(loaded, n, values=values, seed=seed, **running),
+        lambda running: withstand.rank(loaded, n, values=values, factor_rankings=rankings, seed=seed, **running),
         _show_rankings,
         out=out,
         force=force,
@@ -53,6 +57,8 @@ def _show_rankings(result: "Rankings") -> None:
         show_table((heading, *titles), ((place, *names) for place, names in enumerate(orders, 1)), 4)
     totals = result.improvement.pivot(index="dv", columns="method", values="total")[methods].loc[[0, 5, 10]]
     show_table(("Total resilience at dv", *titles), ((dv, *map("{:.3f}".format, row)) for dv, row in totals.iterrows()))
+    if result.by_factors is not None:
+        show_table(("Improved factors", *result.by_factors.columns[1:]), result.by_factors.itertuples(index=False))
 
 
 def plan(

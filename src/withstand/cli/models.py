@@ -7,9 +7,9 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import show_outputs, ways_of_running
-from withstand.cli.terminal import say, show, show_json, show_table
-from withstand.errors import InputError, listing, require_choice
+from withstand.cli.results import carry_out, show_outputs, ways_of_running
+from withstand.cli.terminal import digits, say, show, show_json, show_table
+from withstand.errors import listing, require_choice
 from withstand.formats.examples import examples
 from withstand.formats.output import refuse_overwrite, write_text
 
@@ -92,46 +92,41 @@ def simulate(
     damage: options.DamageTable = None,
     max_steps: Annotated[int | None, Option(help="For a community: the most steps to follow it.")] = None,
     solver: options.Solver = "auto",
+    out: options.OutFolder = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Run one scenario, with the factors that are not set at their means."""
     from withstand.formats.tables import read_table
-    from withstand.model.damage import damageable
 
-    loaded = withstand.load(model, solver=solver)
-    damageable(loaded, "`simulate`")
-    is_community = hasattr(loaded, "components")
-    if max_steps is not None and not is_community:
-        raise InputError("--max-steps is for communities. A network runs to its horizon; set that instead.")
-    limit = {"max_steps": max_steps} if is_community else {}
-    result = loaded.simulate(options.parse_settings(settings, event), damage=damage and read_table(damage), **limit)
-    if json:
-        show_json(result.to_dict())
-        return
+    loaded, values = withstand.load(model, solver=solver), options.parse_settings(settings, event)
+    table = read_table(damage) if damage else None
+    carry_out(
+        lambda _: withstand.simulate(loaded, values, damage=table, max_steps=max_steps, out=out, force=force),
+        lambda result: _show_scenario(result.details),
+        out=out,
+        force=force,
+        json=json,
+    )
+
+
+def _show_scenario(result: Any) -> None:
     recovered = result.indicators["time_to_recover"]
     rows = [
-        *((name, "never" if value == float("inf") else value) for name, value in result.outputs.items()),
-        ("lowest performance", result.indicators["lowest_performance"]),
+        *((name, digits(value)) for name, value in result.outputs.items()),
+        ("lowest performance", digits(result.indicators["lowest_performance"])),
         ("time to recover", "not by the horizon" if recovered is None else recovered),
     ]
-    if is_community:
-        show_table(("Indicator", "Value"), rows)
-        say("Add --json for supply, demand and consumption at every step.")
-        return
-    rows += [(f"unserved {name}", f"{amount:,.6g}") for name, amount in result.indicators["unserved"].items()]
+    if hasattr(result, "served"):
+        rows += [(f"unserved {name}", digits(amount)) for name, amount in result.indicators["unserved"].items()]
     show_table(("Indicator", "Value"), rows)
-    served = result.served.iloc[:, :MOST_USERS_SHOWN]
-    steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
-    show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)
-    spells = [
-        (node, why, steps.index[0], steps.index[-1] + 1)
-        for node, column in result.down.items()
-        for why, steps in column.groupby(column)
-        if why
-    ]
-    if spells:
-        show_table(("Down", "Why", "From", "Until"), spells[:MOST_STEPS_SHOWN], 2)
-    say("Add --json for every step, with flows, stock and capacities.")
+    if hasattr(result, "served"):
+        served = result.served.iloc[:, :MOST_USERS_SHOWN]
+        steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
+        show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)
+        if spells := result.spells_down():
+            show_table(("Down", "Why", "From", "Until"), spells[:MOST_STEPS_SHOWN], 2)
+    say("Add --json for everything at every step, or --out for figures.")
 
 
 def evaluate(

@@ -56,6 +56,9 @@ class Recovery:
             "repairs": self.repairs.to_dict("index"),
         }
 
+    def _repr_html_(self) -> str:
+        return str(pd.concat(self.resources, axis=1)._repr_html_())
+
     def __repr__(self) -> str:
         return f"Recovery({', '.join(f'{name}={value:.4g}' for name, value in self.outputs.items())})"
 

@@ -11,6 +11,7 @@ from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.decisions.criticality import criticality
+from withstand.decisions.factor_scheme import improve_by_factors
 from withstand.decisions.improvement import by_scheme, improved, unchanged
 from withstand.decisions.trials import Trials, scenarios_of
 from withstand.errors import InputError, collect_notices, listing, notify
@@ -40,6 +41,9 @@ class Rankings(Result):
     """A row per method and `dv`, with the three kinds of resilience."""
     curves: pd.DataFrame
     """Performance per step: unimproved (`none`), and with each method's improvement at dv = 10."""
+    by_factors: pd.DataFrame | None = None
+    """For the `factor_rankings` given: resilience with each one's leading factors improved."""
+    _factor_curves: pd.DataFrame | None = None
 
     def order(self, method: str, phase: str) -> list[str]:
         """The elements, the most important first."""
@@ -50,6 +54,7 @@ class Rankings(Result):
             "rankings": self.table.to_dict("records"),
             "criticality": self.criticality.reset_index().to_dict("records"),
             "improvement": self.improvement.to_dict("records"),
+            "by_factors": [] if self.by_factors is None else self.by_factors.to_dict("records"),
             "curves": self.curves.to_dict("list"),
         }
 
@@ -67,17 +72,20 @@ def rank(
     n: int = DEFAULT_RUNS,
     *,
     values: Mapping[str, float] | None = None,
+    factor_rankings: Sequence[Sequence[str]] = (),
     seed: int = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Rankings:
     """Rank the failing elements for hardening (mitigation) and for repair (recovery), in three ways.
 
-    Factors other than damage and repair are held at their means, or at `values`.
+    Factors other than damage and repair are held at their means, or at `values`. Each of `factor_rankings` lists
+    factors, as any analysis ranks them; its first five are improved by 50% down to 10%.
     """
     target = damageable(model, "Ranking")
     if not any(part.calibrated for part in target.parts):
         raise InputError("nothing fails in this model, so there is nothing to rank. Add `failures`.")
     with collect_notices() as notices:
+        gains, traced = improve_by_factors(target, factor_rankings, values or {}) if factor_rankings else (None, None)
         ranker = _Ranker(target, scenarios_of(target, n, seed), values or {}, running)
         table = pd.concat([ranker.phase_by_phase(), ranker.on_total(), ranker.classical()], ignore_index=True)
         improvement, curves = ranker.compare(table)
@@ -89,6 +97,8 @@ def rank(
         criticality=ranker.criticality,
         improvement=improvement,
         curves=curves,
+        by_factors=gains,
+        _factor_curves=traced,
     )
 
 

@@ -1,6 +1,8 @@
 """One dispatched scenario in full, in the units of the model file."""
 
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,15 @@ class Simulation:
     repairs: pd.DataFrame
     """A row per damaged element: the `start` and `end` of its repair, infinite if never."""
 
+    def spells_down(self) -> list[tuple[str, str, int, int]]:
+        """Each time that a node is down: its name, why, the first step, and the first that is no longer so."""
+        runs = (
+            (node, list(run))
+            for node, column in self.down.items()
+            for _, run in groupby(enumerate(column), itemgetter(1))
+        )
+        return [(node, run[0][1], run[0][0], run[-1][0] + 1) for node, run in runs if run[0][1]]
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON."""
         return {
@@ -53,6 +64,9 @@ class Simulation:
             **{name: getattr(self, name).to_dict("list") for name in TABLES},
             "repairs": self.repairs.to_dict("index"),
         }
+
+    def _repr_html_(self) -> str:
+        return str(self.served.assign(performance=self.performance)._repr_html_())
 
     def __repr__(self) -> str:
         return f"Simulation({', '.join(f'{name}={value:.4g}' for name, value in self.outputs.items())})"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from withstand.community.simulation import Recovery
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.style import BLUE, GREEN, INK, ORANGE, legend, panels, shorten
+from withstand.runs.summaries import Outcomes
 
 MOST_RESOURCES = 12
 
@@ -15,10 +16,11 @@ MOST_RESOURCES = 12
 @sections.register
 def _recovery(result: Recovery, context: Context) -> list[Section]:
     reading = (
-        "The scenario with the median total resilience. The shaded area between demand and consumption is the lack "
+        "The shaded area between demand and consumption is the lack "
         "of resilience. Where supply lies above consumption in that time, it exists but cannot reach its users. "
         "Each panel has its own time scale."
     )
+    reading = ("The scenario with the median total resilience. " if context.find(Outcomes) else "") + reading
     return [Section("supply", "Supply and demand", [Plot("supply-demand", reading, partial(_series, result, context))])]
 
 

@@ -11,9 +11,10 @@ from withstand.decisions.priorities import Priorities
 from withstand.decisions.ranking import METHODS, Rankings
 from withstand.decisions.scheduling import Schedule
 from withstand.errors import listing
-from withstand.report.outcomes import draw_curves
+from withstand.metrics import PHASES
+from withstand.report.outcomes import draw_curves, performance_axes
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, sections
-from withstand.report.style import BLUE, INK, METHOD_STYLES, legend, panels, shorten
+from withstand.report.style import BLUE, GREY, INK, METHOD_STYLES, PALETTE, legend, panels, shorten
 
 MOST_RANKS = 15
 ACTION_TITLES = {"halve_damage": "Halving its damage", "double_repair_rate": "Doubling its repair rate"}
@@ -62,7 +63,8 @@ def _gain_bars(result: Priorities) -> Figure:
 
 @sections.register
 def _rankings(result: Rankings, context: Context) -> list[Section]:
-    titles, blocks = [METHOD_STYLES[method].label for method in METHODS], []
+    titles = [METHOD_STYLES[method].label for method in METHODS]
+    blocks: list[Plot | Table] = []
     for phase, caption in (("mitigation", "What to harden"), ("recovery", "What to repair")):
         columns = [
             result.table[(result.table["method"] == m) & (result.table["phase"] == phase)][:MOST_RANKS] for m in METHODS
@@ -81,12 +83,17 @@ def _rankings(result: Rankings, context: Context) -> list[Section]:
         f"{in_words(result.order(best, 'mitigation')[:3])}, and repair {in_words(result.order(best, 'recovery')[:3])} "
         "first."
     )
-    plot = Plot("improvement", reading, partial(_improvement, result, context))
+    blocks.append(Plot("improvement", reading, partial(_improvement, result, context)))
+    if result.by_factors is not None:
+        reading = "Performance with the first five factors of each given ranking improved by 50, 40, 30, 20 and 10%."
+        gains = [(name, *map(number, values)) for name, *values in result.by_factors.itertuples(index=False)]
+        blocks.append(Plot("factor-improvement", reading, partial(_factor_curves, result._factor_curves, context)))
+        blocks.append(Table("Improving by rankings of factors", ("Ranking", *map(context.title, PHASES)), gains))
     return [
         Section(
             "element-rankings",
             "Three rankings of the elements",
-            [*blocks, plot],
+            blocks,
             [answer] if len(context.results) == 1 else [],
         )
     ]
@@ -99,6 +106,20 @@ def _improvement(result: Rankings, context: Context) -> Figure:
     left.set(xlabel="Size of the improvement, dv", ylabel="Total resilience")
     left.grid(axis="y")
     legend(figure, draw_curves(right, result.curves, context))
+    return figure
+
+
+def _factor_curves(curves: pd.DataFrame, context: Context) -> Figure:
+    figure, (axes,) = panels(1, 3.2)
+    edges, colours = np.arange(len(curves) + 1), (GREY, *PALETTE)
+    legend(
+        figure,
+        {
+            name: axes.stairs(curves[name], edges, baseline=None, color=c)
+            for name, c in zip(curves, colours, strict=False)
+        },
+    )
+    performance_axes(axes, len(curves), context)
     return figure
 
 

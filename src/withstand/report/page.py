@@ -62,21 +62,23 @@ class Page:
 
     def render(self) -> Rendered:
         figures = {plot.name: to_svg(plot.draw) for plot in self._plots()}
-        environment = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        html = environment.get_template("page.html.j2").render(
+        subtitle = getattr(self._description, "description", "")
+        return Rendered(self._filled("page", subtitle=subtitle, sections=self._sections, figures=figures), figures)
+
+    def summary(self) -> str:
+        """The opening sentences and the first table, for a notebook."""
+        tables = (block for section in self._sections for block in section.blocks if isinstance(block, Table))
+        return self._filled("summary", tables=[next(tables)])
+
+    def _filled(self, template: str, **content: Any) -> str:
+        loader = jinja2.FileSystemLoader(Path(__file__).parent)
+        environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        return environment.get_template(f"{template}.html.j2").render(
             title=self._settings.get("model") or self._settings.get("table", "Withstand report"),
-            subtitle=getattr(self._description, "description", ""),
             answers=[answer for section in self._sections for answer in section.answers],
-            notices=self._notices,
-            sections=self._sections,
-            figures=figures,
+            notices=list(self._notices),
+            **content,
         )
-        return Rendered(html, figures)
 
     def _plots(self) -> list[Plot]:
         return [block for section in self._sections for block in section.blocks if isinstance(block, Plot)]

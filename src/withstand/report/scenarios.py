@@ -1,0 +1,92 @@
+"""One scenario: the performance curve with its two phases, and how the damaged elements recover."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from withstand.analyses.scenario import Scenario
+from withstand.dispatch.simulation import Simulation
+from withstand.model.factors import Draws
+from withstand.report.outcomes import performance_axes
+from withstand.report.parts import Context, Plot, Section, Table, number, sections
+from withstand.report.style import BLUE, INK, ORANGE, PALETTE, legend, panels, shorten
+
+MOST_ROWS = 40
+
+
+@sections.register
+def _scenario(result: Scenario, context: Context) -> list[Section]:
+    lowest, recovered = (result.details.indicators[key] for key in ("lowest_performance", "time_to_recover"))
+    back = "is not whole again by the horizon" if recovered is None else f"is whole again at step {recovered:g}"
+    answer = (
+        f"This scenario loses {1 - result.outputs['total']:.1%} of service. At its lowest it is {lowest:.0%}, and it "
+        f"{back}."
+    )
+    reading = (
+        "Resilience by mitigation is the filled share of the time before repairs start; by recovery, of the time after."
+    )
+    blocks: list[Plot | Table] = [
+        Plot("performance", reading, partial(_phases, result, context)),
+        Table(
+            "The outputs", ("Output", "Value"), [(context.title(name), number(x)) for name, x in result.outputs.items()]
+        ),
+    ]
+    return [Section("performance", "Service over time", blocks, [answer])]
+
+
+def _phases(result: Scenario, context: Context) -> Figure:
+    figure, (axes,) = panels(1, 3.1)
+    disruption, curve = result.model.description.disruption, result.details.performance.to_numpy()
+    draws = Draws(result.model.factors, np.array([list(result.details.scenario.values())]))
+    response, horizon, edges = (
+        draws(disruption.response_time)[0],
+        draws(disruption.horizon)[0],
+        np.arange(len(curve) + 1),
+    )
+    phases = {"Mitigation": (0, response, ORANGE), "Recovery": (response, horizon, BLUE)}
+    keys = {
+        name: axes.stairs(curve, np.clip(edges, a, b), fill=True, color=colour, alpha=0.35)
+        for name, (a, b, colour) in phases.items()
+    }
+    axes.stairs(curve, np.minimum(edges, horizon), baseline=None, color=INK, linewidth=1.5)
+    performance_axes(axes, horizon, context)
+    legend(figure, keys)
+    return figure
+
+
+@sections.register
+def _elements(result: Simulation, context: Context) -> list[Section]:
+    reading = (
+        "Left: the capacity of the most damaged elements, as a share of their highest here. Right: the users worst "
+        "served."
+    )
+    blocks: list[Plot | Table] = [Plot("elements", reading, partial(_capacity_and_service, result, context))]
+    if spells := result.spells_down()[:MOST_ROWS]:
+        blocks.append(
+            Table("Nodes that are down", ("Node", "Why", "From", "Until"), [list(map(str, row)) for row in spells], 2)
+        )
+    return [Section("elements", "Elements and users", blocks)]
+
+
+def _capacity_and_service(result: Simulation, context: Context) -> Figure:
+    figure, grid = panels(2, 3.4)
+    damaged = result.capacity[result.capacity.columns.intersection(result.repairs.index)]
+    shares = {
+        "Capacity": (damaged / damaged.max()).fillna(0),
+        "Demand served": (result.served / result.demand).fillna(1),
+    }
+    edges = np.arange(len(result.performance) + 1)
+    for axes, (title, table) in zip(grid, shares.items(), strict=True):
+        shown = list(table.mean().nsmallest(len(PALETTE)).index)
+        lines = [
+            axes.stairs(table[name], edges, baseline=None, color=colour)
+            for name, colour in zip(shown, PALETTE, strict=False)
+        ]
+        performance_axes(axes, len(table), context)
+        axes.set(ylabel=title)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        if lines:
+            axes.legend(lines, [f" {shorten(name, 16)}" for name in shown], ncols=2, fontsize=7, loc="lower right")
+    return figure
