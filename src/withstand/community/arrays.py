@@ -99,6 +99,8 @@ class Links(NamedTuple):
     table: Ints
     """Per resource: its table of capacities between localities, or NONE."""
     listed: Bools
+    symmetric: Bools
+    """Per table: whether routes are found from links that all work both ways."""
     outgoing_start: Ints
     """Per table and locality: its hops, or its listed routes."""
     target: Ints
@@ -186,7 +188,8 @@ class State(NamedTuple):
     left: Floats
     routed: Floats
     capacity: Floats
-    known: Bools
+    row: Ints
+    """Per table and locality: the row of `capacity` that holds for it, or NONE if that is yet to be found."""
     frontier: Ints
     queued: Bools
     totals: Floats

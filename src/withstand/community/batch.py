@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from withstand.arrays import Floats
-from withstand.community.arrays import Batch, Outcome, State
+from withstand.community.arrays import NONE, Batch, Outcome, State
 from withstand.community.layout import Layout
 from withstand.model.damage import Strike
 from withstand.model.factors import Draws
@@ -85,7 +85,7 @@ def new_state(layout: Layout, batch: Batch) -> State:
         stale=np.zeros(resources, bool),
         pool=np.zeros(len(plant.resources.queue_supply), np.uint32),
         capacity=np.zeros((tables, localities, localities)),
-        known=np.zeros((tables, localities), bool),
+        row=np.full((tables, localities), NONE, np.int64),
         frontier=np.zeros(localities, np.uint32),
         queued=np.zeros(localities, bool),
         totals=np.zeros((len(layout.tallies), 3)),

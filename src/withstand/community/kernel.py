@@ -117,6 +117,10 @@ def _refresh_damaged(
     for index in range(damaged):
         component = state.damaged[index]
         pool, done = plant.components.crew_pool[component], state.progress[plant.components.repair[component]] >= WHOLE
+        if done:
+            outcome.work[component, 1] = min(outcome.work[component, 1], step)
+            # In pyrecodes the other activities go on while any damage is left, if only by rounding.
+            done = not (state.damage[component] > 0 and recovery.has_work(plant, state, component))
         effort = 0.0
         if not done and state.free_crews[pool] > 0:
             state.free_crews[pool] -= case.rate[component] > 0  # no crew waits on a hopeless repair
@@ -125,8 +129,6 @@ def _refresh_damaged(
         changed |= recovery.plan_work(plant, state, need, component, effort > 0)
         state.effort[component], state.damaged[kept] = effort, component
         kept += not done
-        if done:
-            outcome.work[component, 1] = step
     return changed, kept
 
 
@@ -140,11 +142,12 @@ def _work(plant: Plant, state: State, case: Batch, step: int, damaged: int, outc
         component = state.damaged[index]
         if state.effort[component] > 0:
             outcome.work[component, 0] = min(outcome.work[component, 0], step)
+            was_damaged = state.damage[component] > NOTHING
             for increment in range(components.increments[components.calendar[component], step]):
                 if increment:
                     recovery.plan_work(plant, state, case.need, component, True)
                 recovery.advance(plant, state, duration, component, case.rate[component], state.effort[component])
-            finished += state.damage[component] <= NOTHING
+            finished += was_damaged and state.damage[component] <= NOTHING
     return finished
 
 

@@ -219,10 +219,14 @@ class Layout:
         return arrays.Links(
             table=indices(used.index(name) if name in used else NONE for name in resources),
             listed=np.array([resources[service].routes is not None for service in used], dtype=bool),
+            symmetric=np.array([resources[s].routes is None and self._all_two_way(s) for s in used], dtype=bool),
             outgoing_start=starts(map(len, outgoing.values())),
             target=indices(self._locality[target] for target, _ in ways).astype(np.uint32),
             supplies=lists([supplies for _, supplies in ways]),
         )
+
+    def _all_two_way(self, service: str) -> bool:
+        return all(each.placement.two_way for each in self.components if service in each.kind.supply)
 
     def _ways(self, service: str) -> list[tuple[str, str, list[int]]]:
         """The listed routes of a transfer resource, or else each link's hops."""

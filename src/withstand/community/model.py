@@ -143,7 +143,7 @@ class CommunityModel:
         if not 1 <= steps <= MOST_STEPS:
             raise InputError(f"max_steps is {steps}. Give a whole number from 1 to {MOST_STEPS:,}.")
         disruption = self.description.disruption.model_copy(update={"max_steps": steps})
-        return CommunityModel(self.description.model_copy(update={"disruption": disruption}))
+        return CommunityModel(self.description.model_copy(update={"disruption": disruption}), self._warnings)
 
     def _own_strike(self, draws: Draws) -> Strike:
         return own_strike(self._layout, self._exposures, draws)

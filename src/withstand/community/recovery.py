@@ -95,6 +95,14 @@ def plan_work(plant: Plant, state: State, need: Floats, component: int, working:
 
 
 @inlined
+def has_work(plant: Plant, state: State, component: int) -> bool:
+    start, found = plant.components.activity_start, False
+    for activity in range(start[component], start[component + 1]):
+        found |= _can_go_on(plant, state, activity)
+    return found
+
+
+@inlined
 def _can_go_on(plant: Plant, state: State, activity: int) -> bool:
     after, ready = plant.activities.after, state.progress[activity] < WHOLE
     for index in range(after.start[activity], after.start[activity + 1]):

@@ -1,11 +1,12 @@
 """Whether a supplier can reach a consumer: the capacity of the widest route between their localities.
 
-Capacities from one locality are worked out when first asked for, and kept until a link changes.
+Capacities from one locality are worked out when first asked for, and kept until a link changes. Localities
+that ample two-way links join have the same capacities, so they share them.
 """
 
 import numpy as np
 
-from withstand.community.arrays import Plant, State
+from withstand.community.arrays import NONE, Plant, State
 from withstand.compiled import inlined
 
 
@@ -16,8 +17,8 @@ def notice_changes(plant: Plant, state: State, service: int) -> None:
         link = supplies.items[index]
         changed |= state.routed[link] != state.present[link]
         state.routed[link] = state.present[link]
-    for locality in range(state.known.shape[1] if changed else 0):
-        state.known[plant.links.table[service], locality] = False
+    for locality in range(state.row.shape[1] if changed else 0):
+        state.row[plant.links.table[service], locality] = NONE
 
 
 @inlined
@@ -26,21 +27,22 @@ def reaches(plant: Plant, state: State, service: int, supplier: int, consumer: i
     table, ends = plant.links.table[service], plant.components.ends
     for side in range(1 if ends[supplier, 0] == ends[supplier, 1] else 2):
         source = ends[supplier, side]
-        if not state.known[table, source]:
-            _find_widest(plant, state, table, source)
-        widest = max(state.capacity[table, source, ends[consumer, 0]], state.capacity[table, source, ends[consumer, 1]])
+        if state.row[table, source] == NONE:
+            _find_widest(plant, state, table, source, state.ample[service])
+        row = state.row[table, source]
+        widest = max(state.capacity[table, row, ends[consumer, 0]], state.capacity[table, row, ends[consumer, 1]])
         if widest > amount or (widest == amount and not plant.rules.upstream):
             return True
     return False
 
 
 @inlined
-def _find_widest(plant: Plant, state: State, table: int, source: int) -> None:
+def _find_widest(plant: Plant, state: State, table: int, source: int, ample: float) -> None:
     """Widen outwards from the source. Listed routes are whole already, so they are not followed further."""
-    links, capacity, count = plant.links, state.capacity[table, source], state.known.shape[1]
+    links, capacity, count = plant.links, state.capacity[table, source], state.row.shape[1]
     for locality in range(count):
         capacity[locality] = 0.0
-    capacity[source], state.known[table, source] = np.inf, True
+    capacity[source], state.row[table, source] = np.inf, source
     state.frontier[0], first, waiting = source, 0, 1
     while waiting:
         here = state.frontier[first]
@@ -51,6 +53,8 @@ def _find_widest(plant: Plant, state: State, table: int, source: int) -> None:
                 width = min(width, state.routed[links.supplies.items[index]])
             if width > capacity[there]:
                 capacity[there] = width
+                if width >= ample and links.symmetric[table]:
+                    state.row[table, there] = source
                 if not links.listed[table] and not state.queued[there]:
                     last = first + waiting
                     state.frontier[last if last < count else last - count], state.queued[there] = there, True
