@@ -9,9 +9,9 @@ from withstand.cli import app
 HEADING = """\
 # Commands
 
-`MODEL` is a model file or the name of a bundled example. Results go to stdout; progress and notices go to stderr. The exit
-code is 0 on success, 2 for bad input, 1 for any other failure and 130 after Ctrl-C. A flag means the same on every command.
-Each command is a call of the [Python function](api.md) of the same name; `sensitivity` is `analyze_table`.
+`MODEL` is a model file or the name of a bundled example. Results go to stdout; progress and notices go to stderr.
+The exit code is 0 on success, 2 for bad input, 1 for any other failure and 130 after Ctrl-C. A flag means the same on
+every command. Each is a call of the [Python function](api.md) of the same name; `sensitivity` is `analyze_table`.
 """
 SHARED = ("--seed", "--workers", "--scheduler", "--force", "--json")
 

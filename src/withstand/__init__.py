@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from withstand.analyses.surrogates import surrogate
     from withstand.analyses.tables import analyze_table
     from withstand.analyses.variance import sobol
+    from withstand.conversion import convert
     from withstand.decisions.bounding import bounds
     from withstand.decisions.planning import plan
     from withstand.decisions.ranking import rank
     from withstand.decisions.scheduling import schedule
+    from withstand.formats.network_tables import from_networkx, from_tables
     from withstand.loading import from_function, load
     from withstand.model.factors import Factor
     from withstand.model.protocol import Model
@@ -42,6 +44,9 @@ _HOMES = {
     "schedule": "decisions.scheduling",
     "open_study": "opening",
     "simulate": "analyses.scenario",
+    "convert": "conversion",
+    "from_networkx": "formats.network_tables",
+    "from_tables": "formats.network_tables",
     "evaluate": "analyses.evaluation",
     "from_function": "loading",
     "load": "loading",
@@ -65,9 +70,12 @@ __all__ = [
     "analyze",
     "analyze_table",
     "bounds",
+    "convert",
     "double_loop",
     "evaluate",
     "from_function",
+    "from_networkx",
+    "from_tables",
     "load",
     "open_study",
     "plan",

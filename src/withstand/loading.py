@@ -8,7 +8,9 @@ from withstand.community.model import CommunityModel
 from withstand.dispatch.engine import SOLVERS
 from withstand.dispatch.model import DispatchModel
 from withstand.errors import InputError, require_choice
+from withstand.formats.documents import Document
 from withstand.formats.models import describe, is_parameter_file, open_model
+from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
 from withstand.model.functions import FunctionModel, named_factors
 from withstand.model.network import Network
@@ -19,7 +21,8 @@ from withstand.model.surrogate import SurrogateModel, is_surrogate
 def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any:
     """Read and validate a model: a YAML or JSON file, a bundled example's name, or the same keys as a dict.
 
-    A SALib parameter file or problem gives a model that has factors but runs elsewhere.
+    A pyrecodes main file gives a community, and a saved surrogate itself. A SALib parameter file or problem gives a
+    model that has factors but runs elsewhere.
 
     `solver` is "auto", "flow" (compiled, for lossless networks) or "highs" (for any network).
     """
@@ -28,7 +31,10 @@ def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any
         return as_model(source)
     if not isinstance(source, Mapping) and is_parameter_file(Path(source)):
         return read_parameters(Path(source))
-    document = open_model(source)
+    document, quirks = open_model(source), []
+    if is_main_file(document.data) and not isinstance(source, Mapping):
+        imported = pyrecodes_model(Path(source))
+        document, quirks = Document(document.source, imported.data), imported.warnings
     with document.locating():
         if is_surrogate(document.data):
             return SurrogateModel(document.data)
@@ -37,7 +43,7 @@ def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any
             return DispatchModel(description, solver)
         if solver != "auto":
             raise InputError("a community is not dispatched by a solver. Leave the solver out.")
-        return CommunityModel(description)
+        return CommunityModel(description, quirks)
 
 
 def from_function(

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from withstand.cli import bounds, decisions, designs, models, screening, studies, surrogates
+from withstand.cli import bounds, conversion, decisions, designs, models, screening, studies, surrogates
 from withstand.cli.terminal import say, show_warning
 from withstand.errors import InputError, Notice, WithstandError
 from withstand.version import __version__, command_line
@@ -28,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for group in (studies, models, decisions, designs, screening, surrogates, bounds):
+for group in (studies, models, decisions, designs, screening, surrogates, bounds, conversion):
     for command in group.COMMANDS:
         app.command()(command)
 

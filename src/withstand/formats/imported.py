@@ -8,7 +8,7 @@ from typing import Any
 from withstand.errors import InputError
 
 
-@dataclass
+@dataclass(repr=False)
 class Imported:
     data: dict[str, Any]
     """A model in our own format, as plain data."""
@@ -16,6 +16,26 @@ class Imported:
     """What the source does not say, and what was taken instead."""
     ignored: list[str] = field(default_factory=list)
     """What the source says and the model does not use."""
+    warnings: list[str] = field(default_factory=list)
+    """What may surprise the source's author."""
+
+
+def illustrative_disruption(
+    rule: str, horizon: int, chance: float = 0.05, outage: bool = False
+) -> tuple[dict[str, Any], str]:
+    """A disruption for a source that has none, so that the model runs; and the sentence that says so."""
+    weights = [round(1 / chance) - 1, 1]
+    failure = {
+        "damage": {"choice": [0, 1], "weights": weights},
+        "repair_time": 24,
+        **({"outage": True} if outage else {}),
+    }
+    said = (
+        f"THE DISRUPTION IS ILLUSTRATIVE: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs "
+        "start at "
+        f"step 6 and take 24, and the horizon is {horizon}. Replace it with your own."
+    )
+    return {"response_time": 6, "horizon": horizon, "curve": "step", "failures": {rule: failure}}, said
 
 
 def optional_module(name: str, extra: str, purpose: str) -> ModuleType:

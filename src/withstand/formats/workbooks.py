@@ -41,6 +41,18 @@ def sheet_as_csv(path: Path, sheet: str | None) -> str:
     return texts[tables[0]] if tables else ""
 
 
+def sheet_named(path: Path, name: str) -> str | None:
+    """How `read_table` is told the sheet of that name in any letter case, if there is one."""
+    import openpyxl
+
+    try:
+        with path.open("rb") as file:
+            titles = openpyxl.load_workbook(file, read_only=True).sheetnames
+    except Exception:  # reading the table will say what is wrong
+        return None
+    return next((f"{path}#{title}" for title in titles if title.strip().lower() == name), None)
+
+
 def _as_csv(sheet: Any, path: Path) -> str:
     sheet.reset_dimensions()
     text, cells = io.StringIO(), 0

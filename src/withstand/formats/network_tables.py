@@ -1,0 +1,220 @@
+"""A network from tables of nodes, links and dependencies, or from a NetworkX graph."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from withstand.errors import InputError, listing, require_choice, unknown
+from withstand.formats.imported import Imported, illustrative_disruption
+from withstand.formats.tables import read_table
+from withstand.model.network import Network
+from withstand.model.network_checks import check_structure
+from withstand.model.protocol import row_name
+from withstand.model.schema import validate
+
+Table: TypeAlias = str | Path | pd.DataFrame
+
+AMOUNTS = ("capacity", "demand", "balance", "weight", "priority", "storage", "initial")
+KEYS = {
+    "nodes": ("name", "kind", "resource", *AMOUNTS, "input", "output", "factor", "x", "y", "tags"),
+    "links": ("name", "from", "to", "capacity", "delay", "efficiency", "two_way", "reactance", "tags"),
+    "dependencies": ("node", "needs", "mode", "served"),
+}
+REQUIRED = {"nodes": ("name",), "links": ("from", "to"), "dependencies": ("node", "needs")}
+NAMES = ("name", "from", "to", "node", "needs", "resource", "input", "output", "tags")
+HORIZON = 48
+
+
+def from_tables(
+    nodes: Table,
+    links: Table,
+    dependencies: Table | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    resource: str | None = None,
+    two_way: bool = False,
+) -> Imported:
+    """A model from tables, given as files or DataFrames. Its `.data` is what `load` takes.
+
+    `columns` maps our column names to yours, in any table (`{"from": "Start"}`) or in one (`{"links.name": "ID"}`).
+    `resource` and `two_way` stand in where there is no such column.
+    """
+    reader, places, guessed = _Reader(columns or {}), {}, False
+    data: dict[str, Any] = {"format": 1, "name": Path(nodes).stem if isinstance(nodes, str | Path) else "Network"}
+    data |= {"resources": {}, "nodes": {}, "links": {}}
+    for where, row in reader.rows("nodes", nodes):
+        name, guessed = row.pop("name"), guessed or not {"kind", "balance"} & set(row)
+        if name in data["nodes"]:
+            raise InputError(f"{where}: the name '{name}' is used twice. Rename one.")
+        data["nodes"][name], places["nodes", name] = _node(row, resource, where), where
+    for where, row in reader.rows("links", links):
+        name = _free_name(row.pop("name", None), row, data)
+        data["links"][name], places["links", name] = ({"two_way": True} if two_way else {}) | row, where
+    for where, row in reader.rows("dependencies", dependencies) if dependencies is not None else ():
+        _add_need(data["nodes"], row, where)
+    reader.check_mapping_was_used()
+    named = (
+        r
+        for node in data["nodes"].values()
+        for r in (node.get("resource"), *node.get("inputs", ()), *node.get("outputs", ()))
+    )
+    data["resources"] = dict.fromkeys(filter(None, named), "")
+    data["disruption"], illustration = illustrative_disruption("links", HORIZON, outage=True)
+    _check(data, places)
+    assumptions = ["An empty capacity is unlimited. Users count equally unless they have a weight."]
+    if guessed:
+        assumptions.append(
+            "A node without a `kind` is a converter if it has an input, else a buffer if it has storage, a user if it "
+            "has a demand, a supplier if it has a capacity, and otherwise a transporter."
+        )
+    if not two_way:
+        assumptions.append("Links carry one way, from `from` to `to`, unless they have `two_way` or a reactance.")
+    if dependencies is not None:
+        assumptions.append("Without a `mode`, a node needs all the nodes listed for it.")
+    return Imported(data, [*assumptions, illustration], reader.ignored)
+
+
+def from_networkx(graph: Any, *, columns: Mapping[str, str] | None = None, resource: str | None = None) -> Imported:
+    """A model from a NetworkX graph whose attributes are named like the tables' columns. Undirected is two-way."""
+    nodes = [
+        {**_position(facts), **{k: v for k, v in facts.items() if k != "pos"}, "name": str(name)}
+        for name, facts in graph.nodes(data=True)
+    ]
+    links = [{**facts, "from": str(source), "to": str(target)} for source, target, facts in graph.edges(data=True)]
+    tables = pd.DataFrame(nodes), pd.DataFrame(links)
+    for table, what in zip(tables, ("the graph's nodes", "the graph's edges"), strict=True):
+        table.attrs["source"] = what
+    return from_tables(*tables, columns=columns, resource=resource, two_way=not graph.is_directed())
+
+
+def _position(facts: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(zip("xy", facts.get("pos", ()), strict=False))
+
+
+class _Reader:
+    def __init__(self, mapping: Mapping[str, str]) -> None:
+        for key in mapping:
+            require_choice("column to map", key, [name for t in KEYS for k in KEYS[t] for name in (k, f"{t}.{k}")])
+        self._mapping, self._seen = mapping, set[str]()
+        self.ignored: list[str] = []
+
+    def rows(self, kind: str, source: Table) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Where each row stands, and its cells that are not empty under our names."""
+        table = source if isinstance(source, pd.DataFrame) else read_table(source)
+        texts = source if isinstance(source, pd.DataFrame) else read_table(source, as_text=True).loc[table.index]
+        origin = table.attrs.get("source", f"the {kind}")
+        found = self._columns(kind, table, origin)
+        cells = {key: (texts if key in NAMES else table)[column].tolist() for key, column in found.items()}
+        for position in range(len(table)):
+            row = {key: values[position] for key, values in cells.items()}
+            row = {key: _name(value) if key in NAMES else value for key, value in row.items() if not _is_empty(value)}
+            where = row_name(table, position) if "source" in table.attrs else f"{origin}, {row_name(table, position)}"
+            if empty := [found[key] for key in REQUIRED[kind] if key not in row]:
+                raise InputError(f"{where}, column '{empty[0]}': the cell is empty. Fill it in.")
+            yield where, row | ({"tags": [tag.strip() for tag in row["tags"].split(",")]} if "tags" in row else {})
+
+    def _columns(self, kind: str, table: pd.DataFrame, origin: str) -> dict[str, Any]:
+        """The column behind each of our keys. One that is mapped to a key no longer stands for its own name."""
+        theirs = {_folded(column): column for column in table}
+        self._seen |= set(theirs)
+        asked = {key: self._mapping.get(f"{kind}.{key}", self._mapping.get(key)) for key in KEYS[kind]}
+        mapped = {key: theirs[_folded(name)] for key, name in asked.items() if name and _folded(name) in theirs}
+        found = {key: theirs[key] for key in asked if key in theirs and theirs[key] not in mapped.values()} | mapped
+        if absent := [key for key in REQUIRED[kind] if key not in found]:
+            raise InputError(
+                f"{origin} has no column '{absent[0]}', only {listing(table.columns)}. "
+                f"Map one to it, as with --column {absent[0]}=COLUMN."
+            )
+        if unused := [column for column in table if column not in found.values()]:
+            self.ignored.append(f"In {origin}, the columns {listing(unused, 30)}.")
+        return found
+
+    def check_mapping_was_used(self) -> None:
+        for column in self._mapping.values():
+            if _folded(column) not in self._seen:
+                raise InputError(f"in the mapping of columns: {unknown('column', column, sorted(self._seen))}")
+
+
+def _folded(column: Any) -> str:
+    return "_".join(str(column).casefold().replace("-", " ").split())
+
+
+def _is_empty(value: Any) -> bool:
+    return not isinstance(value, list | tuple | dict) and bool(pd.isna(value))
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def _node(row: dict[str, Any], resource: str | None, where: str) -> dict[str, Any]:
+    """Without a kind, what the row has decides it. A zero in a column that its kind lacks means "none"."""
+    position = {"position": [row.pop("x"), row.pop("y")]} if "x" in row and "y" in row else {}
+    if (balance := row.pop("balance", None)) is not None:
+        if isinstance(balance, str):
+            raise InputError(f"{where}: the balance '{balance}' is not a number. Correct it.")
+        row |= {"kind": "supplier", "capacity": balance} if balance > 0 else {"demand": -balance} if balance else {}
+    signs = {
+        "converter": row.get("input"),
+        "buffer": row.get("storage"),
+        "user": row.get("demand"),
+        "supplier": row.get("capacity"),
+    }
+    kind = (
+        str(row.pop("kind", None) or next((name for name, sign in signs.items() if sign), "transporter"))
+        .strip()
+        .lower()
+    )
+    own = {"user": ("demand", "weight", "priority"), "buffer": ("storage", "initial")}.get(kind, ("capacity",))
+    row = {key: value for key, value in row.items() if key in own or value != 0}
+    if kind == "transporter" and row.get("capacity") == 0:
+        del row["capacity"]
+    if kind == "converter":
+        row.pop("resource", None)
+        recipe = {"inputs": {row.pop("input", ""): 1}, "outputs": {row.pop("output", ""): row.pop("factor", 1)}}
+        return {"kind": kind, **recipe, **row, **position}
+    if not (carried := row.pop("resource", resource)):
+        raise InputError(f"{where}: it has no resource. Add a column `resource`, or name one for all with --resource.")
+    return {"kind": kind, "resource": carried, **row, **position}
+
+
+def _free_name(stated: str | None, row: dict[str, Any], data: dict[str, Any]) -> str:
+    """Links' ids often repeat the nodes', and parallel links their ends."""
+    stem = f"{row['from']}-{row['to']}" if stated is None else f"link {stated}" if stated in data["nodes"] else stated
+    names = (stem if copy == 1 else f"{stem} #{copy}" for copy in range(1, 10**6))
+    return next(name for name in names if name not in data["links"] and name not in data["nodes"])
+
+
+def _add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
+    """Rows of one node with the same mode, level and needed resource make one need."""
+    mode = str(row.get("mode", "all")).strip().lower()
+    for what, name, known in (
+        ("node", row["node"], nodes),
+        ("node", row["needs"], nodes),
+        ("mode", mode, ("any", "all")),
+    ):
+        if name not in known:
+            raise InputError(f"{where}: {unknown(what, name, known)}")
+    needs, resource = nodes[row["node"]].setdefault("needs", []), nodes[row["needs"]].get("resource")
+    alike = (
+        n
+        for n in needs
+        if mode in n and n.get("served") == row.get("served") and nodes[n[mode][0]].get("resource") == resource
+    )
+    if need := next(alike, None):
+        need[mode].append(row["needs"])
+    else:
+        needs.append({mode: [row["needs"]], **({"served": row["served"]} if "served" in row else {})})
+
+
+def _check(data: dict[str, Any], places: Mapping[tuple[str, str], str]) -> None:
+    """As a model file would be, but with the rows to blame."""
+    try:
+        check_structure(validate(Network, data))
+    except InputError as error:
+        where = places.get(error.place[:2], "the tables")  # type: ignore[arg-type]
+        raise InputError(", ".join([where, *map(str, error.place[2:3])]) + f": {error}") from None
