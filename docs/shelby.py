@@ -51,7 +51,8 @@ def read_tables(data: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
 def joined_scenarios(data: Path) -> pd.DataFrame:
     """The source's files, such as Set0/Sce1/Net_Water_Damaged_Arcs.txt, as a row per destroyed element."""
     rows = [
-        (int(path.parts[-3][3:]), int(path.parts[-2][3:]), path.stem.split("_")[1], *map(float, line.split()))
+        {"set": int(path.parts[-3][3:]), "scenario": int(path.parts[-2][3:]), "network": path.stem.split("_")[1]}
+        | dict(zip(("node", "end_node"), map(float, line.split()), strict=False))
         for path in data.rglob("Set*/Sce*/Net_*_Damaged_*.txt")
         for line in path.read_text().split("\n")
         if line.strip()
@@ -103,15 +104,15 @@ def investments(data: Path, study: withstand.Study) -> dict[str, Any]:
     return {f"protect {name}": {"harden": name, "by": 1, "cost": round(float(costs[name]), 1)} for name in names}
 
 
-def main(data: Path, out: Path) -> None:
+def main(data: Path, out: Path, n: int = 4096, max_runs: int = 200_000) -> None:
     description = describe(data)
-    study = withstand.analyze(withstand.load(description), 4096, fixing=True)
+    study = withstand.analyze(withstand.load(description), n, fixing=True)
 
     description["investments"] = investments(data, study)
     budget = round(BUDGET_SHARE * sum(each["cost"] for each in description["investments"].values()))
     model = withstand.load(description)
-    plan = withstand.plan(model, budget)
-    schedule = withstand.schedule(model, values={"event": WORST})
+    plan = withstand.plan(model, budget, n=n // 2, max_runs=max_runs)
+    schedule = withstand.schedule(model, values={"event": WORST}, max_runs=max_runs // 4)
 
     report = study.including(plan=plan, schedule=schedule).save(out)
     yaml = YAML()

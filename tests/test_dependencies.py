@@ -177,3 +177,70 @@ def test_events_come_from_a_table_and_rank_as_damage(tmp_path):
     assert study.runs["total"].mean() == 0.75
     assert set(study.indices["factor"]) == {"source.damage", "town.damage", "main.damage"}
     assert "main damage" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def with_events(events):
+    return withstand.load(
+        coupled({})
+        | {"disruption": {"horizon": 4, "events": events, "failures": {"all": {"outage": True, "repair_time": 2}}}}
+    )
+
+
+def test_events_named_by_numbers_are_found_by_those_numbers():
+    model = with_events({"2": ["b"], "1": [], "30": ["plant"]})
+    assert list(withstand.evaluate(model, pd.DataFrame({"event": [1, 2, 30]}))["total"]) == pytest.approx(
+        [1, 5 / 6, 0.5]
+    )
+    assert model.simulate({"event": "2"}).outputs["total"] == pytest.approx(5 / 6)
+    assert set(withstand.sample(model, 16)["event"]) == {1, 2, 30}
+    with pytest.raises(withstand.InputError, match="could also mean the event in that place"):
+        with_events({"2": ["b"], "calm": []})
+
+
+@pytest.mark.parametrize("usual", [0, 0.05, {"choice": [0, 1], "weights": [19, 1]}])
+def test_a_damage_table_keeps_the_stated_repair_time(usual):
+    model = withstand.load(coupled({"b": {"damage": usual, "outage": True, "repair_time": 3}}))
+    table = pd.DataFrame({"component": ["b"], "damage": [1]})
+    assert list(model.simulate(damage=table).served["homes"]) == [0, 0, 0, 8]
+    assert list(withstand.schedule(model, 1, damage=table).repairs.loc["b"]) == [0, 3]
+    with pytest.raises(withstand.InputError, match="how fast 'c' is repaired"):
+        model.simulate(damage=table.assign(component="c"))
+
+
+def test_a_mean_that_cannot_occur_is_pointed_out_and_a_default_replaces_it():
+    failure = {"damage": {"choice": [0, 1], "weights": [19, 1]}, "outage": True, "repair_time": 3}
+    assert "cannot occur" in withstand.simulate(withstand.load(coupled({"b": failure}))).notices[0]
+    failure["damage"]["default"] = 0
+    result = withstand.simulate(withstand.load(coupled({"b": failure})))
+    assert (result.outputs["total"], result.notices) == (1, [])
+    failure["damage"]["default"] = 2
+    with pytest.raises(withstand.InputError, match="2 cannot come from"):
+        withstand.load(coupled({"b": failure}))
+
+
+@pytest.mark.parametrize("curve", ["linear", "exponential", "trigonometric", "step"])
+def test_skipping_unchanged_steps_changes_nothing(curve):
+    failures = {
+        "c": {"damage": {"uniform": [0, 1]}, "repair_time": {"choice": [0, 1, 2.5, 3, 20]}},
+        "plant": {"magnitude": {"choice": [0, 6, 10]}, "recovery_rate": {"choice": [0, 2, 3]}, "response_time": 1.5},
+    }
+    data = coupled(failures)
+    data["disruption"] |= {"horizon": 9, "curve": curve}
+    for needs in (data["nodes"]["plant"]["needs"], {"all": "well"}):
+        data["nodes"]["plant"]["needs"] = data["nodes"]["pump"]["needs"] = needs
+        model = withstand.load(data)
+        table = withstand.sample(model, 24)
+        every_step = [model.simulate(row).performance for row in table.to_dict("records")]
+        np.testing.assert_array_equal(model.trace(table).curves, every_step)
+
+
+def test_priorities_pass_over_what_only_fails_alongside():
+    spares = {f"spare {i}": {"from": "well", "to": "pump", "capacity": 1} for i in range(14)}
+    events = {"big": ["b", *spares], "small": ["spare 0"], "calm": []}
+    data = coupled({"all": {"outage": True, "repair_time": 2}})
+    data["links"] = spares | data["links"]
+    data["disruption"]["events"] = events
+    study = withstand.analyze(withstand.load(data), 384, fixing=True)
+    gains = study.priorities.table.query("action == 'halve_damage'").set_index("element")["gain"]
+    assert gains.idxmax() == "b"
+    assert (gains["b"], gains.drop("b").abs().max()) == pytest.approx((1 / 3 / 12, 0), abs=2e-4)

@@ -64,9 +64,10 @@ def test_an_edited_function_is_noticed(tmp_path, no_figures):
 def test_a_killed_command_resumes_to_the_same_bits(stop, tmp_path):
     withstand.sample(withstand.load("gas-power"), 20_000).to_parquet(table := tmp_path / "in.parquet")
     arguments = ["evaluate", "gas-power", str(table), "--out", str(tmp_path / "out.parquet")]
-    with subprocess.Popen(
-        [sys.executable, "-m", "withstand", *arguments, "--workers", "1"], stderr=subprocess.PIPE
-    ) as process:
+    # A job in the background inherits an ignored Ctrl-C.
+    heeding = "import signal as s, withstand.cli as c; s.signal(s.SIGINT, s.default_int_handler); c.main()"
+    command = [sys.executable, "-c", heeding, *arguments, "--workers", "1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         while len(list(tmp_path.glob("*/chunks/0*.parquet"))) < 2 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)

@@ -58,6 +58,17 @@ def collect_notices(silently: bool = False) -> Iterator[list[str]]:
         _silent.reset(quiet)
 
 
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """For a side calculation whose notices would not be about the result."""
+    token = _collectors.set(())
+    try:
+        with collect_notices(silently=True):
+            yield
+    finally:
+        _collectors.reset(token)
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names joined by commas, cut short when there are many."""
     texts = [str(name) for name in names]

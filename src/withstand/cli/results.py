@@ -94,7 +94,7 @@ def show_ranking(
                 second.get((output, r.factor), ""),
             )
             for r in leading.itertuples()
-        ] or [("", "no factor stands above chance", "", "", "")]
+        ] or [("", "none above chance by this measure", "", "", "")]
         rows += [("" if place else output, *cells) for place, cells in enumerate(named)]
     titles = [(name or "").replace("_", " ").capitalize() for name in (measure, beside)]
     if rows:

@@ -20,9 +20,9 @@ from withstand.model.common import MOST_ELEMENT_STEPS, MOST_STEPS, phase_limits
 from withstand.model.community import Community
 from withstand.model.community_checks import ceilings, check_community, served_resources
 from withstand.model.correlations import correlation_matrix
-from withstand.model.damage import Part, Strike, damage_columns
+from withstand.model.damage import Part, Strike, damage_columns, filled_rates
 from withstand.model.factors import Draws
-from withstand.model.protocol import Traces, one_scenario
+from withstand.model.protocol import Traces, note_unset, one_scenario
 from withstand.model.quantities import span
 from withstand.model.roster import community_factors, exposures, list_components
 from withstand.model.upgrades import check_upgrades
@@ -90,10 +90,10 @@ class CommunityModel:
         return self
 
     def strike(self, scenarios: pd.DataFrame) -> Strike:
-        whole = self._own_strike(checked_draws(self.factors, self._ceilings, scenarios))
-        return Strike(
-            whole.damage[:, self._vulnerable], whole.rate[:, self._vulnerable], whole.start[:, self._vulnerable]
-        )
+        return self._narrowed(self._own_strike(checked_draws(self.factors, self._ceilings, scenarios)))
+
+    def tabled_strike(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Strike:
+        return self._narrowed(self._tabled(table, checked_draws(self.factors, self._ceilings, scenario)))
 
     def simulate(
         self,
@@ -111,6 +111,8 @@ class CommunityModel:
             return self._with_max_steps(max_steps).simulate(values, damage=damage)
         scenario = one_scenario(self.factors, values)
         draws = checked_draws(self.factors, self._ceilings, scenario)
+        if damage is None:
+            note_unset(self.factors, values)
         if isinstance(damage, Strike):
             strike = self._widened(damage)
         else:
@@ -148,6 +150,9 @@ class CommunityModel:
     def _own_strike(self, draws: Draws) -> Strike:
         return own_strike(self._layout, self._exposures, draws)
 
+    def _narrowed(self, whole: Strike) -> Strike:
+        return Strike._make([*(values[:, self._vulnerable] for values in whole[:3]), None])
+
     def _widened(self, strike: Strike) -> Strike:
         """From a column per part to one per component."""
         if len(self.parts) == len(self.components):
@@ -160,15 +165,12 @@ class CommunityModel:
 
     def _tabled(self, table: pd.DataFrame, draws: Draws) -> Strike:
         damage, stated = damage_columns(table, [each.name for each in self.components])
-        usual = repair_rates(self.components, damage[None], draws)[0]
-        for component, hit, rate, own in zip(self.components, damage, stated, usual, strict=True):
+        for component, hit in zip(self.components, damage, strict=True):
             if hit > 0 and component.kind.indestructible:
                 raise InputError(f"'{component.name}' is indestructible, but has damage {hit:g}. Set that to 0.")
-            if hit > 0 and np.isnan(rate) and own == 0:
-                raise InputError(f"nothing says how fast '{component.name}' is repaired. Give it a `repair_rate`.")
-        return self._own_strike(draws)._replace(
-            damage=damage[None], rate=np.where(np.isnan(stated), usual, stated)[None]
-        )
+        usual = repair_rates(self.components, damage[None], draws)[0]
+        rate = filled_rates([each.name for each in self.components], damage, stated, np.where(usual > 0, usual, np.nan))
+        return self._own_strike(draws)._replace(damage=damage[None], rate=rate[None])
 
     def _run(self, draws: Draws, strike: Strike, record: bool) -> Outcome:
         steps = metrics.steps_needed(

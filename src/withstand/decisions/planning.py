@@ -15,7 +15,7 @@ from withstand.decisions.objectives import Objective, exact_or_interval, objecti
 from withstand.decisions.portfolio import Appraiser, Plan, Portfolio
 from withstand.decisions.search import affordable, best_plan
 from withstand.decisions.trials import scenarios_of
-from withstand.errors import InputError, collect_notices, notify
+from withstand.errors import InputError, collect_notices, notify, without_notices
 from withstand.model.damage import Damageable, damageable
 from withstand.model.protocol import Model
 from withstand.runs.runner import Running
@@ -79,7 +79,8 @@ def plan(
     budgets = [share * portfolio.whole_cost for share in FRONTIER] if budget is None else [budget]
     with collect_notices() as notices:
         _say_if_too_little(portfolio, budgets[-1])
-        rankings = ranking.rank(target, n, seed=seed, **running)
+        with without_notices():
+            rankings = ranking.rank(target, n, seed=seed, **running)
         rows, exhaustive, winner = [], True, portfolio.nothing
         for amount in budgets:
             rivals = {"none": portfolio.nothing} | {

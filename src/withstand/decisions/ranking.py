@@ -108,8 +108,11 @@ class _Ranker:
         self.reference, self.sample = one_scenario(model.factors, values), sample.assign(**values)
         self.damage_factors = [f.name for f in model.factors if f.parameter in DAMAGE_KEYS and f.element]
         self.pace_factors = {f.element: f.name for f in model.factors if f.parameter in PACE_KEYS}
-        # Under a hazard or a table of events, the scenario at the means may damage nothing, so nothing is held there.
-        self.has_typical = not any(f.parameter in ("damage_draw", "event_row") for f in model.factors)
+        # With a hazard, events or all-or-nothing damage, the mean scenario is no typical one, so nothing is held there.
+        self.has_typical = not any(
+            f.parameter in ("damage_draw", "event_row") or (f.parameter in DAMAGE_KEYS and f.distribution.choice)
+            for f in model.factors
+        )
         failing = [part.calibrated for part in model.parts]
         self.criticality = criticality(model, self.reference, self._probabilities(), running)[failing]
 
@@ -150,7 +153,8 @@ class _Ranker:
         rows = indices[["estimate", "low", "high"]].rename(columns={"estimate": "score"})
         rows = rows.assign(score=rows["score"].fillna(0.0), significant=indices["significant"].eq(True))
         if not rows["significant"].any():
-            notify(f"No element stands above chance for {phase} by the method '{method}', so severity gives the order.")
+            why = "No element stands above chance" if len(indices.dropna()) else "No element has a factor to rank"
+            notify(f"{why} for {phase} by the method '{method}', so severity gives the order.")
         return self._listed(method, phase, rows)
 
     def _listed(self, method: str, phase: str, rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,11 +14,11 @@ from withstand.decisions.objectives import objective_for
 from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
 from withstand.decisions.ranking import rank
 from withstand.decisions.trials import Trials
-from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.errors import InputError, collect_notices, listing, notify, without_notices
 from withstand.model.common import Phases
 from withstand.model.crews import repair_times
-from withstand.model.damage import Damageable, Strike, damageable, names_components, tabled_strike
-from withstand.model.protocol import Model, one_scenario
+from withstand.model.damage import Damageable, Strike, damageable, names_components
+from withstand.model.protocol import Model, note_unset, one_scenario
 from withstand.model.schema import validate
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, generator
@@ -92,8 +92,10 @@ def schedule(
         raise InputError("say how many crews there are, with --crews or under disruption.crews.")
     limited, aim = _with_crews(target, crews), objective_for(target, output)
     scenario, names = one_scenario(target.factors, values), [part.name for part in target.parts]
-    strike = target.strike(scenario) if damage is None else tabled_strike(target, scenario, damage)
+    strike = target.strike(scenario) if damage is None else target.tabled_strike(scenario, damage)
     with collect_notices() as notices:
+        if damage is None:
+            note_unset(target.factors, values)
         durations = repair_times(strike)[0]
         jobs = _jobs(names, durations)
         ordered = _Ordered(strike, np.setdiff1d(np.arange(len(names)), jobs))
@@ -149,7 +151,8 @@ def _rules(
 ) -> dict[str, Order]:
     """The orders that rules of thumb give. Ties keep the file's order."""
     fails = any(part.calibrated for part in model.parts)
-    ranked = rank(model, RANKING_RUNS, seed=seed, **running).order("phase_by_phase", "recovery") if fails else []
+    with without_notices():
+        ranked = rank(model, RANKING_RUNS, seed=seed, **running).order("phase_by_phase", "recovery") if fails else []
     place = {name: index for index, name in enumerate(ranked)}
     keys = {
         "largest_first": [-hit * part.size for hit, part in zip(strike.damage[0], model.parts, strict=True)],

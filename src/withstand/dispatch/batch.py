@@ -9,7 +9,7 @@ from withstand.dispatch.layout import Layout
 from withstand.metrics import steps_needed
 from withstand.model.damage import Strike
 from withstand.model.factors import Draws
-from withstand.model.failures import EVENT
+from withstand.model.failures import EVENT, event_rows
 from withstand.model.hazard import hazard_damage, rate_from_time
 from withstand.model.network import User
 from withstand.model.network_factors import exposures
@@ -75,8 +75,8 @@ def _initial_stock(layout: Layout, draws: Draws) -> Floats:
     return arrivals
 
 
-def own_strike(layout: Layout, draws: Draws) -> Strike:
-    """What the file says, with amounts as shares of each failing element's peak capacity."""
+def own_strike(layout: Layout, draws: Draws, instead: Floats | None = None) -> Strike:
+    """What the file says, with amounts as shares of peak capacity; or how it would repair the damage `instead`."""
     network, disruption = layout.network, layout.network.disruption
     failures, capacity = disruption.failures.values(), _peaks(layout, draws)
 
@@ -85,10 +85,11 @@ def own_strike(layout: Layout, draws: Draws) -> Strike:
 
     damage = shares([f.magnitude or 0.0 for f in failures]) + draws.matrix([f.damage or 0.0 for f in failures])
     if disruption.events:
-        damage += layout.event_damage[draws.columns([EVENT])[:, 0].astype(np.int64) - 1]
+        damage += layout.event_damage[event_rows(network, draws.columns([EVENT])[:, 0])]
     time = draws.matrix([failure.repair_time or 0.0 for failure in failures])
     if network.hazard and (shaken := exposures(network)):
         damage[:, list(shaken)], time[:, list(shaken)] = hazard_damage(network.hazard, list(shaken.values()), draws)
+    damage = damage if instead is None else instead
     timed = [failure.repair_time is not None or failure.fragility is not None for failure in failures]
     rate = np.where(timed, rate_from_time(damage, time), shares([f.recovery_rate or 0.0 for f in failures]))
     starts = [disruption.response_time if f.response_time is None else f.response_time for f in failures]
@@ -97,7 +98,7 @@ def own_strike(layout: Layout, draws: Draws) -> Strike:
 
 def _peaks(layout: Layout, draws: Draws) -> Floats:
     """[scenario, failure]: the failing element's highest capacity, in the file's units."""
-    profiles = [layout.failure_scale(name).values for name in layout.network.disruption.failures]
+    profiles = [scale.values for scale in layout.failure_scales]
     peaks = draws.matrix([each.profile[0] for each in profiles])
     for index, each in enumerate(profiles):
         if len(each.profile) > 1 or each.scale != 1:
@@ -109,7 +110,7 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
 def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batch:
     """The same scenarios once the failure has struck."""
     disruption, capacity = layout.network.disruption, _peaks(layout, draws)
-    worth = [layout.failure_scale(name).worth for name in disruption.failures]
+    worth = [scale.worth for scale in layout.failure_scales]
     return intact._replace(
         magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
         recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),

@@ -45,14 +45,15 @@ class Engine:
         self._means = means
         network = layout.network
         self._has_transit = any(link.delay for link in network.links.values())
-        has_profiles = any(len(series.values.profile) > 1 for series in layout.series)
         self._steady_is_uncertain = any(
-            has_profiles or place[-1] not in ("initial", "storage")
+            layout.has_profiles or place[-1] not in ("initial", "storage")
             for place, _ in uncertain_numbers((network.nodes, network.links))
         )
         self._is_uncertain = any(uncertain_numbers((network.nodes, network.links)))
         self._intact = np.empty((1, 0))
-        first_step = self._struck(means)._replace(steps=np.array([1]))
+        # At the means a table of events gives its worst, while most events leave nearly everything intact.
+        typical = self._before_failure(means) if network.disruption.events else self._struck(means)
+        first_step = typical._replace(steps=np.array([1]))
         self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
 
     def run(self, draws: Draws, record: bool = False, strike: Strike | None = None) -> Outcome:

@@ -19,7 +19,7 @@ from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.program import NOWHERE, Program
 from withstand.dispatch.simplex import Basis, Flows
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
-from withstand.dispatch.timeline import Timeline, apply_step, fill_table, new_timeline
+from withstand.dispatch.timeline import Timeline, apply_step, fill_table, first_whole_step, new_timeline
 from withstand.dispatch.tree import Graph
 from withstand.model.factors import Draws
 from withstand.model.quantities import Uncertain
@@ -39,6 +39,8 @@ class Plan(NamedTuple):
     reward_unit: int
     prices_vary: bool
     """Whether they change from step to step."""
+    memoryless: bool
+    """Whether a step's result depends on its own damage alone: there is no stock, delay or profile."""
     level_arc: Ints
     """[step, activity]: the arc that carries it."""
     needed: Ints
@@ -76,6 +78,7 @@ class FlowSolver:
             service_cost=cost[service_arc],
             reward_unit=costs.unit,
             prices_vary=any(len(series.values.profile) > 1 for series in demands),
+            memoryless=not (layout.arrival_depth or layout.has_profiles),
             level_arc=arcs(list(range(len(layout.activities))), applied_steps(program)),
             needed=np.union1d(self._timeline.delayed, self._timeline.users),
         )
@@ -146,11 +149,18 @@ def _dispatch(
     flat_table: Floats,
 ) -> tuple[int, int]:
     """Run every scenario. Returns the scenario and step of a failed solve, or NOWHERE twice."""
+    skips = plan.memoryless and outcome.levels.shape[1] == 0
     for scenario in range(len(batch.steps)):
-        fill_table(timeline, batch, scenario, plan.lookahead, outcome.table, outcome.status)
+        steps = solved = batch.steps[scenario]
+        if skips:
+            solved = int(min(steps, first_whole_step(batch, scenario) + 1))
+        fill_table(timeline, batch, scenario, solved + plan.lookahead, outcome.table, outcome.status)
         simplex.restart(plan.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
-        for step in range(batch.steps[scenario]):
+        for step in range(steps):
+            if step >= solved or (skips and step and _repeats(outcome, step, timeline.gates)):
+                outcome.performance[scenario, step] = outcome.performance[scenario, step - 1]
+                continue
             limits = flat_table[step * timeline.width :]
             simplex.advance(work.flows, plan.varying)
             if plan.prices_vary or (reprice and step == 0):
@@ -161,6 +171,15 @@ def _dispatch(
             if outcome.levels.shape[1]:
                 _record(plan, work, outcome.levels[scenario, step:])
     return NOWHERE, NOWHERE
+
+
+@inlined
+def _repeats(outcome: Outcome, step: int, gates: Gates) -> bool:
+    """Whether a step has the limits of the one before. Those that starvation has altered since prove nothing."""
+    same = not gates.watches_service
+    for column in range(outcome.table.shape[1]):
+        same &= outcome.table[step, column] == outcome.table[step - 1, column]
+    return same
 
 
 @inlined

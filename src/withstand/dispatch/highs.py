@@ -70,7 +70,7 @@ class HighsSolver:
         self, highs: highspy.Highs, reactances: Floats, batch: Batch, scenario: int, outcome: Outcome
     ) -> None:
         program, timeline, pricing = self._program, self._timeline, new_pricing(self._program)
-        fill_table(timeline, batch, scenario, program.steps, outcome.table, outcome.status)
+        fill_table(timeline, batch, scenario, batch.steps[scenario] + program.steps, outcome.table, outcome.status)
         intact = np.full(timeline.width, np.inf)
         intact[: len(timeline.series_start) - 1] = batch.nominal[scenario, timeline.series_start[:-1]]
         shares = self._kirchhoff.add_to(highs, reactances) if self._kirchhoff else reactances

@@ -86,6 +86,12 @@ class Layout:
         self.unlimited_column = len(self.series) + len(self.arrival_depth)
         self.width = self.unlimited_column + 1
         self.event_damage = event_damage(network)
+        self.failure_scales = [
+            Series(name, as_profile(1.0), 1.0) if each.outage else self.series[self.series_of[name]]
+            for name, each in failures.items()
+        ]
+        """What each failure's damage is a share of. An outage is counted in plain shares."""
+        self.has_profiles = any(len(series.values.profile) > 1 for series in self.series)
         self.users = self.having(Role.SERVE)
         self.buffers = self.having(Role.HOLD)
         self.has_lines = any(link.reactance is not None for link in network.links.values())
@@ -103,12 +109,6 @@ class Layout:
             return 1.0  # about the largest demand
         series = self.series[self.series_of[element]]
         return float(peak(series.values)) * series.worth
-
-    def failure_scale(self, element: str) -> Series:
-        """What a failure's damage is a share of. An outage is counted in plain shares."""
-        if self.network.disruption.failures[element].outage:
-            return Series(element, as_profile(1.0), 1.0)
-        return self.series[self.series_of[element]]
 
     def limit_column(self, activity: Activity) -> int:
         if activity.role is Role.ARRIVE:

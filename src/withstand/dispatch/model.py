@@ -26,13 +26,13 @@ from withstand.model.ceilings import checked_draws
 from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
 from withstand.model.crews import assign_crews, repair_times, staffed
-from withstand.model.damage import Part, Strike, names_components, tabled_strike
+from withstand.model.damage import Part, Strike, damage_columns, filled_rates, names_components
 from withstand.model.factors import Draws, Factor, at_means
-from withstand.model.failures import EVENT, damage_factors, with_rules_applied
+from withstand.model.failures import EVENT, damage_factors, event_rows, with_rules_applied
 from withstand.model.network import Failure, Network
 from withstand.model.network_checks import ceilings, check_network, check_structure
 from withstand.model.network_factors import network_factors
-from withstand.model.protocol import Traces, one_scenario, row_name
+from withstand.model.protocol import Traces, note_unset, one_scenario, row_name
 from withstand.model.schema import validate
 from withstand.model.units import common_units
 from withstand.model.upgrades import check_upgrades
@@ -87,6 +87,16 @@ class DispatchModel:
     def strike(self, scenarios: pd.DataFrame) -> Strike:
         return own_strike(self._layout, checked_draws(self.factors, self._ceilings, scenarios))
 
+    def tabled_strike(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Strike:
+        failures = self.description.disruption.failures
+        damage, stated = damage_columns(table, list(failures))
+        own = own_strike(self._layout, checked_draws(self.factors, self._ceilings, scenario), damage[None])
+        # A fragility's repair time goes with a damage state, which the table does not name.
+        silent = [name in self._uncalibrated or each.fragility is not None for name, each in failures.items()]
+        return own._replace(
+            rate=filled_rates(list(failures), damage, stated, np.where(silent, np.nan, own.rate[0]))[None]
+        )
+
     def causes(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
         """The columns to rank, and their factors. An event's number explains nothing, so its damage stands in."""
         if not self.description.disruption.events:
@@ -95,7 +105,7 @@ class DispatchModel:
             damage_factors(self.description, self._layout.event_damage),
             [f for f in self.factors if not f.levels],
         )
-        damage = self._layout.event_damage[:, list(derived)][scenarios[EVENT].to_numpy(dtype=np.int64) - 1]
+        damage = self._layout.event_damage[:, list(derived)][event_rows(self.description, scenarios[EVENT].to_numpy())]
         table = pd.DataFrame(damage, scenarios.index, [factor.name for factor in derived.values()])
         return pd.concat([scenarios.drop(columns=EVENT), table], axis=1), [*others, *derived.values()]
 
@@ -122,12 +132,11 @@ class DispatchModel:
         capacity, and a row for each failure in order; or a column `component` that names the damaged elements.
         """
         scenario = one_scenario(self.factors, values)
-        if damage is None and self.description.disruption.events and EVENT not in (values or {}):
-            worst = list(self.description.disruption.events)[int(scenario[EVENT].iloc[0]) - 1]
-            notify(f"No event was chosen, so this is the one with the most damage: '{worst}'. Choose with --event.")
+        if damage is None:
+            note_unset(self.factors, values)
         if isinstance(damage, pd.DataFrame):
             model = self.exposed() if names_components(damage) else self
-            return model.simulate(values, damage=tabled_strike(model, scenario, damage))
+            return model.simulate(values, damage=model.tabled_strike(scenario, damage))
         draws, strike, outcome = self._dispatch(scenario, damage, record=True)
         outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
         horizon = float(draws(self.description.disruption.horizon)[0])

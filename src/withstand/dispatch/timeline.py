@@ -74,10 +74,13 @@ def new_table(layout: Layout, steps: int, lookahead: int) -> Floats:
 
 
 @kernel
-def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, table: Floats, status: Ints) -> None:
-    """Write a scenario's capacities, demands and first arrivals, and the nodes that its damage brings down."""
+def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, table: Floats, status: Ints) -> None:
+    """Write a scenario's capacities, demands and first arrivals, and the nodes that its damage brings down.
+
+    `reach` is the number of steps to be solved, plus the look-ahead.
+    """
     arrivals = batch.arrivals[scenario]
-    rows = batch.steps[scenario] + max(lookahead, len(arrivals))
+    rows = min(reach + len(arrivals), len(table))
     _fill_nominal(timeline.series_start, batch.nominal[scenario], rows, table)
     first = len(timeline.series_start) - 1
     for step in range(len(arrivals)):
@@ -92,6 +95,17 @@ def fill_table(timeline: Timeline, batch: Batch, scenario: int, lookahead: int, 
     for step in range(last_change if status.shape[1] else 0):
         cascade(timeline.gates, status[step], table[step], table[step], False)
         shut_links(timeline.gates, status[step], table[step])
+
+
+@inlined
+def first_whole_step(batch: Batch, scenario: int) -> float:
+    """A step by which every repair has ended; infinite if one never does."""
+    latest = 0.0
+    for failure, magnitude in enumerate(batch.magnitude[scenario]):
+        if magnitude > 0:
+            end = batch.repair_start[scenario, failure] + magnitude / batch.recovery_rate[scenario, failure]
+            latest = max(latest, np.ceil(end))
+    return latest
 
 
 @inlined

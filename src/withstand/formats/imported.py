@@ -26,14 +26,13 @@ def illustrative_disruption(
     """A disruption for a source that has none, so that the model runs; and the sentence that says so."""
     weights = [round(1 / chance) - 1, 1]
     failure = {
-        "damage": {"choice": [0, 1], "weights": weights},
+        "damage": {"choice": [0, 1], "weights": weights, "default": 0},
         "repair_time": 24,
         **({"outage": True} if outage else {}),
     }
     said = (
         f"THE DISRUPTION IS ILLUSTRATIVE: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs "
-        "start at "
-        f"step 6 and take 24, and the horizon is {horizon}. Replace it with your own."
+        f"start at step 6 and take 24, and the horizon is {horizon}. Replace it with your own."
     )
     return {"response_time": 6, "horizon": horizon, "curve": "step", "failures": {rule: failure}}, said
 

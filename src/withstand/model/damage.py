@@ -55,6 +55,10 @@ class Damageable(CurveModel, Protocol):
 
     def strike(self, scenarios: pd.DataFrame) -> Strike: ...
 
+    def tabled_strike(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Strike:
+        """A user's damage table in one scenario. Where it gives no repair rate, the model's rate or time holds."""
+        ...
+
     def simulate(
         self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | Strike | None = None
     ) -> Any: ...
@@ -107,11 +111,9 @@ def names_components(table: pd.DataFrame) -> bool:
     return any(str(column).strip().lower() == "component" for column in table)
 
 
-def tabled_strike(model: Damageable, scenario: pd.DataFrame, table: pd.DataFrame) -> Strike:
-    """A user's damage table as a strike. Where it gives no repair rate, the model's own holds."""
-    damage, stated = damage_columns(table, [part.name for part in model.parts])
-    own = model.strike(scenario)
-    for part, hit, rate, usual in zip(model.parts, damage, stated, own.damage[0], strict=True):
-        if hit > 0 and np.isnan(rate) and (usual == 0 or not part.calibrated):
-            raise InputError(f"nothing says how fast '{part.name}' is repaired. Give it a `repair_rate`.")
-    return own._replace(damage=damage[None], rate=np.where(np.isnan(stated), own.rate, stated))
+def filled_rates(names: Sequence[str], damage: Floats, stated: Floats, usual: Floats) -> Floats:
+    """A table's repair rates, and the model's `usual` ones where it has none. NaN is a rate that is not known."""
+    rates = np.where(np.isnan(stated), usual, stated)
+    if len(unknown_pace := np.flatnonzero(np.isnan(rates) & (damage > 0))):
+        raise InputError(f"nothing says how fast '{names[unknown_pace[0]]}' is repaired. Give it a `repair_rate`.")
+    return np.nan_to_num(rates)

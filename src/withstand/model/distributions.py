@@ -73,6 +73,7 @@ class Distribution(Section):
     truncate: tuple[Finite | None, Finite | None] | None = Field(
         None, description="[low, high]: values outside are never drawn; `null` leaves a side open"
     )
+    default: Finite | None = Field(None, description="What stands in for its mean wherever it is not drawn or set")
     name: Name | None = Field(None, description="The factor's name; by default its place, as `S1.magnitude`")
     group: Name | None = Field(None, description="Factors of one group can be ranked as one")
     label: Name | None = Field(None, description="What the report calls it; by default made from its place")
@@ -92,6 +93,12 @@ class Distribution(Section):
             raise InputError("weights belong to `choice`. Remove them.", ("weights",))
         if self.truncate is not None and not self._kept[1] - self._kept[0] > 1e-9:
             raise InputError("the truncation leaves nothing to draw. Widen it.", ("truncate",))
+        return self
+
+    @model_validator(mode="after")
+    def _check_default(self) -> Self:
+        if self.default is not None and not self.support[0] <= self.default <= self.support[1]:
+            raise InputError(f"{self.default:g} cannot come from {self}. Give a value that can.", ("default",))
         return self
 
     def _check_choice(self, values: tuple[float, ...]) -> None:

@@ -27,13 +27,12 @@ class Factor:
     limits: Limits = field(default=Limits(), repr=False)
     element_type: str | None = None
     levels: tuple[str, ...] = field(default=(), repr=False)
-    """If it numbers some cases from 1, their names."""
-    usual: float | None = field(default=None, repr=False)
+    """If its choices number some cases, their names."""
 
     @property
     def mean(self) -> float:
-        """What it takes when it is not set: its mean, or for numbered cases the `usual` one."""
-        return self.distribution.mean if self.usual is None else self.usual
+        """What it takes when it is not set: its mean, unless the distribution states a `default`."""
+        return self.distribution.mean if self.distribution.default is None else self.distribution.default
 
 
 @dataclass(frozen=True)

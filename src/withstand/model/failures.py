@@ -1,13 +1,14 @@
 """Failures that are stated for many elements at once: by rule, or by a table of events."""
 
+import re
+
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, unknown
 from withstand.model.distributions import Distribution
 from withstand.model.factors import Factor, own_copy
 from withstand.model.network import Failure, Network
-from withstand.model.quantities import Limits
 from withstand.model.schema import validate
 
 EVENT = "event"
@@ -56,20 +57,40 @@ def event_damage(network: Network) -> Floats:
     return damage
 
 
+def event_numbers(network: Network) -> Floats:
+    """What stands for each event in a table of scenarios: its name if all are numbers, else its place from 1."""
+    names, places = list(network.disruption.events), np.arange(1.0, len(network.disruption.events) + 1)
+    numeric = [re.fullmatch(r"-?\d{1,14}(\.\d+)?", name) is not None for name in names]
+    if all(numeric) and len(set(map(float, names))) == len(names):
+        return np.array(names, dtype=float)
+    for name, place, is_number in zip(names, places, numeric, strict=True):
+        if is_number and float(name) != place and float(name) in places:
+            raise InputError(
+                f"in a table, '{name}' could also mean the event in that place. Put a word in front of its name.",
+                ("disruption", "events", name),
+            )
+    return places
+
+
+def event_rows(network: Network, values: Floats) -> Ints:
+    """The positions of the events that these values of the factor stand for."""
+    numbers = event_numbers(network)
+    order = np.argsort(numbers)
+    return order[np.searchsorted(numbers[order], values)]
+
+
 def event_factors(network: Network) -> list[Factor]:
-    """The event's number, from 1. It has no meaningful mean, so a single scenario takes the most damaging one."""
+    """The event's number. It has no meaningful mean, so a single scenario takes the most damaging one."""
     events, weights = network.disruption.events, network.disruption.event_weights
     for name in weights:
         if name not in events:
             raise InputError(unknown("event", name, events), ("disruption", "event_weights", name))
     if not events:
         return []
-    law = validate(
-        Distribution, {"choice": list(range(1, len(events) + 1)), "weights": [weights.get(name, 1) for name in events]}
-    )
-    worst = 1.0 + int(np.argmax([sum(hits.values()) for hits in events.values()]))
-    limits = Limits(1, len(events))
-    return [Factor(EVENT, law, label="Event", parameter="event_row", limits=limits, levels=tuple(events), usual=worst)]
+    numbers = event_numbers(network).tolist()
+    worst = numbers[int(np.argmax([sum(hits.values()) for hits in events.values()]))]
+    law = {"choice": numbers, "weights": [weights.get(name, 1) for name in events], "default": worst}
+    return [Factor(EVENT, validate(Distribution, law), label="Event", parameter="event_row", levels=tuple(events))]
 
 
 def damage_factors(network: Network, damage: Floats) -> dict[int, Factor]:

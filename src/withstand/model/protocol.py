@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats
-from withstand.errors import InputError, listing, unknown
+from withstand.errors import InputError, listing, notify, unknown
 from withstand.model.factors import Factor
 
 
@@ -75,11 +75,9 @@ def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
 
 def _numbered(factor: Factor, scenarios: pd.DataFrame) -> pd.Series:
     """A column of cases, given by name or by number, as numbers."""
-    column = scenarios[factor.name]
-    numbers = (
-        column if pd.api.types.is_numeric_dtype(column) else column.map({n: i for i, n in enumerate(factor.levels, 1)})
-    )
-    if len(wrong := np.flatnonzero(~numbers.isin(range(1, len(factor.levels) + 1)))):
+    column, known = scenarios[factor.name], dict(zip(factor.levels, factor.distribution.choice or (), strict=True))
+    numbers = column if pd.api.types.is_numeric_dtype(column) else column.map(known)
+    if len(wrong := np.flatnonzero(~numbers.isin(known.values()))):
         raise InputError(
             f"{row_name(scenarios, wrong[0])}: {unknown(factor.name, column.iloc[wrong[0]], factor.levels)}"
         )
@@ -92,6 +90,19 @@ def _what_is_wrong(cell: Any, number: float, factor: Factor) -> str:
     if not np.isfinite(number):
         return f"'{cell}' is not a finite number. Write one."
     return f"{number:g} is {'negative' if number < 0 else 'out of range'}. It must be {factor.limits}."
+
+
+def note_unset(factors: Sequence[Factor], values: Mapping[str, Any] | None) -> None:
+    """Say where a single scenario rests on a value that the user may not expect."""
+    unset = [factor for factor in factors if factor.name not in (values or {}) and factor.distribution.choice]
+    for factor in (factor for factor in unset if factor.levels):
+        name = factor.levels[(factor.distribution.choice or ()).index(factor.mean)]
+        notify(f"No event was chosen, so this is the one with the most damage: '{name}'. Choose with --event.")
+    if between := [factor.name for factor in unset if factor.mean not in (factor.distribution.choice or ())]:
+        notify(
+            f"The means of {listing(between, 4)} are not among their choices, so this scenario cannot occur. "
+            "Set them, or give their distributions a `default`."
+        )
 
 
 def one_scenario(factors: Sequence[Factor], values: Mapping[str, float] | None) -> pd.DataFrame:

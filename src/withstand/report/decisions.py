@@ -13,7 +13,7 @@ from withstand.decisions.scheduling import Schedule
 from withstand.errors import listing
 from withstand.metrics import PHASES
 from withstand.report.outcomes import draw_curves, performance_axes
-from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, sections
+from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, resolving, sections
 from withstand.report.style import BLUE, GREY, INK, METHOD_STYLES, PALETTE, legend, panels, shorten
 
 MOST_RANKS = 15
@@ -58,6 +58,7 @@ def _gain_bars(result: Priorities) -> Figure:
         axes.set_yticks(places, map(shorten, rows["element"]), fontsize=8)
         axes.set(ylim=(count - 0.4, -0.6), title=title, xlabel="Service won back (percentage points)")
         axes.tick_params(axis="y", length=0)
+        axes.locator_params(axis="x", nbins=4)
     return figure
 
 
@@ -129,14 +130,15 @@ def _plans(result: Plans, context: Context) -> list[Section]:
     subject = f"mean {subject}" + (
         " in the worst tenth of scenarios" if result.settings["objective"] == "worst" else ""
     )
+    show = resolving((table["high"] - table["low"]).max())
     rows = [
         (
             f"{r.budget:g}",
             METHOD_STYLES[r.method].label,
             listing(r.investments, 40) or "nothing",
             f"{r.cost:g}",
-            number(r.value),
-            interval(r.low, r.high),
+            show(r.value),
+            interval(r.low, r.high, show),
         )
         for r in table.itertuples()
     ]
@@ -163,10 +165,12 @@ def _best_plan(plans: pd.DataFrame, subject: str) -> str:
     )
     if not best["investments"]:
         return f"With a budget of {best['budget']:g}, no investment improves {subject}."
-    ahead = f"better by {number(rival['margin'])} than" if rival["margin_low"] > 0 else "not measurably different from"
+    show = resolving(best["high"] - best["low"])
+    ahead = f"better by {rival['margin']:.2g} than" if rival["margin_low"] > 0 else "not measurably different from"
     return (
         f"With a budget of {best['budget']:g}, choose: {listing(best['investments'], 10)}. That takes {subject} from "
-        f"{number(nothing['value'])} to {number(best['value'])} (95% interval {interval(best['low'], best['high'])}), "
+        f"{show(nothing['value'])} to {show(best['value'])} "
+        f"(95% interval {interval(best['low'], best['high'], show)}), "
         f"which is {ahead} the best plan that a ranking would buy."
     )
 
@@ -178,7 +182,8 @@ def _value_against_cost(result: Plans, context: Context) -> Figure:
         style, rows = METHOD_STYLES[method], pd.concat([nothing, result.table[result.table["method"] == method]])
         line = style.line() | ({} if len(rows) > 2 else {"linestyle": ""})
         (keys[style.label],) = axes.plot(rows["cost"], rows["value"], marker=marker, markersize=5, **line)
-        axes.vlines(rows["cost"], rows["low"], rows["high"], color=style.colour, linewidth=1)
+        axes.vlines(*rows[1:][["cost", "low", "high"]].to_numpy().T, color=style.colour, linewidth=1)
+    axes.vlines(nothing["cost"], nothing["low"], nothing["high"], color=GREY, linewidth=1)
     (keys["No investment"],) = axes.plot(
         nothing["cost"], nothing["value"], "o", color=METHOD_STYLES["none"].colour, zorder=4
     )

@@ -10,15 +10,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from withstand.decisions.priorities import Priorities
+from withstand.dispatch.simulation import Simulation
 from withstand.model.community import Community
 from withstand.model.network import Network
 from withstand.report.parts import Context, Plot, Section, sections
-from withstand.report.sketch import Sketch, sketch
+from withstand.report.sketch import MOST_LABELLED, Sketch, sketches
 from withstand.report.style import INK, PALE, RED, legend, panels, shorten
 from withstand.sensitivity.given import GivenData
 from withstand.sensitivity.indices import ranked
 
-MOST_LABELLED = 60
 MOST_NAMED = 6
 
 
@@ -36,23 +37,27 @@ def _map(description: Network | Community, context: Context) -> list[Section]:
     importance, meaning = _importance(context)
     if importance:
         reading += f" The wider the red halo, the more {meaning}."
-    elif is_network:
-        importance = dict.fromkeys(description.disruption.failures, 0.1)
-        reading += " Elements that fail have a red halo."
+    elif scenario := context.find(Simulation):
+        importance = dict.fromkeys(scenario.repairs.index, 0.1)
+        reading += " Damaged elements have a red halo."
     plot = Plot("network", reading, partial(draw_map, description, importance))
     return [Section("network", "The network" if is_network else "The community", [plot])]
 
 
 def _importance(context: Context) -> tuple[dict[str, float], str]:
-    """Each element's factors' first-order indices together, relative to the largest."""
-    given = context.find(GivenData)
+    """Each element's first-order indices together, or its gain where those are confounded. The largest is 1."""
+    given, priorities = context.find(GivenData), context.find(Priorities)
     if given is None or given.table.empty:
         return {}, ""
-    output = context.main_output(list(given.table["output"].unique()))
-    rows = ranked(given.table[given.table["significant"]], output, "first_order")
-    elements = [getattr(context.factors.get(name), "element", None) for name in rows["factor"]]
-    shares = rows.assign(element=elements).groupby("element")["estimate"].sum()
-    meaning = f"of the variation in {context.title(output, capital=False)} comes from that element"
+    if given.dependent and priorities:
+        shares = priorities.table[priorities.table["action"] == "halve_damage"].set_index("element")["gain"]
+        meaning = f"service is won back by hardening that element; the leading {len(shares)} are shown"
+    else:
+        output = context.main_output(list(given.table["output"].unique()))
+        rows = ranked(given.table[given.table["significant"]], output, "first_order")
+        elements = [getattr(context.factors.get(name), "element", None) for name in rows["factor"]]
+        shares = rows.assign(element=elements).groupby("element")["estimate"].sum()
+        meaning = f"of the variation in {context.title(output, capital=False)} goes with that element"
     return (shares[shares > 0] / shares.max()).to_dict(), meaning
 
 
@@ -60,23 +65,26 @@ def draw_map(
     description: Network | Community, halos: Mapping[str, float] | None = None, muted: Collection[str] = ()
 ) -> Figure:
     """`halos` gives elements a red halo of a size from 0 to 1; `muted` elements are drawn in grey."""
-    drawn, halos = sketch(description), halos or {}
-    small = len(drawn.labels) <= MOST_LABELLED
-    extent = np.ptp(list(drawn.labels.values()), axis=0)
-    height = np.clip(1.6 + 8 * extent[1] / (extent[0] or 1), 3, 7.5) if drawn.to_scale else 4.0 if small else 7.0
-    figure, (axes,) = panels(1, height)
-    size = (45 if drawn.to_scale else 110) if small else max(2, 4000 // len(drawn.marks or [0]))
-    _draw_lines(axes, drawn, halos, muted, small)
-    _draw_marks(axes, drawn, halos, muted, min(size, 110))
-    _write_names(axes, drawn, halos, small)
+    layers, halos = sketches(description), halos or {}
+    first, columns = next(iter(layers.values())), min(2, len(layers))
+    small = len(first.labels) <= MOST_LABELLED
+    extent = np.ptp(list(first.labels.values()), axis=0)
+    height = np.clip(1.6 + 8 * extent[1] / (extent[0] or 1), 3, 7.5) if first.to_scale else 4.0 if small else 7.0
+    figure, grid = panels(len(layers), height / columns, columns)
+    size = (45 if first.to_scale else 110) if small else np.clip(4000 // len(first.labels), 2, 45)
+    for axes, (title, drawn) in zip(grid, layers.items(), strict=True):
+        _draw_lines(axes, drawn, halos, muted, small)
+        _draw_marks(axes, drawn, halos, muted, size)
+        _write_names(axes, drawn, halos, small)
+        axes.update_datalim(list(drawn.labels.values()))  # all panels show the same area
+        axes.margins(0.04, 0.08)
+        axes.set(aspect="equal" if drawn.to_scale else "auto", adjustable="datalim", title=shorten(title))
+        axes.set_axis_off()
     keys = {
-        text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else _dashes(drawn, text))
-        for text, (marker, colour) in drawn.legend.items()
+        text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else _dashes(first, text))
+        for text, (marker, colour) in first.legend.items()
     }
     legend(figure, keys, columns=min(len(keys), 10) if sum(map(len, keys)) < 90 else 4)
-    axes.margins(0.04, 0.08)
-    axes.set(aspect="equal" if drawn.to_scale else "auto", adjustable="datalim")
-    axes.set_axis_off()
     return figure
 
 
@@ -127,7 +135,8 @@ def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Co
 def _write_names(axes: Axes, drawn: Sketch, halos: Mapping[str, float], small: bool) -> None:
     """All places of a small map; on a large one, only the elements that stand out most."""
     named = drawn.labels if small else {}
-    for name in () if small or len(set(halos.values())) < 2 else sorted(halos, key=lambda n: -halos[n])[:MOST_NAMED]:
+    here = sorted((name for name in halos if name in drawn.marks or name in drawn.lines), key=lambda name: -halos[name])
+    for name in () if small or len(set(halos.values())) < 2 else here[:MOST_NAMED]:
         named[name] = drawn.marks[name].point if name in drawn.marks else np.mean(drawn.lines[name].points, axis=0)
     beside = not (small and drawn.labels.keys().isdisjoint(drawn.marks))
     style: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "size": 8 if small else 7, "zorder": 4}

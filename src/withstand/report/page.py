@@ -92,5 +92,5 @@ def _provenance(settings: Mapping[str, Any], factors: Mapping[str, Factor]) -> S
     if factors:
         header = ("Factor", "Meaning", "Distribution", "Unit", "Mean")
         listed = [(f.name, f.label, str(f.distribution), f.unit, number(f.mean)) for f in factors.values()]
-        blocks.append(Table(f"The {len(listed)} uncertain factors", header, listed, text_columns=4, folded=True))
+        blocks.append(Table(f"Uncertain factors ({len(listed)})", header, listed, text_columns=4, folded=True))
     return Section("provenance", "Method and provenance", blocks)

@@ -1,5 +1,6 @@
 """What a page is made of. Each kind of result registers the sections that show it."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
@@ -101,6 +102,13 @@ def number(value: float) -> str:
     if value == 0 or 1e-3 <= abs(value) < 10:
         return f"{value:.3f}"
     return f"{value:,.1f}" if 10 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def resolving(width: float) -> Callable[[float], str]:
+    """Like `number`, with enough decimals to show an interval or a difference of this size."""
+    if not 0 < width < 0.01:
+        return number
+    return f"{{:.{min(8, 1 - math.floor(math.log10(width)))}f}}".format
 
 
 def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:

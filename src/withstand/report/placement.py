@@ -1,6 +1,6 @@
-"""Where to draw the nodes of a network that has no coordinates."""
+"""Where to draw the nodes of a network that lacks coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ Point = tuple[float, float]
 
 MOST_LAYERED = 60
 MOST_STRESSED = 400
+GOLDEN_ANGLE = 2.4  # radians; successive nodes never line up
 
 
 class Placement(NamedTuple):
@@ -34,6 +35,23 @@ def place_nodes(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Place
     undirected.add_edges_from(pairwise(parts), weight=3)  # keeps islands apart
     layout = nx.kamada_kawai_layout if len(nodes) <= MOST_STRESSED else nx.spectral_layout
     return Placement({name: (float(x), float(y)) for name, (x, y) in layout(undirected).items()}, {})
+
+
+def place_near(stated: Mapping[str, Point], nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Placement:
+    """A node without coordinates sits beside the nearest one that has them, or else under the map."""
+    import networkx as nx
+
+    graph = nx.Graph(edges)
+    graph.add_nodes_from(nodes)
+    points, corners = dict(stated), np.array(list(stated.values()))
+    gap = np.ptp(corners, axis=0).max() / 40
+    hops = (hop for hop in nx.bfs_edges(nx.compose(graph, nx.star_graph([(), *stated])), ()) if hop[1] not in stated)
+    for index, (near, name) in enumerate(hops):
+        turn = gap * np.exp(1j * GOLDEN_ANGLE * index)
+        points[name] = (points[near][0] + turn.real, points[near][1] + turn.imag)
+    for index, name in enumerate(name for name in nodes if name not in points):
+        points[name] = tuple(corners.min(axis=0) + gap * np.array([index % 40, -2 - index // 40]))
+    return Placement(points, {})
 
 
 def _in_layers(layers: list[list[str]], edges: Sequence[tuple[str, str]]) -> Placement:

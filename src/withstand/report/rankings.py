@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from withstand.decisions.priorities import Priorities
 from withstand.report.bars import MEASURE_TITLES, MOST_BARS, ranking_bars, ranking_table
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, sections
 from withstand.report.style import GREY, INK, PALE, PALETTE, blank, legend, panels, shorten
@@ -71,6 +72,13 @@ def _drivers(result: GivenData, context: Context) -> list[str]:
     if rows.empty:
         return [f"No single factor explains a clear share of the variation in {subject}."]
     named = [f"{context.label(row.factor)} with {row.estimate:.0%}" for row in rows.head(3).itertuples()]
+    if result.dependent:
+        advice = ' See "What to improve first" for what each is worth alone.' if context.find(Priorities) else ""
+        leaders = in_words([context.label(name) for name in rows["factor"][:3]])
+        return [
+            f"The variation in {subject} goes most with {leaders}. "
+            f"Factors move together here, so these may be signs of a bad scenario rather than its causes.{advice}"
+        ]
     first = rows.iloc[0]
     rivals = [context.label(name) for name in rows["factor"][1:][rows["high"][1:] >= first["low"]]]
     certainty = (

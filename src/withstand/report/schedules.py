@@ -13,6 +13,7 @@ from withstand.report.parts import Context, Plot, Section, Table, in_words, numb
 from withstand.report.style import BLUE, METHOD_STYLES, blank, legend, shorten
 
 MOST_ROWS = 40
+MOST_NAMED = 10
 RULES = ["largest_first", "quickest_first", "ranking"]
 
 
@@ -25,10 +26,11 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
     certainty = (
         "No other order does better." if result.exhaustive else "This is the best order found, not proven the best."
     )
+    starts, event = result.repairs["start"], result.settings.get("values", {}).get("event")
+    first = result.order[: np.clip((starts == starts.min()).sum(), 3, MOST_NAMED)]
     answer = (
-        f"With {staff}, repair {in_words(result.order[:4])} first. That gives {subject} of "
-        f"{number(values['optimised'])}, "
-        f"against {number(values[rule])} for the best rule of thumb. {certainty}"
+        f"With {staff}{f' after {event}' if event else ''}, begin with {in_words(first)}. That gives {subject} of "
+        f"{number(values['optimised'])}, against {number(values[rule])} for the best rule of thumb. {certainty}"
     )
     reading = "Above: service under each repair order. Below: when each repair runs in the best order."
     if len(result.repairs) > MOST_ROWS:
@@ -38,7 +40,7 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
     blocks: list[Plot | Table] = [
         Plot("schedule", reading, partial(_chart, result, context)),
         Table("The orders compared", ("Order", "Begins with", context.title(result.settings["output"])), rows, 2),
-        Table(f"The best order, in {context.time_unit}", ("Repair", "Start", "End"), times, folded=True),
+        Table(f"The best order, with times ({context.time_unit})", ("Repair", "Start", "End"), times, folded=True),
     ]
     return [Section("schedule", "What to repair first", blocks, [answer])]
 

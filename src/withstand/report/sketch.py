@@ -9,9 +9,11 @@ import numpy as np
 from withstand.model.community import Community
 from withstand.model.network import Network, gives
 from withstand.model.roster import list_components
-from withstand.report.placement import Point, place_nodes
+from withstand.report.placement import Point, place_near, place_nodes
 from withstand.report.style import GREY, INK, PALETTE, RED, YELLOW
 
+MOST_LABELLED = 60
+MOST_PANELS = 6
 KIND_MARKERS = {"supplier": "^", "buffer": "s", "transporter": "o", "converter": "D", "user": "v"}
 COLOURS = [colour for colour in PALETTE if colour not in (RED, YELLOW)]  # red is for halos; yellow hardly shows
 
@@ -39,28 +41,46 @@ class Sketch(NamedTuple):
     """Lines that cannot be damaged, and their legend texts."""
 
 
-def sketch(description: Network | Community) -> Sketch:
-    return _network(description) if isinstance(description, Network) else _community(description)
+def sketches(description: Network | Community) -> dict[str, Sketch]:
+    """By title. Large networks that lie on top of each other get a panel each."""
+    if isinstance(description, Community):
+        return {"": _community(description)}
+    whole, layers = _network(description), defaultdict(set)
+    for name, node in description.nodes.items():
+        layers[gives(node)[0]].add(name)
+    if not (whole.to_scale and len(whole.marks) > MOST_LABELLED and 1 < len(layers) <= MOST_PANELS):
+        return {"": whole}
+    for name, link in description.links.items():
+        layers[description.carried(link)[0]].add(name)
+    kinds = {text: key for text, key in whole.legend.items() if key[0]}
+    return {
+        resource: whole._replace(
+            marks={name: mark for name, mark in whole.marks.items() if name in members},
+            lines={name: line for name, line in whole.lines.items() if name in members},
+            legend=kinds,
+        )
+        for resource, members in layers.items()
+    }
 
 
 def _network(network: Network) -> Sketch:
-    placed = place_nodes(list(network.nodes), [(link.source, link.target) for link in network.links.values()])
+    edges = [(link.source, link.target) for link in network.links.values()]
+    stated = {name: node.position for name, node in network.nodes.items() if node.position}
+    to_scale = len(set(stated.values())) > len(network.nodes) / 3
+    placed = place_near(stated, list(network.nodes), edges) if to_scale else place_nodes(list(network.nodes), edges)
     colours = dict(zip(network.resources, cycle(COLOURS), strict=False))
-    kinds = {node.kind for node in network.nodes.values()}
-    return Sketch(
-        {
-            name: Mark(placed.points[name], KIND_MARKERS[n.kind], colours[gives(n)[0]])
-            for name, n in network.nodes.items()
-        },
-        {
-            name: Line(placed.route(link.source, link.target), colours[network.carried(link)[0]], not link.two_way)
-            for name, link in network.links.items()
-        },
-        placed.points,
-        {kind: (marker, GREY) for kind, marker in KIND_MARKERS.items() if kind in kinds}
-        | {f"{resource} ": ("", colour) for resource, colour in colours.items()},
-        to_scale=False,
-    )
+    kinds: set[str] = {node.kind for node in network.nodes.values()}
+    marks = {
+        name: Mark(placed.points[name], KIND_MARKERS[node.kind], colours[gives(node)[0]])
+        for name, node in network.nodes.items()
+    }
+    lines = {
+        name: Line(placed.route(link.source, link.target), colours[network.carried(link)[0]], not link.two_way)
+        for name, link in network.links.items()
+    }
+    legend = {kind: (marker, GREY) for kind, marker in KIND_MARKERS.items() if kind in kinds}
+    legend |= {f"{resource} ": ("", colour) for resource, colour in colours.items()}
+    return Sketch(marks, lines, placed.points, legend, to_scale)
 
 
 def _community(community: Community) -> Sketch:

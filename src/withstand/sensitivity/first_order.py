@@ -6,6 +6,8 @@ low frequencies, less the share that noise puts there (Tissot and Prieur 2012). 
 chosen from the data, as a fixed one loses the power of steps. A factor with few values is simply grouped.
 """
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -14,6 +16,7 @@ from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
 
 SHUFFLES = 199
+MOST_REMEMBERED = 5000
 NORMAL_FROM = 30  # runs per unit of kurtosis, from which sums are normal enough to need no shuffling
 PATIENCE = 3
 PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
@@ -24,6 +27,7 @@ class FirstOrder:
 
     def __init__(self, output: Floats) -> None:
         self.output = standardised(output)
+        self._kurtosis = np.mean(np.square(self.output**2))
         self._ladder = _frequency_ladder(len(output))
         self._tested = self._ladder[: PATIENCE + 2]
         self._thresholds: dict[bytes, float] = {}
@@ -63,13 +67,28 @@ class FirstOrder:
         return self._thresholds[key]
 
     def _by_chance(self, groups: Ints | None) -> Floats:
-        """The evidence that factors with no effect get."""
+        """The evidence that factors with no effect get. The largest of the groups comes last."""
         rng, runs_per_term = np.random.default_rng(0), len(self.output) if groups is None else groups.min()
-        if runs_per_term < NORMAL_FROM * np.mean(self.output**4):
+        if runs_per_term < NORMAL_FROM * self._kurtosis:
+            if groups is not None and groups[:-1].sum() < MOST_REMEMBERED:
+                sums = np.diff(self._shuffled_sums[:, np.cumsum(groups[:-1])], prepend=0, append=self.output.sum())
+                return (sums**2 / groups).sum(axis=1)
             return np.array([self._evidence(rng.permutation(self.output), groups) for _ in range(SHUFFLES)])
         if groups is not None:
             return rng.chisquare(max(1, len(groups) - 1), 10 * SHUFFLES)
         return _excess_power(rng.standard_normal((10 * SHUFFLES, self._tested[-1])), self._tested)
+
+    @cached_property
+    def _shuffled_sums(self) -> Floats:
+        """[shuffle, k]: the sum of its first k outputs. Rare damage gives hundreds of factors small groups to test."""
+        picks = _shuffles(len(self.output))
+        return np.cumsum(np.pad(self.output[picks], ((0, 0), (1, 0))), axis=1)
+
+
+@lru_cache(maxsize=1)
+def _shuffles(count: int) -> Ints:
+    rng = np.random.default_rng(0)
+    return np.array([rng.choice(count, min(count, MOST_REMEMBERED), replace=False) for _ in range(SHUFFLES)])
 
 
 def _excess_power(spectrum: Floats, rungs: Ints) -> Floats:

@@ -156,6 +156,9 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False) -> Sample:
     outcomes = {name: values[shuffled] for name, values in results.items() if varies(values)}
     for name in (name for name in results if name not in outcomes):
         notify(f"'{name}' is constant ({results[name][0]:g} in every run), so nothing is ranked for it.")
+    for name, values in outcomes.items():
+        if (unusual := int((values != np.median(values)).sum())) < FEWEST_ROWS // 2 < size // 4:
+            notify(f"'{name}' differs from {np.median(values):g} in only {unusual} runs, too few to trust its ranking.")
     return Sample(size, varying, outcomes if varying else {})
 
 
