@@ -9,7 +9,7 @@ from pathlib import Path
 
 from withstand import Notice
 
-PARTS = ("dispatch", "screening", "surrogate", "community", "decisions")
+PARTS = ("dispatch", "screening", "surrogate", "community", "decisions", "coverage")
 
 INTRODUCTION = """\
 # Validation

@@ -56,8 +56,7 @@ def _rankings(rankings: withstand.Result) -> str:
     return section(
         "Three rankings of the elements",
         "Liu et al. (2021), Tables 2 to 4 and 8. Ours: `withstand rank gas-power --set Hh=85`. Our buffers are at "
-        "their "
-        "mean stock here, which hides much of the suppliers' loss.",
+        "their mean stock here, which hides much of the suppliers' loss.",
         table(("Method", "Phase", "Paper", "Ours"), rows),
     )
 
@@ -102,10 +101,8 @@ def _sadim() -> str:
     return section(
         "Improving by the SADIM rankings",
         "Liu, Ferrario and Zio (2019), Table 6: the five leading factors of its Table 5 improved by 50% down to 10%, "
-        "each "
-        "output by its own ranking. The paper has one ranking for mitigation but three values, so it must have "
-        "combined "
-        "rankings in a way that it does not state.",
+        "each output by its own ranking. The paper has one ranking for mitigation but three values, so it must have "
+        "combined rankings in a way that it does not state.",
         table(("Ranking", "Output", "Paper", "Ours", "Difference"), rows),
     )
 
@@ -123,7 +120,6 @@ def _plans(model: withstand.Model) -> str:
         "Optimised plans against the rankings",
         "Beyond the papers, with the example's illustrative costs, which add up to 100. Mean total resilience on fresh "
         "scenarios, and the optimised plan's margin over each ranking's, with 95% intervals. The rankings know "
-        "nothing of "
-        "costs, spare links or response time. `withstand plan gas-power --budget B`.",
+        "nothing of costs, spare links or response time. `withstand plan gas-power --budget B`.",
         table(("Budget", "Nothing", "Optimised", *(f"Over `{method}`" for method in METHODS), "Runs"), rows),
     )

@@ -35,6 +35,21 @@ def test_idle_factors_are_seldom_significant():
         assert result.dependent == []
 
 
+def test_among_many_idle_factors_none_looks_strong():
+    rng = np.random.default_rng(7)
+    x = rng.random((5000, 600))
+    result = given_data(x, x[:, 0] + x[:, 1] + 0.3 * rng.normal(size=5000), pairs=False)
+    assert result.table.query("factor not in ('x1', 'x2')")["estimate"].max() < 0.08
+    assert set(result.important("y")[:2]) == {"x1", "x2"}
+    assert len(result.important("y")) <= 2 + 0.01 * 600
+
+
+def test_an_output_that_seldom_varies_gets_a_notice():
+    x = np.random.default_rng(0).random((400, 2))
+    with pytest.warns(withstand.Notice, match="differs from 1 in only 3 runs"):
+        given_data(x, np.arange(400) >= 3)
+
+
 def test_second_order_finds_ishigamis_one_pair():
     result = given_data(*draw("ishigami", 0))
     pairs = result.second_order.set_index(["factor", "other"])["estimate"]

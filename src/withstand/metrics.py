@@ -4,6 +4,8 @@ A curve has one value per step and is constant over [t, t + 1). Curves are the r
 steps past a curve's horizon may hold anything, NaN included.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from withstand.arrays import Floats, Ints
@@ -13,7 +15,17 @@ PHASES = ("mitigation", "recovery", "total")
 # Rounding error must not split a point mass, such as the runs with no loss, into a false spread.
 DECIMALS = 10
 
+MOST_HEADLINES = 6
 FULL_SERVICE = 1 - 1e-9
+
+
+def headline_outputs(outputs: Iterable[str]) -> list[str]:
+    """Those worth showing at a glance: all of a few, else the total and the first times to a goal."""
+    names = list(dict.fromkeys(outputs))
+    if len(names) <= MOST_HEADLINES:
+        return names
+    chosen = sorted(names, key=lambda name: (name != "total", not name.startswith("time_to_")))
+    return chosen[: MOST_HEADLINES // 2 if "total" in names else MOST_HEADLINES]
 
 
 def steps_needed(response_time: Floats, horizon: Floats) -> Ints:

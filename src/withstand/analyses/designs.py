@@ -14,13 +14,19 @@ SCREENING = ("radial", "trajectory", "cell")
 
 
 def sample(
-    model: Model | Mapping[str, Any], n: int, *, method: str = "sobol", seed: int = space.DEFAULT_SEED, by: str = "auto"
+    model: Model | Mapping[str, Any],
+    n: int,
+    *,
+    method: str = "sobol",
+    seed: int = space.DEFAULT_SEED,
+    by: str = "auto",
+    null_steps: str = "search",
 ) -> pd.DataFrame:
     """A table of scenarios, with a column per factor.
 
     The methods "sobol" (scrambled), "random", "lhs" (Latin hypercube) and "halton" give `n` rows; except for
     "lhs", a larger `n` starts with the same rows. "radial", "trajectory" and "cell" give `n` blocks of rows for
-    `screen`. "pick-freeze" gives `n` blocks for `sobol`, which explains `by`.
+    `screen`, which explains `null_steps`. "pick-freeze" gives `n` blocks for `sobol`, which explains `by`.
     """
     require_choice("sampling method", method, (*space.METHODS, *SCREENING, "pick-freeze"))
     source = as_model(model)
@@ -33,5 +39,5 @@ def sample(
     if method in SCREENING:
         from withstand.sampling.morris import screening_design
 
-        return screening_design(source, n, method, seed).table()
+        return screening_design(source, n, method, seed, null_steps).table()
     return space.space_filling(source, n, method, seed).table()

@@ -29,6 +29,7 @@ def sample(
         str, Option("--method", help="sobol, random, lhs, halton; radial, trajectory, cell; pick-freeze.")
     ] = "sobol",
     by: By = "auto",
+    null_steps: options.NullSteps = "search",
     seed: options.Seed = 0,
     force: options.Force = False,
     json: options.Json = False,
@@ -41,7 +42,7 @@ def sample(
     if not bare:
         check_table_name(out)
     refuse_overwrite([out], force)
-    table = withstand.sample(withstand.load(model), n, method=method, seed=seed, by=by)
+    table = withstand.sample(withstand.load(model), n, method=method, seed=seed, by=by, null_steps=null_steps)
     (write_headerless if bare else write_table)(table, out)
     if json:
         show_json({"runs": len(table), "factors": list(table), "method": method, "seed": seed, "out": str(out)})
@@ -70,11 +71,8 @@ def sobol(
     from withstand.formats.models import is_table
 
     runs_model = table is None and results is None and not is_table(Path(source))
-    model, scenarios, returned = sources.open_source(source, table, results, None if runs_model else output)
-    if uninformed:
-        if model is None:
-            raise InputError("--uninformed needs a model with components, not a table.")
-        model = withstand.uninformed(model)
+    given = sources.open_source(source, table, results, None if runs_model else output)
+    model, scenarios, returned = given.assuming(uninformed)
     if double_loop and (model is None or scenarios is not None or by != "auto"):
         raise InputError("--double-loop runs a model, factor by factor. Give one, and neither a table nor --by.")
     points = (100 if double_loop else 1024) if n is None else n

@@ -18,10 +18,11 @@ Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [defa
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
 Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
-OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv or .parquet.")]
+OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv, .xlsx or .parquet.")]
 OutFolder = Annotated[
     Path | None, Option("--out", metavar="DIR", help="Save runs, results and a report here; resume from here.")
 ]
+NullSteps = Annotated[str, Option(metavar="search|reserve", help="How a screening design avoids null steps.")]
 Aggregation = Annotated[str, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
 DamageTable = Annotated[
     Path | None,

@@ -9,7 +9,7 @@ import withstand
 from withstand.cli import options, sources
 from withstand.cli.results import carry_out
 from withstand.cli.terminal import show, show_table
-from withstand.errors import InputError, listing
+from withstand.errors import listing
 
 if TYPE_CHECKING:
     from withstand.analyses.screening import ScreeningStudy
@@ -21,7 +21,7 @@ def screen(
     source: sources.Source,
     n: Annotated[int, Option("-n", "--runs", help="Blocks, each of one run per factor and one more.")] = 32,
     method: Annotated[str, Option("--method", metavar="radial|trajectory|cell", help="The design.")] = "radial",
-    null_steps: Annotated[str, Option(metavar="search|reserve", help="How null steps are avoided.")] = "search",
+    null_steps: options.NullSteps = "search",
     extend: Annotated[
         Path | None, Option(metavar="DIR", help="Reuse the runs saved here, from the same model and a smaller -n.")
     ] = None,
@@ -39,11 +39,7 @@ def screen(
     """Find the factors that matter from few runs, by elementary effects."""
     from withstand.formats.tables import read_table
 
-    model, scenarios, returned = sources.open_source(source, table, results, output)
-    if uninformed:
-        if model is None:
-            raise InputError("--uninformed needs a model with components, not a table.")
-        model = withstand.uninformed(model)
+    model, scenarios, returned = sources.open_source(source, table, results, output).assuming(uninformed)
     earlier = None if extend is None else read_table(extend / "runs.parquet" if extend.is_dir() else extend)
     carry_out(
         lambda running: withstand.screen(

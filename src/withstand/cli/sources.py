@@ -29,6 +29,13 @@ class Given(NamedTuple):
     scenarios: "pd.DataFrame | None" = None
     results: "pd.DataFrame | None" = None
 
+    def assuming(self, uninformed: bool) -> "Given":
+        if not uninformed:
+            return self
+        if self.model is None:
+            raise InputError("--uninformed needs a model with components, not a table.")
+        return self._replace(model=withstand.uninformed(self.model))
+
 
 def open_source(source: str, table: Path | None, results: Path | None, outputs: list[str] | None) -> Given:
     from withstand.analyses.tables import likely_factors

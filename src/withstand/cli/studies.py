@@ -101,12 +101,17 @@ def sensitivity(
 
 
 def _show_study(study: "withstand.Study | TableStudy") -> None:
+    from withstand.metrics import headline_outputs
+
     facts = study.to_dict()
     show(f"{facts.get('model') or facts['table']}: {facts['n']:,} runs\n")
     show_outputs(facts["outputs"])
-    show_ranking(study.indices, "first_order", study.model, beside="delta")
-    for output, names in facts["important"].items():
-        show(f"Important for {output}, by the ensemble of measures: {listing(names) or 'none'}")
+    shown = headline_outputs(facts["outputs"]) if study.model else list(facts["outputs"])
+    show_ranking(study.indices[study.indices["output"].isin(shown)], "first_order", study.model, beside="delta")
+    for output in (output for output in shown if output in facts["important"]):
+        show(f"Important for {output}, by the ensemble of measures: {listing(facts['important'][output]) or 'none'}")
+    if len(shown) < len(facts["outputs"]):
+        show("The report ranks the factors for the other outputs too.")
     show()
 
 

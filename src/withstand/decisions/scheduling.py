@@ -120,7 +120,9 @@ def schedule(
     ]
     return Schedule(
         model=limited,
-        settings={"crews": crews, "output": output, "seed": seed} | ({"values": dict(values)} if values else {}),
+        settings={"crews": crews, "output": output, "seed": seed}
+        | ({"values": dict(values)} if values else {})
+        | ({} if damage is None else {"damage": damage.attrs.get("source", "a table")}),
         notices=notices,
         table=pd.DataFrame(rows, columns=["method", "order", "value"]),
         repairs=repairs,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from withstand.metrics import PHASES
+from withstand.metrics import PHASES, headline_outputs
 from withstand.report.parts import Context, Plot, Section, Table, interval, number, sections
 from withstand.report.style import BLUE, INK, METHOD_STYLES, panels, shorten
 from withstand.runs.summaries import Bands, Outcomes
@@ -65,16 +65,16 @@ def _expected_loss(total: dict[str, float]) -> str:
 
 
 def _time_to_goal(output: str, times: dict[str, float], context: Context) -> str:
-    median, late = (
-        "never" if np.isinf(times[key]) else f"{times[key]:.0f} {_plural(context.time_unit)}"
-        for key in ("median", "p95")
-    )
+    median, late = (_duration(times[key], context.time_unit) for key in ("median", "p95"))
     never = f" In {times['never_met']:.1%} of scenarios it is never met." if times["never_met"] else ""
     return f"{context.title(output)}: {median} in the median scenario, {late} in one of twenty.{never}"
 
 
-def _plural(unit: str) -> str:
-    return f"{unit}s" if unit in ("step", "minute", "hour", "day", "week", "month") else unit
+def _duration(time: float, unit: str) -> str:
+    if np.isinf(time):
+        return "never"
+    plural = round(time) != 1 and unit in ("step", "minute", "hour", "day", "week", "month")
+    return f"{time:.0f} {unit}{'s' * plural}"
 
 
 def histogram(axes: Axes, values: np.ndarray, edges: np.ndarray, **style: object) -> None:
@@ -94,7 +94,7 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
 
 
 def _histograms(result: Outcomes, context: Context) -> Figure:
-    drawn = result.values[context.drawn(result.values)]
+    drawn = result.values[headline_outputs(result.values)]
     figure, grid = panels(drawn.shape[1], 2.4)
     for axes, (name, column) in zip(grid, drawn.items(), strict=True):
         values = column.to_numpy(dtype=float)

@@ -1,7 +1,7 @@
 """What a page is made of. Each kind of result registers the sections that show it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
@@ -17,7 +17,6 @@ OUTPUT_TITLES = {
     "total": "Total resilience",
 }
 OUTPUT_PREFIXES = {"lack_of_": "Lack of {}", "time_to_": "Time to {} goal"}
-MOST_DRAWN = 6
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,6 @@ class Context:
         for prefix, words in OUTPUT_PREFIXES.items():
             title = words.format(output.removeprefix(prefix).replace("_", " ")) if output.startswith(prefix) else title
         return output if title is None else title if capital else title[0].lower() + title[1:]
-
-    def drawn(self, outputs: Iterable[str]) -> list[str]:
-        """The outputs that figures show: all of a few, else the total and the first times to a goal."""
-        names = list(dict.fromkeys(outputs))
-        if len(names) <= MOST_DRAWN:
-            return names
-        chosen = sorted(names, key=lambda name: (name != "total", not name.startswith("time_to_")))
-        return chosen[: MOST_DRAWN // 2 if "total" in names else MOST_DRAWN]
 
     def main_output(self, outputs: Sequence[str]) -> str:
         """The one that the page's opening sentences speak of."""

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from withstand.decisions.priorities import Priorities
+from withstand.metrics import headline_outputs
 from withstand.report.bars import MEASURE_TITLES, MOST_BARS, ranking_bars, ranking_table
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, sections
 from withstand.report.style import GREY, INK, PALE, PALETTE, blank, legend, panels, shorten
@@ -92,8 +93,8 @@ def _drivers(result: GivenData, context: Context) -> list[str]:
 def _measure_dots(result: GivenData, context: Context) -> Figure:
     measures = [measure for measure in MEASURE_MARKERS if measure in _measures(result)]
     shown = min(MOST_BARS - 4, result.table["factor"].nunique())
-    figure, grid = panels(len(context.drawn(_outputs(result))), 1.2 + 0.42 * shown)
-    for axes, output in zip(grid, context.drawn(_outputs(result)), strict=True):
+    figure, grid = panels(len(headline_outputs(_outputs(result))), 1.2 + 0.42 * shown)
+    for axes, output in zip(grid, headline_outputs(_outputs(result)), strict=True):
         names, places = _leading(result, output, shown), np.arange(shown)
         rows = result.table[result.table["output"] == output].set_index(["measure", "factor"])
         if "ensemble" in _measures(result):
@@ -115,7 +116,7 @@ def _measure_dots(result: GivenData, context: Context) -> Figure:
 
 def _directions(result: GivenData, context: Context) -> Section:
     words = result.directions.set_index(["output", "factor"])["mean"].map(DIRECTION_WORDS)
-    shown = _overall_leaders(result, MOST_BARS, context)
+    shown = _overall_leaders(result, MOST_BARS)
     rows = [(context.label(name), *(words[output, name] for output in _outputs(result))) for name in shown]
     header = ("More of", *map(context.title, _outputs(result)))
     reading = (
@@ -130,14 +131,14 @@ def _directions(result: GivenData, context: Context) -> Section:
     return Section("directions", "In which direction", blocks)
 
 
-def _overall_leaders(result: GivenData, most: int, context: Context) -> list[str]:
-    drawn = result.table[result.table["output"].isin(context.drawn(_outputs(result)))]
+def _overall_leaders(result: GivenData, most: int) -> list[str]:
+    drawn = result.table[result.table["output"].isin(headline_outputs(_outputs(result)))]
     rows = drawn[drawn["measure"] == _measures(result)[0]]
     return list(rows.groupby("factor")["estimate"].max().nlargest(most).index)
 
 
 def _cusunoro(result: GivenData, context: Context) -> Figure:
-    outputs, leaders = context.drawn(_outputs(result)), _overall_leaders(result, MOST_CURVES, context)
+    outputs, leaders = headline_outputs(_outputs(result)), _overall_leaders(result, MOST_CURVES)
     columns = min(3, len(outputs))
     rows = 2 * -(-len(outputs) // columns)
     figure, lines = blank(0.6 + 1.9 * rows), {}
@@ -159,7 +160,7 @@ def _interactions(result: GivenData, context: Context) -> Section:
     shares = [
         f"{left['estimate']:.0%} for {context.title(output, capital=False)}"
         for output, left in result.interaction_share.items()
-        if output in context.drawn(result.interaction_share)
+        if output in headline_outputs(result.interaction_share)
     ]
     found = result.second_order[result.second_order["significant"]].nlargest(MOST_PAIRS, "estimate")
     rows = [
@@ -188,15 +189,15 @@ def _interactions(result: GivenData, context: Context) -> Section:
 
 
 def _heat_maps(result: GivenData, context: Context) -> Figure:
-    outputs = context.drawn(result.interaction_share)
+    outputs = headline_outputs(result.interaction_share)
     figure, grid = panels(len(outputs), 3.2)
     for axes, output in zip(grid, outputs, strict=True):
-        _heat_map(axes, result, output)
+        _heat_map(axes, result, output, context)
         axes.set_title(shorten(context.title(output), 28), loc="right")
     return figure
 
 
-def _heat_map(axes: Axes, result: GivenData, output: str) -> None:
+def _heat_map(axes: Axes, result: GivenData, output: str, context: Context) -> None:
     pairs = result.second_order[result.second_order["output"] == output]
     shares = {frozenset((r.factor, r.other)): r.estimate * r.significant for r in pairs.itertuples()}
     shares |= {frozenset([r.factor]): r.estimate for r in ranked(result.table, output, "first_order").itertuples()}
@@ -209,7 +210,10 @@ def _heat_map(axes: Axes, result: GivenData, output: str) -> None:
         axes.text(
             column + 0.5, row + 0.5, f"{matrix[row, column]:.0%}", ha="center", va="center", size=6.5, color=colour
         )
-    labels, places = [shorten(name, 18) for name in names], np.arange(len(names)) + 0.5
+    labels, places = (
+        [shorten(min(name, context.label(name), key=len), 22) for name in names],
+        np.arange(len(names)) + 0.5,
+    )
     axes.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 3 else 0, fontsize=8)
     axes.set_yticks(places, labels, fontsize=8)
     axes.invert_yaxis()

@@ -26,10 +26,10 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
     certainty = (
         "No other order does better." if result.exhaustive else "This is the best order found, not proven the best."
     )
-    starts, event = result.repairs["start"], result.settings.get("values", {}).get("event")
+    starts = result.repairs["start"]
     first = result.order[: np.clip((starts == starts.min()).sum(), 3, MOST_NAMED)]
     answer = (
-        f"With {staff}{f' after {event}' if event else ''}, begin with {in_words(first)}. That gives {subject} of "
+        f"With {staff}{_occasion(result)}, begin with {in_words(first)}. That gives {subject} of "
         f"{number(values['optimised'])}, against {number(values[rule])} for the best rule of thumb. {certainty}"
     )
     reading = "Above: service under each repair order. Below: when each repair runs in the best order."
@@ -43,6 +43,16 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
         Table(f"The best order, with times ({context.time_unit})", ("Repair", "Start", "End"), times, folded=True),
     ]
     return [Section("schedule", "What to repair first", blocks, [answer])]
+
+
+def _occasion(result: Schedule) -> str:
+    """Which damage the order is for, unless the user gave it in full."""
+    values, events = result.settings.get("values", {}), any(factor.levels for factor in result.model.factors)
+    if "damage" in result.settings or not result.model.factors:
+        return ""
+    if events:
+        return f" after {values.get('event', 'the most damaging event')}"
+    return " and the factors as set" if values else " and every factor at its mean"
 
 
 def _chart(result: Schedule, context: Context) -> Figure:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from withstand.metrics import headline_outputs
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, sections
 from withstand.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, legend, panels, shorten
 from withstand.sensitivity.effects import ElementaryEffects
@@ -16,6 +17,7 @@ from withstand.sensitivity.indices import ranked
 
 MOST_BARS = 14
 MOST_NAMED = 8
+MOST_STEPS = 200
 CLUSTER_COLOURS = (BLUE, ORANGE, GREEN, PALE)
 TITLES = {"mu_star": "μ*", "mu": "μ", "sigma": "σ", "interaction": "Interaction"}  # noqa: RUF001
 
@@ -41,6 +43,11 @@ def _screening(result: ElementaryEffects, context: Context) -> list[Section]:
             "more its effect bends or depends on others. Inside the wedge, its direction is uncertain."
         )
         blocks.append(Plot("screening-plane", reading, partial(_plane, result, context)))
+    reading = (
+        "Each dot is one step of a factor. A factor that only takes short steps has its effects measured locally, "
+        "and may be ranked wrongly. Those with the shortest steps are shown."
+    )
+    blocks.append(Plot("step-lengths", reading, partial(_step_lengths, result, context)))
     blocks += [_table(result, output, context) for output in result.important]
     output = context.main_output(list(result.important))
     names = [context.label(name) for name in result.important[output]]
@@ -54,7 +61,7 @@ def _cluster_of(result: ElementaryEffects, output: str) -> dict[str, int]:
 
 
 def _ranking(result: ElementaryEffects, context: Context) -> Figure:
-    outputs = context.drawn(result.important)
+    outputs = headline_outputs(result.important)
     shown = min(MOST_BARS, result.table["factor"].nunique())
     figure, grid = panels(len(outputs), 1.3 + 0.21 * shown)
     for axes, output in zip(grid, outputs, strict=True):
@@ -75,7 +82,7 @@ def _ranking(result: ElementaryEffects, context: Context) -> Figure:
 
 
 def _plane(result: ElementaryEffects, context: Context) -> Figure:
-    outputs = context.drawn(result.important)
+    outputs = headline_outputs(result.important)
     figure, grid = panels(len(outputs), 3.4)
     for axes, output in zip(grid, outputs, strict=True):
         rows = result.table[result.table["output"] == output]
@@ -110,6 +117,17 @@ def _name_points(axes: Axes, points: pd.DataFrame, reach: float, top: float) -> 
         placed.append((mu, height))
         leader = {"arrowstyle": "-", "color": PALE, "linewidth": 0.6} if height > sigma + 0.05 * top else None
         axes.annotate(shorten(str(name), 16), (mu, sigma), (mu, height), ha="center", fontsize=8, arrowprops=leader)
+
+
+def _step_lengths(result: ElementaryEffects, context: Context) -> Figure:
+    lengths = result.step_lengths[result.step_lengths.max().nsmallest(MOST_NAMED).index][:MOST_STEPS]
+    figure, (axes,) = panels(1, 0.8 + 0.24 * lengths.shape[1])
+    places = np.arange(lengths.shape[1]) + np.linspace(-0.3, 0.3, len(lengths))[:, None]
+    axes.plot(lengths.to_numpy().ravel(), places.ravel(), ".", color=BLUE, markersize=4, alpha=0.6, markeredgewidth=0)
+    axes.set_yticks(range(lengths.shape[1]), [shorten(context.label(name), 26) for name in lengths], fontsize=8)
+    axes.set(xlim=(0, 1), ylim=(lengths.shape[1] - 0.4, -0.6), xlabel=f"Length of the step, in {result.unit}s")
+    axes.tick_params(axis="y", length=0)
+    return figure
 
 
 def _table(result: ElementaryEffects, output: str, context: Context) -> Table:

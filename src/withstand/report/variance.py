@@ -4,9 +4,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from withstand.metrics import headline_outputs
 from withstand.report.bars import ranking_bars, ranking_table
 from withstand.report.parts import Context, Plot, Section, Table, in_words, sections
-from withstand.report.style import PALETTE, legend, panels, shorten
+from withstand.report.style import GREY, PALETTE, legend, panels, shorten
 from withstand.sensitivity.double_loop import DoubleLoopIndices
 from withstand.sensitivity.ensemble import MEMBERS
 from withstand.sensitivity.indices import ranked
@@ -32,7 +33,8 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
         ),
         Plot(
             "convergence",
-            "The leading total-order indices as base points are added. Flat lines mean that there were enough.",
+            "The leading total-order indices as base points are added. Flat lines mean that there were enough. "
+            "The dashed line is one over the number of factors, a common threshold of importance.",
             partial(_convergence, result, context),
         ),
         *(ranking_table(table, output, ["total_order", "first_order"], context) for output in outputs),
@@ -47,7 +49,7 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
 
 
 def _convergence(result: SobolIndices, context: Context) -> Figure:
-    outputs = context.drawn(result.table["output"])
+    outputs = headline_outputs(result.table["output"])
     totals = result.table[(result.table["measure"] == "total_order") & result.table["output"].isin(outputs)]
     leaders = totals.groupby("factor")["estimate"].max().nlargest(MOST_LINES).index
     figure, grid = panels(len(outputs), 2.8)
@@ -57,6 +59,7 @@ def _convergence(result: SobolIndices, context: Context) -> Figure:
         curves = rows.pivot(index="n", columns="factor", values="total_order")
         for name, colour in zip(leaders, PALETTE, strict=False):
             (lines[context.label(name)],) = axes.plot(curves.index, curves[name], color=colour)
+        axes.axhline(1 / curves.shape[1], color=GREY, linestyle="--", linewidth=0.8)
         ticks = [n for n in (16, 64, 256, 1024, 4096, 16384, 65536) if n <= curves.index.max()]
         axes.set(xscale="log", xlabel="Base points", ylim=(0, None), title=shorten(context.title(output)))
         axes.set_xticks(ticks, map(str, ticks))

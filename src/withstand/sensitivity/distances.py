@@ -6,8 +6,8 @@ are furthest apart; for Cramér-von Mises and Anderson-Darling, the gap between 
 
 The runs are counted on a grid of ranks, and the witness for each row of the grid is read from the smoothed
 rows around it. Scored on a row that it has not seen, it falls short of the truth, whatever the smoothing;
-so the smoothing that scores best there is taken. Scored on a row that it has seen, it overshoots by about as
-much. The estimate lies midway, and the interval runs from the one to the other, plus the sampling error.
+so the smoothing that scores best there, less a price for detail, is taken. Scored on a row that it has seen, it
+overshoots by about as much. The estimate lies midway, and the interval spans both, plus the sampling error.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,6 +26,7 @@ DISTANCES = ("delta", "ks", "kuiper", "cvm", "ad")
 
 WIDEST_SMOOTHING = 0.2  # as a share of all ranks
 FINEST_SMOOTHING = 0.3  # in cells
+PRICE_OF_DETAIL = 0.15
 UNRESOLVED_CELLS = 6  # what an effect that is sharper than the grid may lose
 
 
@@ -72,7 +73,8 @@ class Distances:
             return _WITNESSES[measure](grid, smoothed(seen, row, column if blurred else None))
 
         choices = len(self._widths) if significant else 1
-        smoothing, fair = _climb(partial(attempt, False), choices, choices if blurred else 1)
+        price = partial(_price, measure, grid.count)
+        smoothing, fair = _climb(partial(attempt, False), price, choices, choices if blurred else 1)
         scores = fair.score, attempt(True, *smoothing).score
         margin = Z95 * _error(grid, fair.credit())
         if not significant:  # a distance is never negative, so noise alone would make it look like an effect
@@ -144,12 +146,25 @@ def _smoother(axis: Axis, width: float) -> tuple[Floats, Floats]:
     return others / np.maximum(others @ mass, 1e-300)[:, None], near / (near @ mass)[:, None]
 
 
-def _climb(attempt: Callable[[int, int], _Witness], rows: int, columns: int) -> tuple[tuple[int, int], _Witness]:
+def _price(measure: str, count: int, strength: float, row: int, column: int) -> float:
+    """What a smoothing must earn: a small part of its overshoot on pure noise, which grows with its cells.
+
+    Without a price, a weak effect's scores are all noise, and the finest smoothing may win by luck. The further
+    an effect stands above that noise, the less it pays.
+    """
+    cells = {"delta": 2 ** (row + column), "ks": 16 * 2**row, "kuiper": 16 * 2**row}.get(measure, 0)
+    return PRICE_OF_DETAIL * float(np.sqrt(cells / count) / max(1, strength * np.sqrt(count)))
+
+
+def _climb(
+    attempt: Callable[[int, int], _Witness], price: Callable[[float, int, int], float], rows: int, columns: int
+) -> tuple[tuple[int, int], _Witness]:
     """The best pair of smoothings: the best along the diagonal, then uphill from there."""
     diagonal = [(row, min(row, columns - 1)) for row in range(0, rows, 2)]
     tried = {pair: attempt(*pair) for pair in diagonal}
+    strength = max(witness.score for witness in tried.values())
     while True:
-        best = max(tried, key=lambda pair: tried[pair].score)
+        best = max(tried, key=lambda pair: tried[pair].score - price(strength, *pair))
         fresh = [pair for pair in _beside(best, rows, columns) if pair not in tried]
         if not fresh:
             return best, tried[best]

@@ -26,9 +26,14 @@ class ElementaryEffects:
     """By output: the factors whose mu* is above the average, largest first."""
     clusters: dict[str, list[list[str]]]
     """By output: factors of similar mu*, largest first."""
-    blocks: int
+    step_lengths: pd.DataFrame
+    """A row per block and a column per factor; NaN for a null step."""
     unit: str
     """What a step of 1 is."""
+
+    @property
+    def blocks(self) -> int:
+        return len(self.step_lengths)
 
 
 def elementary_effects(
@@ -57,7 +62,8 @@ def elementary_effects(
     table = index_table(rows)
     sizes = {name: ranked(table, name, "mu_star").set_index("factor")["estimate"] for name in table["output"].unique()}
     important = {name: above_average(each) for name, each in sizes.items()}
-    return ElementaryEffects(table, important, {n: clusters(each) for n, each in sizes.items()}, len(lengths), unit)
+    grouped = {name: clusters(each) for name, each in sizes.items()}
+    return ElementaryEffects(table, important, grouped, pd.DataFrame(np.abs(lengths[:, 0]), columns=names), unit)
 
 
 def _step_lengths(steps: Steps, levels: Floats) -> Floats:

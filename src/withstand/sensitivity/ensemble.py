@@ -23,7 +23,9 @@ def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value")
     moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
     shares = _aggregate(estimates, aggregation)
     low, high = np.percentile(_aggregate(moved, aggregation), [2.5, 97.5], axis=0)
-    bounds = zip(shares.tolist(), low.tolist(), high.tolist(), significant.any(axis=1).tolist(), strict=True)
+    # Among hundreds of idle factors, some always pass one member's test.
+    convincing = (significant.sum(axis=1) > 1) | (significant * (lows > estimates / 2)).any(axis=1)
+    bounds = zip(shares.tolist(), low.tolist(), high.tolist(), convincing.tolist(), strict=True)
     return [Index(share, min(below, share), max(above, share), found) for share, below, above, found in bounds]
 
 
