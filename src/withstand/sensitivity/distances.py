@@ -81,9 +81,8 @@ class Distances:
             return Index(0.0, 0.0, min(max(*scores, 0) + margin, 1.0), False)
         cells = cells_for(grid.count)
         unresolved = UNRESOLVED_CELLS / cells if self._widths[smoothing[0]] * cells < 1 else 0
-        estimate, low, high = np.clip(
-            [sum(scores) / 2, min(scores) - margin, max(scores) * (1 + unresolved) + margin], 0, 1
-        )
+        middle = min(sum(scores) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
+        estimate, low, high = np.clip([middle, min(scores) - margin, max(scores) * (1 + unresolved) + margin], 0, 1)
         return Index(float(estimate), float(low), float(high), True)
 
 
