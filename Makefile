@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PEER := .venv/pyrecodes
 
 .PHONY: demo test bench validation reference
 
@@ -13,9 +14,9 @@ test: .venv/.installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
 
-bench: .venv/.installed-dev
+bench: .venv/.installed-dev $(PEER)/.installed
 	$(BIN)/python -m pip install -q -e ".[bench]"
-	$(BIN)/python benchmarks/run.py
+	PYRECODES_PYTHON=$(abspath $(PEER))/bin/python $(BIN)/python benchmarks/run.py
 
 validation: .venv/.installed
 	$(BIN)/python scripts/validation.py
@@ -25,6 +26,12 @@ reference: .venv/.installed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# pyrecodes has requirements of its own, so it gets its own environment.
+$(PEER)/.installed: | $(BIN)/python
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/python -m pip install -q pyrecodes==0.3.0
+	touch $@
 
 .venv/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import duration, markdown_table, process_cost, seconds
+from measuring import duration, markdown_table, process_cost, require, seconds
 
 import withstand
 from withstand.formats.models import open_model
@@ -127,8 +127,7 @@ def _at_size(copies: int) -> tuple[int, float]:
 
 
 def section() -> str:
-    if not MAIN.is_file():
-        sys.exit(f"This benchmark needs pyrecodes' Example 2 and the uniform88 cases in {DATA}.")
+    require(MAIN, "pyrecodes' Example 2")
     peers = [_beside_peer(name) for name in CASES]
     sizes = [_at_size(copies) for copies in (1, 10)]
     rows = [(count, duration(cost), f"{cost / sizes[0][1]:.1f}") for count, cost in sizes]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import duration, markdown_table, seconds
+from measuring import duration, markdown_table, require, seconds
 
 import withstand
 from withstand.formats.matpower import matpower_model
@@ -64,6 +64,7 @@ def pypsa_run() -> tuple[float, np.ndarray]:
 def section() -> str:
     import pypsa
 
+    require(CASE, "PGLib's 118-bus case")
     model = our_model()
     values = {factor.name: 1.0 for factor in model.factors}
     load = sum(node.get("demand", 0) for node in matpower_model(CASE).data["nodes"].values())

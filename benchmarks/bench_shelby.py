@@ -11,7 +11,7 @@ from typing import Any
 import highspy
 import numpy as np
 import pandas as pd
-from measuring import duration, markdown_table, seconds
+from measuring import duration, markdown_table, require, seconds
 
 import withstand
 
@@ -69,8 +69,7 @@ class MaximumFlowLoop:
 
 
 def section() -> str:
-    if not DATA.is_dir():
-        raise FileNotFoundError("SHELBY_DATA must name the data's folder; see docs/shelby.md")
+    require(DATA, "Shelby County's tables (or set SHELBY_DATA)")
     description = runpy.run_path(str(ROOT / "docs" / "shelby.py"))["describe"](DATA)
     model, loop = withstand.load(description), MaximumFlowLoop(description)
     events = list(description["disruption"]["events"])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import duration, markdown_table, process_cost, seconds
+from measuring import duration, markdown_table, process_cost, require, seconds
 
 import withstand
 from withstand.formats.epanet import epanet_model
@@ -130,6 +130,7 @@ network ({duration(peer)}). The first call, which builds the solver and checks t
 
 
 def section() -> str:
+    require(NETWORKS, "EPANET's Net3 and Net6")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return f"## Water networks\n\n{cost()}\n\n{accuracy()}"

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
 import pandas as pd
 from baseline import PlainLoop
@@ -17,6 +18,15 @@ start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+class AbsentData(Exception):
+    """A benchmark needs other people's data, which is not in the repository."""
+
+
+def require(path: Path, what: str) -> None:
+    if not path.exists():
+        raise AbsentData(f"{what} should be at {path}.")
 
 
 def process_cost(*arguments: str) -> tuple[float, float]:

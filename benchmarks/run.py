@@ -10,6 +10,8 @@ import re
 import sys
 from pathlib import Path
 
+from measuring import AbsentData
+
 FOLDER = Path(__file__).resolve().parent
 PAGE = FOLDER.parent / "docs" / "performance.md"
 
@@ -33,7 +35,11 @@ def main(names: list[str]) -> None:
     if strangers := [name for name in names if name not in known]:
         sys.exit(f"Unknown benchmark '{strangers[0]}'. Use one of: {', '.join(known)}.")
     for name in names or known:
-        section = importlib.import_module(f"bench_{name}").section().strip()
+        try:
+            section = importlib.import_module(f"bench_{name}").section().strip()
+        except AbsentData as absent:
+            print(f"Skipped '{name}', whose figures stay as they are: {absent}", file=sys.stderr)
+            continue
         section += f"\n\nMeasured by `python benchmarks/run.py {name}` on {hardware()}."
         print(section, end="\n\n", flush=True)
         PAGE.write_text(with_section(PAGE.read_text(encoding="utf-8"), name, section), encoding="utf-8")

@@ -6,6 +6,7 @@ Commands import the library inside their bodies, so that `--help` loads nothing 
 import atexit
 import gc
 import logging
+import os
 import shlex
 import sys
 import warnings
@@ -46,14 +47,19 @@ def _root(
     pass
 
 
+def _take_over_process() -> None:
+    """Settings that only the owner of a process may make."""
+    # Importing makes much that lasts, and searching it for garbage takes a tenth of a study's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what it has once used
+    logging.basicConfig(format="Note: %(message)s")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input, 1 on any other failure and 130 on Ctrl-C."""
-    if (
-        arguments is None
-    ):  # the process is ours: importing makes much that lasts, and searching it takes a tenth of the time
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-        logging.basicConfig(format="Note: %(message)s")
+    if arguments is None:
+        _take_over_process()
     told = command_line.set(shlex.join(["withstand", *(sys.argv[1:] if arguments is None else arguments)]))
     with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)

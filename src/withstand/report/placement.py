@@ -1,6 +1,8 @@
 """Where to draw the nodes of a network that lacks coordinates."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,18 +25,31 @@ class Placement(NamedTuple):
 
 def place_nodes(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Placement:
     """Small networks flow from left to right; large ones are spread out by their distances."""
+    if len(nodes) <= MOST_LAYERED and (layers := _generations(nodes, edges)):
+        return _in_layers(layers, edges)
     import networkx as nx
 
-    graph = nx.DiGraph()
-    graph.add_nodes_from(nodes)
-    graph.add_edges_from(edges)
-    if len(nodes) <= MOST_LAYERED and nx.is_directed_acyclic_graph(graph):
-        return _in_layers([list(layer) for layer in nx.topological_generations(graph)], edges)
-    undirected = graph.to_undirected()
+    undirected = nx.Graph()
+    undirected.add_nodes_from(nodes)
+    undirected.add_edges_from(edges)
     parts = [next(name for name in nodes if name in part) for part in nx.connected_components(undirected)]
     undirected.add_edges_from(pairwise(parts), weight=3)  # keeps islands apart
     layout = nx.kamada_kawai_layout if len(nodes) <= MOST_STRESSED else nx.spectral_layout
     return Placement({name: (float(x), float(y)) for name, (x, y) in layout(undirected).items()}, {})
+
+
+def _generations(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> list[list[str]]:
+    """Each layer is fed by earlier ones alone. There are none if the links form a cycle."""
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(nodes, ()))
+    for source, target in edges:
+        sorter.add(target, source)
+    layers = []
+    with suppress(CycleError):
+        sorter.prepare()
+        while sorter.is_active():
+            layers.append(list(sorter.get_ready()))
+            sorter.done(*layers[-1])
+    return layers
 
 
 def place_near(stated: Mapping[str, Point], nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Placement:

@@ -21,7 +21,7 @@ def dependent_pairs(factors: Mapping[str, Sorted]) -> list[tuple[str, str, float
     text categories that go together, and the twin columns of long Sobol' sequences.
     """
     names, count = list(factors), min(MOST_ROWS, len(next(iter(factors.values())).order))
-    ranks = np.column_stack([factor.ranks()[:count] for factor in factors.values()])
+    ranks = np.column_stack([factor.ranks()[:count].copy() for factor in factors.values()])
     ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-12) / np.sqrt(count)
     chance = FALSE_ALARM / len(names) ** 2
     linear = (ranks.T @ ranks) ** 2

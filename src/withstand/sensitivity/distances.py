@@ -51,11 +51,14 @@ class Distances:
         significant, grid = above_chance(counts, rows, self._axis), Grid(counts)
         smoother = self._smoothers_for(rows)
 
+        # Two functions, as one that called itself would keep its tables alive until the next garbage collection.
+        @cache
+        def across_rows(seen: bool, row: int) -> Floats:
+            return smoother(row)[seen] @ grid.surplus
+
         @cache
         def smoothed(seen: bool, row: int, column: int | None) -> Floats:
-            if column is None:
-                return smoother(row)[seen] @ grid.surplus
-            return smoothed(seen, row, None) @ self._blurs[column]
+            return across_rows(seen, row) if column is None else across_rows(seen, row) @ self._blurs[column]
 
         return {measure: self._index(measure, grid, smoothed, measure in significant) for measure in DISTANCES}
 
@@ -63,7 +66,8 @@ class Distances:
         """Factors without ties all have the same rows, so the last factor's smoothers are kept."""
         key = rows.sizes.tobytes() + rows.places.tobytes()
         if key not in self._smoothers:
-            self._smoothers = {key: cache(lambda row: _smoother(rows, self._widths[row]))}
+            widths = self._widths
+            self._smoothers = {key: cache(lambda row: _smoother(rows, widths[row]))}
         return self._smoothers[key]
 
     def _index(self, measure: str, grid: Grid, smoothed: Callable[..., Floats], significant: bool) -> Index:
