@@ -144,5 +144,6 @@ worked out afresh. The two agree on lack of resilience within 1e-9.
 {markdown_table(["Components", "CPU time per run", "Relative cost"], rows)}
 
 These are the example `community` with uninformed damage, and ten copies of it that share pipes and resources.
+The cost grows faster than the size, because a consumer may have to try every supplier.
 
 `withstand {" ".join(study)}` takes {duration(wall)} on all cores, and {peak:.0f} MB at its peak."""

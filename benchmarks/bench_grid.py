@@ -70,7 +70,7 @@ def section() -> str:
     load = sum(node.get("demand", 0) for node in matpower_model(CASE).data["nodes"].values())
     ours = load * np.resize(DAY, STEPS) - model.simulate(values).served.sum(axis=1).to_numpy()[:STEPS]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
+        warnings.simplefilter("ignore")  # PyPSA calls deprecated parts of pandas
         peer, theirs = pypsa_run()
     costs = {
         f"PyPSA {pypsa.__version__}, rolling horizon": peer,

@@ -1,6 +1,7 @@
 """Markdown tables for the validation page, and the variants of the case study that the papers use."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import withstand
@@ -23,6 +24,10 @@ def beside(what: str, names: Iterable[str], paper: Iterable[float], ours: Iterab
 
 def section(title: str, *paragraphs: str) -> str:
     return f"## {title}\n\n" + "\n".join(paragraph.strip() + "\n" for paragraph in paragraphs)
+
+
+def save_figure(result: withstand.Result, name: str) -> None:
+    result.figures()[name].savefig(Path(__file__).parent.parent / "docs" / "images" / f"{name}.png", dpi=90)
 
 
 def case_study_2019() -> withstand.Model:

@@ -82,7 +82,7 @@ def study(folder: Path, name: str, rating: float, doubles: int) -> Iterator[tupl
 
 
 def main(folder: Path) -> None:
-    warnings.simplefilter("ignore", FutureWarning)
+    warnings.simplefilter("ignore")  # PyPSA calls deprecated parts of pandas
     rows = [row for arguments in STUDIES for row in study(folder, *arguments)]
     pd.DataFrame(rows, columns=["case", "rating", "branches", "shed"]).to_csv(TABLE, index=False)
 

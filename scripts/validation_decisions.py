@@ -1,8 +1,6 @@
 """The rankings of elements, and what improving by them gains."""
 
-from pathlib import Path
-
-from comparison import case_study_2019, section, table
+from comparison import case_study_2019, save_figure, section, table
 
 import withstand
 from withstand.decisions.criticality import likelihood_score, severity_score
@@ -77,9 +75,7 @@ def _scores(model: withstand.Model) -> str:
 
 
 def _scheme(rankings: withstand.Result) -> str:
-    figure = Path(__file__).parent.parent / "docs" / "images" / "improvement.png"
-    figure.parent.mkdir(exist_ok=True)
-    rankings.figures()["improvement"].savefig(figure, dpi=90)
+    save_figure(rankings, "improvement")
     totals = rankings.improvement.pivot(index="dv", columns="method", values="total")[list(METHODS)]
     return section(
         "The improvement scheme",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from comparison import beside, section, table
+from comparison import beside, save_figure, section, table
 
 import withstand
 from withstand.sensitivity.indices import ranked
@@ -18,6 +18,7 @@ DESTROYED |= {"c-d": 0.7113, "d-e": 0.7016, "E1-G1": 0.5796, "E2-G2": 0.9372}
 def sections() -> list[str]:
     model = withstand.load("gas-power")
     study = withstand.analyze(model, RUNS)
+    save_figure(study, "network")  # the README's
     return [
         _reference_loop(),
         _moments(study),

@@ -14,6 +14,7 @@ from test_community import HAZARD, village
 import withstand
 from withstand.analyses.folders import locked
 from withstand.formats.models import open_model
+from withstand.formats.output import to_json
 from withstand.report.page import Page, Rendered
 
 SAVED = Path(__file__).parent / "data" / "study-format-1"
@@ -160,7 +161,9 @@ def test_the_saved_model_is_the_model(source, tmp_path, no_figures):
 def test_a_study_in_format_1_still_opens(tmp_path):
     study = withstand.open_study(SAVED)
     assert len(study.runs) == 64
-    assert study.to_dict()["indices"] == json.loads((SAVED / "summary.json").read_text())["indices"]
+    saved, opened = json.loads((SAVED / "summary.json").read_text()), json.loads(to_json(study.to_dict()))
+    assert {"screen", "sobol", "bounds", "rank", "plan", "schedule"} < set(saved)
+    assert {key: opened[key] for key in saved} == saved
     assert list(study.model.evaluate(study.runs)["total"]) == pytest.approx(list(study.runs["total"]))
     assert "Expect to lose" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -71,7 +71,8 @@ def _capacity_rule(velocity: float | None) -> str:
     return (
         "A pipe or valve carries its largest flow in a hydraulic run, but at least its cross-section times "
         f"{USUAL_VELOCITY:g} m/s. A pump carries its largest flow in that run or listed on its curve; with neither "
-        "it is no limit."
+        "it is no limit. That leaves little room to go round a break, and can overstate losses badly: compare with "
+        "--velocity 2."
     )
 
 
