@@ -26,7 +26,9 @@ def first_step(path, *flags):
 
 
 def test_tables_become_a_model_that_runs(tmp_path):
-    assert "ILLUSTRATIVE" in cli(*written(tmp_path)).out
+    said = cli(*written(tmp_path)).out
+    assert "ILLUSTRATIVE" in said
+    assert "no limit: Quelle Süd-no." in said
     assert first_step(tmp_path / "model.yaml") == {"007": 2.5, "no": 4}
     assert first_step(tmp_path / "model.yaml", "--set", "plant-007 #2.damage=1") == {"007": 2, "no": 0}
     assert "--force" in refusal(*written(tmp_path))
@@ -65,6 +67,7 @@ def test_a_mapped_column_no_longer_stands_for_its_own_name():
         ("nodes", ",2.5,", ",-2.5,", "nodes.csv, row 2 (line 3), demand"),
         ("nodes", "no,user", "007,user", "used twice"),
         ("nodes", "no,user", "no,usr", "Did you mean 'user'"),
+        ("dependencies", "0.9", "90", "dependencies.csv, row 1 (line 2), served"),
         ("dependencies", ",007,", ",008,", "Did you mean '007'"),
     ],
 )

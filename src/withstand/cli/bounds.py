@@ -6,7 +6,7 @@ from typer import Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import carry_out
+from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
 from withstand.errors import listing
 
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from withstand.decisions.bounding import Bounds
 
 
+@with_flags()
 def bounds(
+    flags: Flags,
     model: options.ModelName,
     output: Annotated[
         str | None, Option(help="The output to bound.  [default: the first goal's time, or total]")
@@ -23,24 +25,14 @@ def bounds(
     n: options.Runs = 1000,
     base_points: Annotated[int, Option(help="Base points of the uninformed ranking.")] = 2048,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Find the components that matter, and those whose damage is irrelevant."""
     loaded = withstand.load(model)
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.bounds(
             loaded, n, output=output, tolerance=tolerance, base_points=base_points, seed=seed, **running
         ),
         _show,
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 

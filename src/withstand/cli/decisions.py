@@ -6,7 +6,7 @@ from typer import Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import carry_out
+from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
 from withstand.errors import listing
 
@@ -21,7 +21,9 @@ Output = Annotated[str, Option("--output", help="The output to improve.")]
 MaxRuns = Annotated[int, Option("--max-runs", help="The most scenario runs that a search may take.")]
 
 
+@with_flags()
 def rank(
+    flags: Flags,
     model: options.ModelName,
     n: options.Runs = 4096,
     settings: options.Settings = None,
@@ -29,23 +31,13 @@ def rank(
         list[str] | None, Option(metavar="A,B,...", help="Also improve by this ranking of factors. May be repeated.")
     ] = None,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Rank elements for hardening and for repair, in the papers' three ways."""
     loaded, values = withstand.load(model), options.parse_settings(settings)
     rankings = [[name.strip() for name in each.split(",")] for each in factors or ()]
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.rank(loaded, n, values=values, factor_rankings=rankings, seed=seed, **running),
         _show_rankings,
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 
@@ -61,7 +53,9 @@ def _show_rankings(result: "Rankings") -> None:
         show_table(("Improved factors", *result.by_factors.columns[1:]), result.by_factors.itertuples(index=False))
 
 
+@with_flags()
 def plan(
+    flags: Flags,
     model: options.ModelName,
     budget: options.Budget = None,
     output: Output = "total",
@@ -69,24 +63,14 @@ def plan(
     n: options.Runs = 2048,
     max_runs: MaxRuns = 200_000,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Find the best investments within a budget, or for several budgets."""
     loaded = withstand.load(model)
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.plan(
             loaded, budget, output=output, objective=objective, n=n, max_runs=max_runs, seed=seed, **running
         ),
         _show_plans,
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 
@@ -106,7 +90,9 @@ def _show_plans(result: "Plans") -> None:
         show_table(("Plan", "Cost", result.settings["output"], "95% interval", "Optimised is ahead by"), rows)
 
 
+@with_flags()
 def schedule(
+    flags: Flags,
     model: options.ModelName,
     crews: options.Crews = None,
     settings: options.Settings = None,
@@ -115,27 +101,17 @@ def schedule(
     output: Output = "total",
     max_runs: MaxRuns = 30_000,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Find the order of repairs that loses least, for one damage and few crews."""
     from withstand.formats.tables import read_table
 
     loaded, values, counts = withstand.load(model), options.parse_settings(settings, event), options.parse_crews(crews)
     table = read_table(damage) if damage else None
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.schedule(
             loaded, counts, values=values, damage=table, output=output, max_runs=max_runs, seed=seed, **running
         ),
         _show_schedule,
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 

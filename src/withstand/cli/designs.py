@@ -7,7 +7,8 @@ from typer import Option
 
 import withstand
 from withstand.cli import options, sources
-from withstand.cli.results import carry_out, show_ranking
+from withstand.cli.flags import Flags, with_flags
+from withstand.cli.results import show_ranking
 from withstand.cli.terminal import show, show_json
 from withstand.errors import InputError
 from withstand.formats.output import refuse_overwrite
@@ -50,7 +51,9 @@ def sample(
         show(f"Wrote {len(table):,} rows of {table.shape[1]} factors to {out}")
 
 
+@with_flags()
 def sobol(
+    flags: Flags,
     source: sources.Source,
     n: Annotated[int | None, Option("-n", "--runs", help="Base points.  [default: 1024; 100 in a double loop]")] = None,
     by: By = "auto",
@@ -61,11 +64,6 @@ def sobol(
     results: sources.Results = None,
     output: sources.Outputs = None,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """First- and total-order indices from a pick-freeze design."""
     from withstand.formats.models import is_table
@@ -76,7 +74,7 @@ def sobol(
     if double_loop and (model is None or scenarios is not None or by != "auto"):
         raise InputError("--double-loop runs a model, factor by factor. Give one, and neither a table nor --by.")
     points = (100 if double_loop else 1024) if n is None else n
-    carry_out(
+    flags.carry_out(
         lambda running: (
             withstand.double_loop(model, points, inner, seed=seed, **running)
             if model and double_loop
@@ -85,11 +83,6 @@ def sobol(
             )
         ),
         lambda study: _show(study, "ensemble" if double_loop else "total_order"),
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 

@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import carry_out, show_outputs, ways_of_running
+from withstand.cli.flags import Flags, with_flags
+from withstand.cli.results import show_outputs
 from withstand.cli.terminal import digits, say, show, show_json, show_table
 from withstand.errors import listing, require_choice
 from withstand.formats.examples import examples
@@ -85,28 +86,26 @@ def example(
         show(texts[name].rstrip("\n"))
 
 
+@with_flags(parallel=False)
 def simulate(
+    flags: Flags,
     model: options.ModelName,
     settings: options.Settings = None,
     event: options.Event = None,
     damage: options.DamageTable = None,
     max_steps: Annotated[int | None, Option(help="For a community: the most steps to follow it.")] = None,
     solver: options.Solver = "auto",
-    out: options.OutFolder = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Run one scenario, with the factors that are not set at their means."""
     from withstand.formats.tables import read_table
 
     loaded, values = withstand.load(model, solver=solver), options.parse_settings(settings, event)
     table = read_table(damage) if damage else None
-    carry_out(
-        lambda _: withstand.simulate(loaded, values, damage=table, max_steps=max_steps, out=out, force=force),
+    flags.carry_out(
+        lambda _: withstand.simulate(
+            loaded, values, damage=table, max_steps=max_steps, out=flags.out, force=flags.force
+        ),
         lambda result: _show_scenario(result.details),
-        out=out,
-        force=force,
-        json=json,
     )
 
 
@@ -129,29 +128,26 @@ def _show_scenario(result: Any) -> None:
     say("Add --json for everything at every step, or --out for figures.")
 
 
+@with_flags(out=options.OutFile)
 def evaluate(
+    flags: Flags,
     model: options.ModelName,
     table: Annotated[Path, Argument(help="A row per scenario, with columns named as the factors.")],
-    out: options.OutFile,
     solver: options.Solver = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Run a table of scenarios, and write it with the outputs added."""
     from withstand.formats.tables import read_table
     from withstand.runs.summaries import outcomes
 
     loaded, scenarios = withstand.load(model, solver=solver), read_table(table)
-    with ways_of_running(out, force, workers, scheduler) as running:
+    with flags.running() as running:
         runs = withstand.evaluate(loaded, scenarios, **running)
     summary = outcomes(loaded, runs).summary()
-    if json:
-        show_json({"n": len(runs), "outputs": summary, "out": str(out)})
+    if flags.json:
+        show_json({"n": len(runs), "outputs": summary, "out": str(flags.out)})
     else:
         show_outputs(summary)
-        show(f"Wrote {len(runs):,} rows to {out}")
+        show(f"Wrote {len(runs):,} rows to {flags.out}")
 
 
 COMMANDS = (simulate, evaluate, check, example)

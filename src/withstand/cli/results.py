@@ -1,71 +1,16 @@
-"""What all analysis commands do around their one library call: guard the folder, save, and print."""
+"""The tables that several commands print."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from withstand.cli.terminal import digits, progress_bar, show, show_json, show_table
-from withstand.errors import InputError
-from withstand.formats.output import result_files
+from withstand.cli.terminal import digits, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from withstand.analyses.result import Result
     from withstand.model.protocol import Model
-    from withstand.runs.runner import Running
 
 FACTORS_SHOWN = 5
-CONNECT_SECONDS = 10
-
-AnyResult = TypeVar("AnyResult", bound="Result")
-
-
-@contextmanager
-def ways_of_running(out: Path | None, force: bool, workers: int | None, scheduler: str | None) -> Iterator["Running"]:
-    with ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler)) if scheduler else None
-        yield {
-            "out": out,
-            "force": force,
-            "workers": workers,
-            "client": client,
-            "progress": stack.enter_context(progress_bar()),
-        }
-
-
-def _connect(address: str) -> Any:
-    from withstand.formats.imported import optional_module
-
-    distributed = optional_module("distributed", "dask", "--scheduler")
-    try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
-        ) from None
-
-
-def carry_out(
-    analysis: "Callable[[Running], AnyResult]",
-    summarise: Callable[[AnyResult], None],
-    *,
-    out: Path | None,
-    force: bool,
-    json: bool,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> None:
-    """Run `analysis` in the way that the flags ask for, and print its result."""
-    with ways_of_running(out, force, workers, scheduler) as running:
-        result = analysis(running)
-    if json:
-        show_json(result.to_dict())
-        return
-    summarise(result)
-    if out:
-        show(f"Report: {result_files(out)[0]}")
 
 
 def show_outputs(summary: Mapping[str, Mapping[str, float]]) -> None:

@@ -7,7 +7,7 @@ from typer import Option
 
 import withstand
 from withstand.cli import options, sources
-from withstand.cli.results import carry_out
+from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
 from withstand.errors import listing
 
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 FACTORS_SHOWN = 10
 
 
+@with_flags()
 def screen(
+    flags: Flags,
     source: sources.Source,
     n: Annotated[int, Option("-n", "--runs", help="Blocks, each of one run per factor and one more.")] = 32,
     method: Annotated[str, Option("--method", metavar="radial|trajectory|cell", help="The design.")] = "radial",
@@ -30,18 +32,13 @@ def screen(
     results: sources.Results = None,
     output: sources.Outputs = None,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Find the factors that matter from few runs, by elementary effects."""
     from withstand.formats.tables import read_table
 
     model, scenarios, returned = sources.open_source(source, table, results, output).assuming(uninformed)
     earlier = None if extend is None else read_table(extend / "runs.parquet" if extend.is_dir() else extend)
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.screen(
             model,
             n,
@@ -54,11 +51,6 @@ def screen(
             **running,
         ),
         _show,
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 

@@ -1,5 +1,6 @@
 """The main job, and the same analysis of runs made elsewhere."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,8 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
-from withstand.cli.results import carry_out, show_outputs, show_ranking
+from withstand.cli.flags import Flags, with_flags
+from withstand.cli.results import show_outputs, show_ranking
 from withstand.cli.terminal import say, show, show_json
 from withstand.errors import listing
 from withstand.formats.output import result_files
@@ -18,9 +20,10 @@ if TYPE_CHECKING:
 COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "rank", "plan", "schedule")
 
 
+@with_flags(out=Annotated[Path | None, Option("--out", metavar="DIR", help="[default: results/MODEL]")])
 def analyze(
+    flags: Flags,
     model: options.ModelName,
-    out: Annotated[Path | None, Option("--out", metavar="DIR", help="[default: results/MODEL]")] = None,
     n: options.Runs = 5000,
     seed: options.Seed = 0,
     method: options.Method = "sobol",
@@ -35,10 +38,6 @@ def analyze(
     budget: options.Budget = None,
     crews: options.Crews = None,
     solver: options.Solver = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Sample scenarios, run them, rank the factors and write a report."""
     loaded = withstand.load(model, solver=solver)
@@ -49,20 +48,17 @@ def analyze(
     wanted: dict[str, dict[str, Any]] = {name: {} for name in include or ()}
     wanted |= {} if budget is None else {"plan": {"budget": budget}}
     wanted |= {"schedule": {"crews": options.parse_crews(crews)}} if crews else {}
-    carry_out(
+    replace(flags, out=flags.out or Path("results") / Path(model).stem).carry_out(
         lambda running: withstand.analyze(
             loaded, n, seed=seed, method=method, aggregation=aggregation, fixing=fixing, include=wanted, **running
         ),
         _show_study,
-        out=out or Path("results") / Path(model).stem,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
     )
 
 
+@with_flags(parallel=False)
 def sensitivity(
+    flags: Flags,
     table: Annotated[Path, Argument(help="A row per run, with factors and outputs as columns.")],
     output: Annotated[list[str], Option("--output", metavar="COLUMN", help="An output to explain. May be repeated.")],
     more: Annotated[list[str] | None, Argument(metavar="[COLUMN]...", help="Further outputs.")] = None,
@@ -74,15 +70,12 @@ def sensitivity(
     ] = None,
     aggregation: options.Aggregation = "value",
     drop_missing: Annotated[bool, Option("--drop-missing", help="Drop rows with empty or infinite cells.")] = False,
-    out: options.OutFolder = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Rank the factors in a table of anybody's runs."""
     from withstand.formats.tables import read_table
 
     runs, outputs = read_table(table), [*output, *(more or ())]
-    carry_out(
+    flags.carry_out(
         lambda _: withstand.analyze_table(
             runs,
             outputs,
@@ -90,13 +83,10 @@ def sensitivity(
             ignore=ignore or (),
             aggregation=aggregation,
             drop_missing=drop_missing,
-            out=out,
-            force=force,
+            out=flags.out,
+            force=flags.force,
         ),
         _show_study,
-        out=out,
-        force=force,
-        json=json,
     )
 
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import withstand
 from withstand.cli import options, sources
-from withstand.cli.results import carry_out, show_ranking
+from withstand.cli.flags import Flags, with_flags
+from withstand.cli.results import show_ranking
 from withstand.cli.terminal import show, show_table
 from withstand.formats.output import refuse_overwrite
 
@@ -13,33 +14,27 @@ if TYPE_CHECKING:
     from withstand.analyses.surrogates import SurrogateStudy
 
 
+@with_flags()
 def surrogate(
+    flags: Flags,
     source: sources.Source,
     n: options.Runs = 5000,
     table: sources.Table = None,
     results: sources.Results = None,
     output: sources.Outputs = None,
     seed: options.Seed = 0,
-    out: options.OutFolder = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    force: options.Force = False,
-    json: options.Json = False,
 ) -> None:
     """Fit a neural network to runs, and rank the factors from it."""
+    from withstand.analyses.folders import MANIFEST
     from withstand.analyses.surrogates import FILE_NAME
 
-    if out:
-        refuse_overwrite([out / FILE_NAME], force)
+    saved = flags.out and flags.out / FILE_NAME
+    if saved and not saved.with_name(MANIFEST).exists():  # a study's own folder has its own rules
+        refuse_overwrite([saved], flags.force)
     model, scenarios, returned = sources.open_source(source, table, results, output)
-    carry_out(
+    flags.carry_out(
         lambda running: withstand.surrogate(model, n, seed=seed, scenarios=scenarios, results=returned, **running),
-        lambda study: _show(study, out / FILE_NAME if out else None),
-        out=out,
-        force=force,
-        json=json,
-        workers=workers,
-        scheduler=scheduler,
+        lambda study: _show(study, saved),
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from withstand.errors import InputError, listing, require_choice, unknown
 from withstand.formats.imported import Imported, illustrative_disruption
 from withstand.formats.tables import read_table
-from withstand.model.network import Network
+from withstand.model.network import Need, Network
 from withstand.model.network_checks import check_structure
 from withstand.model.protocol import row_name
 from withstand.model.schema import validate
@@ -73,7 +73,9 @@ def from_tables(
         assumptions.append("Links carry one way, from `from` to `to`, unless they have `two_way` or a reactance.")
     if dependencies is not None:
         assumptions.append("Without a `mode`, a node needs all the nodes listed for it.")
-    return Imported(data, [*assumptions, illustration], reader.ignored)
+    unlimited = [name for name, link in data["links"].items() if "capacity" not in link]
+    warnings = [f"These links have no capacity, and so no limit: {listing(unlimited)}."] if unlimited else []
+    return Imported(data, [*assumptions, illustration], reader.ignored, warnings)
 
 
 def from_networkx(graph: Any, *, columns: Mapping[str, str] | None = None, resource: str | None = None) -> Imported:
@@ -105,6 +107,8 @@ class _Reader:
         table = source if isinstance(source, pd.DataFrame) else read_table(source)
         texts = source if isinstance(source, pd.DataFrame) else read_table(source, as_text=True).loc[table.index]
         origin = table.attrs.get("source", f"the {kind}")
+        if not len(table):
+            raise InputError(f"{origin} has no rows. Add them.")
         found = self._columns(kind, table, origin)
         cells = {key: (texts if key in NAMES else table)[column].tolist() for key, column in found.items()}
         for position in range(len(table)):
@@ -199,6 +203,10 @@ def _add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
     ):
         if name not in known:
             raise InputError(f"{where}: {unknown(what, name, known)}")
+    try:
+        validate(Need, {mode: row["needs"], "served": row.get("served")})
+    except InputError as error:
+        raise InputError(f"{where}, served: {error}") from None
     needs, resource = nodes[row["node"]].setdefault("needs", []), nodes[row["needs"]].get("resource")
     alike = (
         n
