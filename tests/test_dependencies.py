@@ -244,3 +244,11 @@ def test_priorities_pass_over_what_only_fails_alongside():
     gains = study.priorities.table.query("action == 'halve_damage'").set_index("element")["gain"]
     assert gains.idxmax() == "b"
     assert (gains["b"], gains.drop("b").abs().max()) == pytest.approx((1 / 3 / 12, 0), abs=2e-4)
+
+
+@BOTH
+@pytest.mark.parametrize(("failure", "served"), [({"damage": 0.5}, [5, 2, 5, 2]), ({"magnitude": 3}, [7, 1, 7, 1])])
+def test_damage_is_a_share_of_each_value_of_a_profile(solver, failure, served):
+    data = triangle({}) | {"links": {"l": {"from": "a", "to": "c"}}}
+    data["nodes"]["a"]["capacity"], data["disruption"] = [10, 4], {"horizon": 4, "failures": {"a": failure}}
+    assert list(withstand.load(data, solver=solver).simulate().served["c"]) == pytest.approx(served)

@@ -12,6 +12,7 @@ from running import cli, refusal
 
 import withstand
 from withstand.formats.examples import examples
+from withstand.formats.salib import read_headerless
 from withstand.formats.tables import read_table, write_table
 
 CLEAN = "débit,F3,site\n1234.5,0.25,Zürich\n7,-100.0,no\n"
@@ -131,3 +132,44 @@ def test_hostile_names_stay_text_and_never_become_paths(tmp_path):
     assert "$x^$" in texts
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "m.json"]
     assert "is not a file" in refusal("sensitivity", tmp_path, "--output", "y")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_other_columns_neither_change_the_factors_nor_are_changed(suffix, tmp_path):
+    others = {"crews": ["1,2", "2,3"], "key": ["007", "1.10"], "count": [-3, 4], "weight": [-0.5, 1e-7]}
+    table = pd.DataFrame({"main.recovery_rate": [1.125, 2.375]} | others)
+    write_table(table, path := tmp_path / f"in{suffix}")
+    assert cli("evaluate", "town", path, "--out", tmp_path / "out.parquet").code == 0
+    assert pd.read_parquet(tmp_path / "out.parquet")[table.columns].to_dict("list") == table.to_dict("list")
+    with pytest.raises(withstand.InputError, match="decimal comma, but"):
+        read_table(path, as_text=lambda column: column in ("key", "weight"))
+
+
+def test_points_read_as_thousands_get_a_notice(tmp_path):
+    (tmp_path / "t.csv").write_text("a;b\n1.125;0,5\n")
+    with pytest.warns(withstand.Notice, match="read as thousands"):
+        assert read_table(tmp_path / "t.csv").to_dict("list") == {"a": [1125], "b": [0.5]}
+
+
+@pytest.mark.parametrize("title", ["Runs of model A, March 2026\n", "Exported,2026-03-01\nVersion,2\n\n"])
+def test_a_title_may_have_commas(title, tmp_path):
+    (tmp_path / "t.csv").write_text(title + CLEAN + "8,1,x\n", encoding="utf-8")
+    assert read_table(tmp_path / "t.csv")[:2].to_dict("list") == EXPECTED
+
+
+@pytest.mark.parametrize("gap", ["\t", ";", " "])
+def test_salibs_files_may_have_decimal_commas(gap, tmp_path):
+    (tmp_path / "p.txt").write_text("x1 0 1,5\nx2 -0,25 2\n".replace(" ", gap))
+    assert [f.distribution.uniform for f in withstand.load(tmp_path / "p.txt").factors] == [(0, 1.5), (-0.25, 2)]
+    (tmp_path / "y.txt").write_text("0,5 -1,25\n2 3,5e1\n".replace(" ", gap))
+    assert read_headerless(tmp_path / "y.txt").to_numpy().tolist() == [[0.5, -1.25], [2, 35]]
+    (tmp_path / "y.txt").write_text("7,1234\n0,5\n")
+    with pytest.raises(withstand.InputError, match="decimal comma, or two"):
+        read_headerless(tmp_path / "y.txt")
+
+
+def test_ids_that_repeat_and_lists_are_not_ranked():
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"run_id": np.arange(200) % 100, "Sample ID": rng.permutation(9999)[:200]})
+    runs = runs.assign(grid=rng.integers(5, size=200), path=list(rng.random((200, 2))), y=rng.random(200))
+    assert set(withstand.analyze_table(runs, "y").indices["factor"]) == {"grid"}

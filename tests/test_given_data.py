@@ -155,3 +155,9 @@ def test_indices_over_time_follow_a_changing_mix():
     rows = over_time(x, curves).table.query("factor == 'x1'")
     assert list(rows["step"]) == [1, 2, 3, 4, 5]
     assert list(rows["estimate"]) == pytest.approx(np.cos(angle) ** 2, abs=0.03)
+
+
+@pytest.mark.parametrize("n", [300, 750, 3000, 4000])
+def test_the_interval_reaches_one_where_a_factor_fixes_the_output(n):
+    x = np.random.default_rng(n).random((n, 1))
+    assert given_data(x, x[:, 0], measures=["delta"]).table["high"][0] == 1

@@ -173,3 +173,10 @@ def test_plain_functions_get_processes():
     runs = withstand.evaluate(model, withstand.sample(model, 20), workers=2)
     assert list(runs["y"]) == list(runs["x"])
     assert os.getpid() not in set(runs["pid"])
+
+
+def test_a_users_file_among_the_chunks_is_left_alone(tmp_path, no_figures):
+    (mine := tmp_path / "chunks" / "mine.parquet").parent.mkdir()
+    mine.write_text("mine")
+    assert withstand.analyze(withstand.load("town"), 64, out=tmp_path).notices == []
+    assert mine.read_text() == "mine"

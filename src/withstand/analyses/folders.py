@@ -11,7 +11,7 @@ from withstand.analyses.archive import plain_model
 from withstand.errors import InputError, WithstandError, listing, notify
 from withstand.formats.output import refuse_overwrite, result_files, write_text
 from withstand.model.protocol import Model
-from withstand.runs.chunks import Chunks, saving_to
+from withstand.runs.chunks import CHUNK_FILES, Chunks, saving_to
 from withstand.runs.identity import digest
 from withstand.version import __version__
 
@@ -94,7 +94,7 @@ def resuming(folder: Path, wanted: dict[str, Any], force: bool) -> Iterator[None
                 (folder / MANIFEST).unlink()
             raise
         if chunks.reused:
-            notify(f"Took {chunks.reused:,} finished runs from {folder}.")
+            notify(f"Took {chunks.reused:,} finished runs from {folder}, counting each variation of a scenario.")
 
 
 def _usable_chunks(folder: Path, wanted: dict[str, Any], force: bool) -> tuple[Chunks, dict[str, Any] | None]:
@@ -110,7 +110,7 @@ def _usable_chunks(folder: Path, wanted: dict[str, Any], force: bool) -> tuple[C
     if obstacle and not force:
         raise InputError(f"{folder} holds a study {obstacle}. Choose another folder, or add --force to replace it.")
     if force and (folder / "chunks").is_dir() and (obstacle or not before or before["finished"]):
-        for path in (folder / "chunks").glob("?????????-????????.parquet"):
+        for path in (folder / "chunks").glob(CHUNK_FILES):
             path.unlink()
     chunks = Chunks(folder / "chunks")
     if before and before["finished"] and before["design"] == wanted["design"] and not (force or chunks.damaged):

@@ -8,7 +8,7 @@ import pandas as pd
 from withstand.errors import InputError, listing
 from withstand.formats.tables import spelt_as
 from withstand.model.protocol import Model, row_name
-from withstand.sensitivity.sample import as_table
+from withstand.sensitivity.sample import as_table, require_same_order
 
 
 class Returned(NamedTuple):
@@ -25,6 +25,7 @@ def returned_runs(model: Model | None, scenarios: Any, results: Any) -> Returned
         inputs = _factor_columns(inputs, [factor.name for factor in model.factors], isinstance(scenarios, pd.DataFrame))
     if len(inputs) != len(outputs):
         raise InputError(f"there are {len(inputs)} scenarios but {len(outputs)} results. Give one per scenario.")
+    require_same_order(scenarios, results)
     return Returned(_finite(inputs), _finite(outputs))
 
 

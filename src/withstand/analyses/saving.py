@@ -23,15 +23,15 @@ def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, A
     def saving(*args: Arguments.args, **kwargs: Arguments.kwargs) -> AnyResult:
         out: Any = kwargs.pop("out", None)
         force = bool(kwargs.pop("force", False))
-        if out is None:
-            return analysis(*args, **kwargs)
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
+        model = call.arguments["model"] = None if call.arguments["model"] is None else as_model(call.arguments["model"])
+        if out is None:
+            return analysis(*call.args, **call.kwargs)
         design = {key: value for key, value in call.arguments.items() if key not in ("model", "running")}
-        model = call.arguments["model"]
-        manifest = new_manifest(None if model is None else as_model(model), {"analysis": analysis.__name__, **design})
+        manifest = new_manifest(model, {"analysis": analysis.__name__, **design})
         with resuming(Path(out), manifest, force):
-            result = dataclasses.replace(analysis(*args, **kwargs), _manifest=manifest)
+            result = dataclasses.replace(analysis(*call.args, **call.kwargs), _manifest=manifest)
             result._write(Path(out))
         return result
 

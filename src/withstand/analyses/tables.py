@@ -1,5 +1,6 @@
 """Given-data analysis of runs that somebody else has made."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from withstand.runs.summaries import Outcomes
 from withstand.sensitivity.given import GivenData, given_data
 
 BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}
+BOOKKEEPING |= {"iteration", "rep", "replicate", "sample", "sampleid", "trial"}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -60,7 +62,8 @@ def analyze_table(
         chosen = chosen if factors else likely_factors(runs, chosen, outputs)
         sensitivity = given_data(runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing)
     results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
-    results = results[results.notna().all(axis=1) & runs[chosen].replace([np.inf, -np.inf], np.nan).notna().all(axis=1)]
+    numbers = runs[chosen].select_dtypes("number")
+    results = results[results.notna().all(axis=1) & runs[chosen].notna().all(axis=1) & ~np.isinf(numbers).any(axis=1)]
     study = TableStudy(
         settings={
             "table": source,
@@ -96,12 +99,13 @@ def _is_our_output(name: str) -> bool:
 
 
 def _only_counts_runs(name: str, column: pd.Series) -> bool:
-    """Distinct whole numbers that leave few gaps, or that stand under a name such as `id`."""
-    if len(column) < 3 or not pd.api.types.is_numeric_dtype(column) or not column.is_unique:
+    """Whole numbers that stand under a name such as `id`, or that are distinct and leave few gaps."""
+    if len(column) < 3 or not pd.api.types.is_numeric_dtype(column):
         return False
     values = column.dropna().to_numpy(dtype=float)
-    word = "".join(char for char in str(name).lower() if char.isalpha() or char == "#")
-    if not np.isfinite(values).all() or np.any(values != np.round(values)):
+    if not len(values) or not np.isfinite(values).all() or np.any(values != np.round(values)):
         return False
-    dense = np.ptp(values) < 2 * len(values) or column.is_monotonic_increasing
-    return bool(dense or word in BOOKKEEPING or word.startswith("unnamed"))
+    word = "".join(char for char in str(name).lower() if char.isalpha() or char == "#")
+    if word in BOOKKEEPING or word.startswith("unnamed") or re.search(r"(?:[ _.-](?i:id)|[a-z]I[Dd])$", str(name)):
+        return bool(word) or column.is_unique
+    return bool(column.is_unique and (np.ptp(values) < 2 * len(values) or column.is_monotonic_increasing))

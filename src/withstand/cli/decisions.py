@@ -103,10 +103,8 @@ def schedule(
     seed: options.Seed = 0,
 ) -> None:
     """Find the order of repairs that loses least, for one damage and few crews."""
-    from withstand.formats.tables import read_table
-
     loaded, values, counts = withstand.load(model), options.parse_settings(settings, event), options.parse_crews(crews)
-    table = read_table(damage) if damage else None
+    table = options.read_damage(damage)
     flags.carry_out(
         lambda running: withstand.schedule(
             loaded, counts, values=values, damage=table, output=output, max_runs=max_runs, seed=seed, **running

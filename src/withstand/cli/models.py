@@ -97,10 +97,8 @@ def simulate(
     solver: options.Solver = "auto",
 ) -> None:
     """Run one scenario, with the factors that are not set at their means."""
-    from withstand.formats.tables import read_table
-
     loaded, values = withstand.load(model, solver=solver), options.parse_settings(settings, event)
-    table = read_table(damage) if damage else None
+    table = options.read_damage(damage)
     flags.carry_out(
         lambda _: withstand.simulate(
             loaded, values, damage=table, max_steps=max_steps, out=flags.out, force=flags.force
@@ -139,7 +137,9 @@ def evaluate(
     from withstand.formats.tables import read_table
     from withstand.runs.summaries import outcomes
 
-    loaded, scenarios = withstand.load(model, solver=solver), read_table(table)
+    loaded = withstand.load(model, solver=solver)
+    factors = {factor.name.casefold() for factor in loaded.factors}
+    scenarios = read_table(table, as_text=lambda column: column.casefold() not in factors)
     with flags.running() as running:
         runs = withstand.evaluate(loaded, scenarios, **running)
     summary = outcomes(loaded, runs).summary()

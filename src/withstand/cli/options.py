@@ -45,6 +45,12 @@ Crews = Annotated[
 ]
 
 
+def read_damage(path: Path | None) -> Any:
+    from withstand.formats.tables import read_table
+
+    return path and read_table(path, as_text=lambda column: column.lower() not in ("damage", "repair_rate"))
+
+
 def parse_crews(crews: list[str] | None) -> int | dict[str, int] | None:
     parts = [entry.rpartition("=") for entry in crews or ()]
     shared = any(not name for name, _, _ in parts)

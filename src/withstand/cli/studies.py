@@ -74,7 +74,11 @@ def sensitivity(
     """Rank the factors in a table of anybody's runs."""
     from withstand.formats.tables import read_table
 
-    runs, outputs = read_table(table), [*output, *(more or ())]
+    outputs = [*output, *(more or ())]
+    named, ignored = ({name.casefold() for name in names or ()} for names in (factor and [*factor, *outputs], ignore))
+    runs = read_table(
+        table, as_text=lambda name: name.casefold() in ignored or bool(named and name.casefold() not in named)
+    )
     flags.carry_out(
         lambda _: withstand.analyze_table(
             runs,

@@ -29,6 +29,8 @@ class Timeline(NamedTuple):
     failure_gate: Ints
     """NONE unless it is a node that can be down or is needed."""
     failure_outage: Bools
+    failure_share: Bools
+    """Whether it takes a share of a profile's every value, rather than one amount from each."""
     failure_curve: Ints
     delayed: Ints
     """The activities that deliver later."""
@@ -58,6 +60,7 @@ def new_timeline(layout: Layout, cyclic: bool) -> Timeline:
         ),
         np.array([gate.get(name, NONE) for name, _ in failures], dtype=np.int64),
         np.array([failure.outage for _, failure in failures], dtype=bool),
+        np.array([failure.magnitude is None for _, failure in failures], dtype=bool),
         numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
         numbers(list(delayed)),
         numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
@@ -121,7 +124,7 @@ def _fill_damage(
         timeline.failure_outage[failure],
     )
     whole = 0.0
-    if gate != NONE and not outage:
+    if not outage:
         for index in range(timeline.series_start[column], timeline.series_start[column + 1]):
             whole = max(whole, batch.nominal[scenario, index])
     for step in range(rows):
@@ -129,7 +132,9 @@ def _fill_damage(
         if damage == 0:
             return step
         if column != NONE:
-            table[step, column] = 0.0 if outage else max(0.0, table[step, column] - damage)
+            nominal = table[step, column]
+            lost = damage * (nominal / whole) if timeline.failure_share[failure] and nominal < whole else damage
+            table[step, column] = 0.0 if outage else max(0.0, nominal - lost)
         if gate != NONE and (outage or damage >= whole * (1 - 1e-12)):
             status[step, gate] = OUT if outage else DESTROYED
     return rows

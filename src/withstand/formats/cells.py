@@ -1,11 +1,15 @@
 """Numbers as people write them: decimal commas, grouped digits, and words for a missing value."""
 
 import re
+from collections.abc import Callable
 
 import pandas as pd
 
-from withstand.errors import InputError
+from withstand.errors import InputError, notify
 from withstand.model.protocol import row_name
+
+AsText = bool | Callable[[str], bool]
+"""All columns, none, or those whose names it accepts."""
 
 MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,17 +31,29 @@ def has_comma_numbers(column: pd.Series) -> bool:
     return bool(cells[cells.str.contains(",", regex=False)].str.fullmatch(rf"(?:[\d.,+\-eE]|{_GAP})+").any())
 
 
-def tidy(table: pd.DataFrame, as_text: bool) -> pd.DataFrame:
-    """Trim the text columns, and make numbers of those that hold nothing else."""
+def tidy(table: pd.DataFrame, as_text: AsText, points_may_group: bool = True) -> pd.DataFrame:
+    """Trim the text columns, and make numbers of those that hold nothing else.
+
+    Columns that `as_text` picks keep their spelling, and have no say in how the others' numbers are read.
+    """
     texts = {name: _trimmed(column) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
-    if not as_text:
-        texts = {name: _ungrouped(cells) for name, cells in texts.items()}
-        comma = _uses_decimal_comma(table, texts)
-        texts = {name: _as_numbers(cells, comma) for name, cells in texts.items()}
     result = table.copy(deep=False)
-    for name, cells in texts.items():
-        result[name] = cells
+    kept = [name for name in texts if as_text is True or (callable(as_text) and as_text(name))]
+    for name in kept:
+        result[name] = texts[name] if as_text is True else _numbers_if_spelt_plainly(texts[name])
+    read = {name: _ungrouped(cells) for name, cells in texts.items() if name not in kept}
+    comma = _uses_decimal_comma(table, read, points_may_group)
+    for name, cells in read.items():
+        result[name] = _as_numbers(cells, comma)
     return result
+
+
+def _numbers_if_spelt_plainly(cells: pd.Series) -> pd.Series:
+    """Keys such as 007 and 1.10 would be lost as numbers."""
+    if len(cells) and cells.str.fullmatch(r"0|-?[1-9]\d{0,14}", na=False).all():
+        return cells.astype("int64")
+    plain = cells.dropna().str.fullmatch(r"-?(?:(?:0|[1-9]\d{0,14})(?:\.0|\.\d*[1-9])?|[1-9](?:\.\d+)?e[+-]\d+)")
+    return cells.astype(float) if plain.all() else cells.astype(object).where(cells.notna(), None)
 
 
 def _trimmed(column: pd.Series) -> pd.Series:
@@ -50,7 +66,7 @@ def _ungrouped(cells: pd.Series) -> pd.Series:
     return cells.mask(grouped, cells[grouped].str.replace(_GAP, "", regex=True)) if grouped.any() else cells
 
 
-def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series]) -> bool:
+def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series], points_may_group: bool) -> bool:
     """The whole table decides: "1,234" is clear only beside a cell such as "0,5" or "0.5"."""
     examples: dict[str, tuple[str, int]] = {}
     for name, cells in texts.items():
@@ -58,8 +74,10 @@ def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series]) -> boo
             cells.str.fullmatch(pattern, na=False).to_numpy(dtype=bool) for pattern in (WITH_POINT, WITH_COMMA)
         )
         if (point | comma).sum() > cells.notna().sum() / 2:
-            either = point & comma & cells.str.contains(",", regex=False, na=False).to_numpy(dtype=bool)
-            for kind, found in (("point", point & ~comma), ("comma", comma & ~point), ("either", either)):
+            has_comma, has_point = (cells.str.contains(m, regex=False, na=False).to_numpy(dtype=bool) for m in ",.")
+            kinds = {"point": point & ~comma, "comma": comma & ~point, "either": point & comma & has_comma}
+            kinds["dotted"] = point & comma & has_point & ~kinds["comma"].any()
+            for kind, found in kinds.items():
                 if found.any():
                     examples.setdefault(kind, (name, int(found.argmax())))
 
@@ -67,11 +85,16 @@ def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series]) -> boo
         name, row = examples[kind]
         return f"{row_name(table, row)}, column '{name}': '{texts[name].iloc[row]}'"
 
-    if "point" in examples and "comma" in examples:
-        raise InputError(f"{cell('comma')} has a decimal comma, but {cell('point')} a point. Use one throughout.")
-    if list(examples) == ["either"]:
-        raise InputError(f"{cell('either')} may have a decimal comma or thousands. Write it with a point, or none.")
-    return "comma" in examples
+    points = [kind for kind in ("point", *(() if points_may_group else ("dotted",))) if kind in examples]
+    if "comma" not in examples:
+        if "either" in examples and "point" not in examples:
+            raise InputError(f"{cell('either')} may have a decimal comma or thousands. Write it with a point, or none.")
+        return False
+    if points:
+        raise InputError(f"{cell('comma')} has a decimal comma, but {cell(points[0])} a point. Use one throughout.")
+    if "dotted" in examples:
+        notify(f"{cell('dotted')} is read as thousands, because {cell('comma')} has a decimal comma. Check that.")
+    return True
 
 
 def _as_numbers(cells: pd.Series, decimal_comma: bool) -> pd.Series:
@@ -90,4 +113,5 @@ def _as_numbers(cells: pd.Series, decimal_comma: bool) -> pd.Series:
 
 def defused(cell: object) -> object:
     """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+    risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not re.fullmatch(r"-[\d.,]+", cell)
+    return f"'{cell}" if risky else cell

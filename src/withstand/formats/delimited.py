@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from withstand.errors import InputError, notify
-from withstand.formats.cells import has_comma_numbers, tidy
+from withstand.formats.cells import AsText, has_comma_numbers, tidy
 
 DELIMITERS = ("\t", ";", "|", ",")  # a comma last, as it may be a decimal one
 GAPS = (r"\s{2,}", r"\s+")
@@ -18,7 +18,7 @@ LINES_SEEN = 200
 MOST_COLUMNS = 50_000
 
 
-def parse_table(text: str, path: Path, as_text: bool, delimiter: str | None = None) -> pd.DataFrame:
+def parse_table(text: str, path: Path, as_text: AsText, delimiter: str | None = None) -> pd.DataFrame:
     """Rows are numbered from 1 below the header, empty ones included."""
     lines = text[:5_000_000].split("\n")[:LINES_SEEN]
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
@@ -27,13 +27,14 @@ def parse_table(text: str, path: Path, as_text: bool, delimiter: str | None = No
     rows = [_cells(line, delimiter) for line in lines]
     above = _header_line(rows, path)
     header, body = rows[above], "".join(text.split("\n", above + 1)[above + 1 :]).rstrip("\n")
+    points_may_group = delimiter != ","  # where points part thousands, commas do not part columns
     if delimiter in GAPS:
         body, delimiter = _unaligned(body, delimiter, len(header), path, above + 1), ","
     table = _read(body, header, delimiter, as_text, path, above + 1)
     texts = (column for _, column in table.items() if not pd.api.types.is_numeric_dtype(column))
-    if not as_text and any(map(has_comma_numbers, texts)):  # then "1.234" may be a thousand and more
+    if as_text is not True and any(map(has_comma_numbers, texts)):  # then "1.234" may be a thousand and more
         table = _read(body, header, delimiter, True, path, above + 1)
-    table = tidy(table, as_text)
+    table = tidy(table, as_text, points_may_group)
     return table.dropna(how="all") if table.shape[1] > 1 else table  # in a single column, an empty row is an empty cell
 
 
@@ -83,12 +84,21 @@ def _header_line(rows: list[list[str]], path: Path) -> int:
     above = next(
         (i for i, count in enumerate(filled) if count > usual / 2 and not is_remark(i)), filled.index(max(filled))
     )
+    above = _below_narrow_titles(rows, above)
     if all(_is_number(cell) for cell in rows[above] if cell) and any("." in cell for cell in rows[above]):
         raise InputError(f"{path}, line {above + 1}: these are numbers, not names. Add a header above them.")
     if titles := [next(filter(None, row)) for row in rows[:above] if any(row) and not row[0].startswith("#")]:
         notify(f"{path}: took line {above + 1} as the header, and skipped '{titles[0][:60]}' above it.")
     rows[above][0] = rows[above][0].removeprefix("# ")
     return above
+
+
+def _below_narrow_titles(rows: list[list[str]], first: int) -> int:
+    """A title with a comma in it looks like a header, but for the wider one under it."""
+    widths = [max((index + 1 for index, cell in enumerate(row) if cell), default=0) for row in rows]
+    usual = Counter(filter(None, widths[first:])).most_common(1)[0][0]
+    wide = next(index for index in range(first, len(rows)) if widths[index] >= usual)
+    return first if any(map(_is_number, rows[wide])) or wide == len(rows) - 1 else wide
 
 
 def _unaligned(body: str, gap: str, width: int, path: Path, above: int) -> str:
@@ -104,7 +114,7 @@ def _unaligned(body: str, gap: str, width: int, path: Path, above: int) -> str:
     return text.getvalue()
 
 
-def _read(body: str, header: list[str], delimiter: str, as_text: bool, path: Path, above: int) -> pd.DataFrame:
+def _read(body: str, header: list[str], delimiter: str, as_text: AsText, path: Path, above: int) -> pd.DataFrame:
     names = [re.sub(r"^'([=+\-@])", r"\1", name) or f"Unnamed: {index}" for index, name in enumerate(header)]
     if len(names) > MOST_COLUMNS:
         raise InputError(f"{path} has over {MOST_COLUMNS:,} columns. Put each run in a row.")
@@ -120,7 +130,11 @@ def _read(body: str, header: list[str], delimiter: str, as_text: bool, path: Pat
                 sep=delimiter,
                 names=range(spare + 1),
                 index_col=False,
-                dtype=str if as_text else None,
+                dtype={index: str for index, name in enumerate(names) if as_text(name)}
+                if callable(as_text)
+                else str
+                if as_text
+                else None,
                 low_memory=False,
                 **options,
             )

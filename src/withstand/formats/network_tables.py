@@ -104,13 +104,17 @@ class _Reader:
 
     def rows(self, kind: str, source: Table) -> Iterator[tuple[str, dict[str, Any]]]:
         """Where each row stands, and its cells that are not empty under our names."""
-        table = source if isinstance(source, pd.DataFrame) else read_table(source)
-        texts = source if isinstance(source, pd.DataFrame) else read_table(source, as_text=True).loc[table.index]
+        numbers = {_folded(name) for key in KEYS[kind] if key not in NAMES for name in (key, self._asked(kind, key))}
+        table = (
+            source
+            if isinstance(source, pd.DataFrame)
+            else read_table(source, as_text=lambda c: _folded(c) not in numbers)
+        )
         origin = table.attrs.get("source", f"the {kind}")
         if not len(table):
             raise InputError(f"{origin} has no rows. Add them.")
         found = self._columns(kind, table, origin)
-        cells = {key: (texts if key in NAMES else table)[column].tolist() for key, column in found.items()}
+        cells = {key: table[column].tolist() for key, column in found.items()}
         for position in range(len(table)):
             row = {key: values[position] for key, values in cells.items()}
             row = {key: _name(value) if key in NAMES else value for key, value in row.items() if not _is_empty(value)}
@@ -119,11 +123,14 @@ class _Reader:
                 raise InputError(f"{where}, column '{empty[0]}': the cell is empty. Fill it in.")
             yield where, row | ({"tags": [tag.strip() for tag in row["tags"].split(",")]} if "tags" in row else {})
 
+    def _asked(self, kind: str, key: str) -> str | None:
+        return self._mapping.get(f"{kind}.{key}", self._mapping.get(key))
+
     def _columns(self, kind: str, table: pd.DataFrame, origin: str) -> dict[str, Any]:
         """The column behind each of our keys. One that is mapped to a key no longer stands for its own name."""
         theirs = {_folded(column): column for column in table}
         self._seen |= set(theirs)
-        asked = {key: self._mapping.get(f"{kind}.{key}", self._mapping.get(key)) for key in KEYS[kind]}
+        asked = {key: self._asked(kind, key) for key in KEYS[kind]}
         mapped = {key: theirs[_folded(name)] for key, name in asked.items() if name and _folded(name) in theirs}
         found = {key: theirs[key] for key in asked if key in theirs and theirs[key] not in mapped.values()} | mapped
         if absent := [key for key in REQUIRED[kind] if key not in found]:

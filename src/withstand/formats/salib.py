@@ -9,11 +9,14 @@ from typing import Any
 import pandas as pd
 
 from withstand.errors import InputError, unknown
+from withstand.formats.cells import tidy
 from withstand.formats.output import atomic
 from withstand.formats.text import read_text
 from withstand.model.factors import Factor
 from withstand.model.functions import FactorsOnly, named_factors
-from withstand.model.protocol import Model
+from withstand.model.protocol import Model, require_model
+
+_NUMBER = re.compile(r"[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 
 
 def _triangular(*bounds: float) -> dict[str, Any]:
@@ -42,7 +45,7 @@ def is_problem(data: Any) -> bool:
 def as_model(model: Model | Mapping[str, Any]) -> Model:
     """A model as it is, or a SALib problem as a model that has factors but cannot be run."""
     if not isinstance(model, Mapping):
-        return model
+        return require_model(model)
     if not is_problem(model):
         raise InputError("this dict is no SALib problem, as it has no `bounds`. For a model, call withstand.load.")
     return FactorsOnly("SALib problem", problem_factors(model))
@@ -75,47 +78,75 @@ def _factor(name: str, bounds: Sequence[float], family: str, group: str | None) 
     return named_factors({name: stated | {"group": group}})[0]
 
 
+def _lines(path: Path) -> list[tuple[int, str]]:
+    numbered = enumerate(map(str.strip, read_text(path).split("\n")), 1)
+    return [(number, line) for number, line in numbered if line and not line.startswith("#")]
+
+
+def _cells(line: str) -> list[str]:
+    """A comma parts cells only if nothing else does; otherwise it belongs to a number."""
+    spaced = re.search(r"\s", line) and not re.search(r",\s|\s,|[^\d],|,[^\d]", line)
+    gap = "[;\t]" if re.search("[;\t]", line) else r"\s+" if spaced else ","
+    return [cell.strip().strip('"') for cell in re.split(gap, line)]
+
+
+def _numbers(rows: Sequence[Sequence[str]], lines: Sequence[int], path: Path) -> pd.DataFrame:
+    """Cells with commas in them are read as in any other table."""
+    table = pd.DataFrame(rows, lines)
+    table.attrs["source"] = str(path)
+    return tidy(table, False) if any("," in cell for row in rows for cell in row) else table
+
+
 def read_parameters(path: Path) -> Model:
-    """Lines of `name low high [group [distribution]]`, parted by spaces, tabs or commas."""
+    """Lines of `name low high [group [distribution]]`, parted by spaces, tabs, semicolons or commas."""
+    lines = {number: _cells(line) for number, line in _lines(path)}
+    if not lines:
+        raise InputError(f"{path} lists no factors. Write a line `name low high` for each.")
+    bounds = _numbers([[*cells, "", ""][1:3] for cells in lines.values()], list(lines), path)
     factors: dict[str, Factor] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        text = line.strip()
-        if not text or text.startswith("#"):
-            continue
-        cells = [
-            cell.strip().strip('"') for cell in re.split(r"[,;\t]" if re.search(r"[,;\t]", text) else r"\s+", text)
-        ]
+    for number, cells in lines.items():
         try:
             if not 3 <= len(cells) <= 5 or cells[0] in factors:
                 raise InputError("write `name low high [group [distribution]]`, with each name once.")
-            name, low, high, group, family = [*cells, "", ""][:5]
-            factors[name] = _factor(name, (low, high), family or "unif", None if group in ("", "NA") else group)  # type: ignore[arg-type]
+            name, _, _, group, family = [*cells, "", ""][:5]
+            stated = bounds.loc[number].tolist()
+            factors[name] = _factor(name, stated, family or "unif", None if group in ("", "NA") else group)
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-    if not factors:
-        raise InputError(f"{path} lists no factors. Write a line `name low high` for each.")
     return FactorsOnly(path.name, tuple(factors.values()))
 
 
 def read_headerless(path: Path) -> pd.DataFrame | None:
     """A file of bare numbers as a table with numbered columns; None if it is something else."""
-    if path.suffix.lower() in (".parquet", ".xlsx"):
-        return None
-    lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
-    rows: list[list[float]] = []
-    for number, line in (entry for entry in lines if not entry[1].startswith("#")):
-        cells = line.replace(",", ".").split(";") if ";" in line else re.split(r"\s*,\s*|\s+", line)
-        try:
-            rows.append([float(cell) for cell in cells])
-        except ValueError:
-            if not rows:
+    lines = [] if path.suffix.lower() in (".parquet", ".xlsx") else _lines(path)
+    rows: list[list[str]] = []
+    for number, line in lines:
+        rows.append(_cells(line))
+        if not all(map(_NUMBER.fullmatch, rows[-1])):
+            if len(rows) == 1:
                 return None
-            raise InputError(f"{path}, line {number}: '{line[:40]}' is not all numbers. Correct it.") from None
+            raise InputError(f"{path}, line {number}: '{line[:40]}' is not all numbers. Correct it.")
         if len(rows[-1]) != len(rows[0]):
-            raise InputError(f"{path}, line {number}: {len(cells)} numbers, not {len(rows[0])} as above. Correct it.")
-    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1))
+            raise InputError(
+                f"{path}, line {number}: {len(rows[-1])} numbers, not {len(rows[0])} as above. Correct it."
+            )
+    if not rows:
+        return None
+    if all(re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", line) for _, line in lines):
+        raise InputError(
+            f"{path}: '{lines[0][1]}' may be one number with a decimal comma, or two. Use points, or spaces between."
+        )
+    table = _numbers(rows, range(1, len(rows) + 1), path).map(_as_float)
     table.attrs["source"] = str(path)
-    return table if rows else None
+    return table
+
+
+def _as_float(cell: Any) -> float:
+    """Python's own parser, which rounds correctly; a design is recognised by numbers that repeat exactly."""
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def write_headerless(table: pd.DataFrame, path: Path) -> None:

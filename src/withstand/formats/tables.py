@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from withstand.errors import InputError, listing
-from withstand.formats.cells import defused
+from withstand.formats.cells import AsText, defused
 from withstand.formats.delimited import parse_table
 from withstand.formats.output import atomic
 from withstand.formats.text import read_bytes, read_text
@@ -17,10 +17,11 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 MOST_CELLS = 500_000_000
 
 
-def read_table(path: str | Path, *, as_text: bool = False, sheet: str | None = None) -> pd.DataFrame:
+def read_table(path: str | Path, *, as_text: AsText = False, sheet: str | None = None) -> pd.DataFrame:
     """A table whose rows are numbered from 1, and which knows its file for the sake of messages.
 
     Its kind is told from its content. `book.xlsx#NAME` is one sheet of a workbook.
+    `as_text` says which columns hold names or keys, whose spelling must survive.
     """
     path = Path(path)
     if not path.exists() and ".xlsx#" in path.name.lower():
@@ -29,7 +30,7 @@ def read_table(path: str | Path, *, as_text: bool = False, sheet: str | None = N
     start = read_bytes(path, count=4)
     if start == b"PAR1" or path.suffix.lower() == ".parquet":
         table = _read_parquet(path)
-        return table.astype("string") if as_text else table
+        return table.astype("string") if as_text is True else table
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old Excel workbook, or a protected one. Save it as .xlsx or CSV.")
     if start == b"PK\x03\x04":

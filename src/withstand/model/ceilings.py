@@ -22,9 +22,10 @@ class Ceiling(NamedTuple):
     ceiling_what: str
 
     def message(self, value: float, ceiling: float, verb: str) -> str:
+        way_out = "" if self.ceiling_what.startswith("the limit") else f", or raise {self.ceiling_what}"
         return (
             f"{self.what} {verb} {value:g}, which exceeds {self.ceiling_what} ({ceiling:g}). "
-            f"Keep it at or below {ceiling:g}, or raise {self.ceiling_what}."
+            f"Keep it at or below {ceiling:g}{way_out}."
         )
 
 

@@ -1,14 +1,14 @@
 """Damage as plain numbers, so that studies and decisions can alter it in any kind of model."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, listing, notify, unknown
-from withstand.model.protocol import CurveModel, Model, Traces, row_name
+from withstand.model.protocol import CurveModel, Model, Traces, require_model, row_name
 from withstand.model.quantities import LARGEST
 
 
@@ -69,9 +69,9 @@ class Damageable(CurveModel, Protocol):
 
 
 def damageable(model: Model, purpose: str) -> Damageable:
-    if not isinstance(model, Damageable):
+    if not isinstance(require_model(model), Damageable):
         raise InputError(f"{purpose} needs a model with components. Give a network or a community.")
-    return model
+    return cast(Damageable, model)
 
 
 def damage_columns(table: pd.DataFrame, names: Sequence[str]) -> tuple[Floats, Floats]:

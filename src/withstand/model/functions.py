@@ -29,6 +29,12 @@ def named_factors(distributions: Mapping[str, Any]) -> tuple[Factor, ...]:
     return tuple(factors)
 
 
+def _in_row_order(values: Any) -> Any:
+    """A function may have sorted or grouped its table; the labels say which row each value belongs to."""
+    shuffled = isinstance(values, pd.Series) and set(values.index) == set(range(len(values)))
+    return values.sort_index() if shuffled else values
+
+
 class FunctionModel:
     def __init__(
         self,
@@ -81,15 +87,28 @@ class FunctionModel:
             result = self.function(
                 values.copy() if self.takes == "array" else pd.DataFrame(values, columns=self._names)
             )
-        if isinstance(result, Mapping | pd.DataFrame):
-            if absent := [name for name in self.outputs if name not in result]:
+        if named := self._by_name(result):
+            if absent := [name for name in self.outputs if name not in named]:
                 raise ValueError(f"its result lacks {listing(absent)}; set `outputs` to the names it returns")
-            result = tuple(result[name] for name in self.outputs)
-        results = np.column_stack(result).astype(float) if isinstance(result, tuple) else np.asarray(result, float)
+            result = tuple(named[name] for name in self.outputs)
+        if isinstance(result, tuple):
+            results = np.column_stack([_in_row_order(each) for each in result]).astype(float)
+        else:
+            results = np.asarray(_in_row_order(result), float)
         wanted = (len(values), len(self.outputs))
         if results.shape != wanted and (results.size != wanted[0] * wanted[1] or min(wanted) > 1):
             raise ValueError(f"its result has shape {results.shape}, not {wanted}; check `outputs` and `takes`")
         return results.reshape(wanted)
+
+    def _by_name(self, result: Any) -> dict[Any, Any]:
+        """Empty unless the result names its outputs."""
+        if isinstance(result, Mapping | pd.DataFrame):
+            return {name: result[name] for name in result}
+        if isinstance(result, pd.Series) and self.takes == "keywords":
+            named = dict(result.items())
+        else:
+            named = result._asdict() if hasattr(result, "_asdict") else {}
+        return {} if named.keys().isdisjoint(self.outputs) else named
 
     def _describe(self, values: Floats, scenarios: pd.DataFrame, row: int) -> str:
         settings = (f"{name}={value:g}" for name, value in zip(self._names, values[row], strict=True))

@@ -153,7 +153,7 @@ class Failure(Section):
     """The damage to one element, and its repair."""
 
     magnitude: Amount | None = Field(None, description="Capacity (a buffer's storage) lost at t = 0")
-    damage: Share | None = Field(None, description="Instead: the share of its capacity that is lost")
+    damage: Share | None = Field(None, description="Instead: the share of its capacity, at each step, that is lost")
     recovery_rate: Amount | None = Field(None, description="Capacity regained per step. With no pace, never repaired")
     repair_time: Amount | None = Field(None, description="Instead: steps that the repair takes")
     fragility: Name | None = Field(None, description="Instead of all four: one of the hazard's fragilities")

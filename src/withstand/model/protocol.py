@@ -39,6 +39,13 @@ class CurveModel(Model, Protocol):
     def trace(self, scenarios: pd.DataFrame) -> Traces: ...
 
 
+def require_model(model: Any) -> Model:
+    if not hasattr(model, "factors"):
+        maker = "from_function" if callable(model) else "load"
+        raise InputError(f"a {type(model).__name__} is not a model. Make one of it with withstand.{maker}.")
+    return model
+
+
 def row_name(table: pd.DataFrame, position: int) -> str:
     """How messages call a row: as its file does, if it came from one."""
     source = table.attrs.get("source")

@@ -24,6 +24,7 @@ from withstand.runs.identity import digest
 from withstand.runs.pieces import Finished
 
 SECONDS_PER_CHUNK = 0.5
+CHUNK_FILES = f"{'[0-9]' * 9}-{'[0-9a-f]' * 8}.parquet"  # any other file there is the user's
 
 
 class Entry(NamedTuple):
@@ -43,7 +44,7 @@ class Chunks:
         self._saved: dict[str, dict[int, dict[tuple[int, str], tuple[Entry, Path, int]]]] = {}
         self._unsaved: list[tuple[Entry, Finished]] = []
         self._last_write, self._open = 0.0, (folder, list[Finished]())
-        for path in sorted(folder.glob("[!.]*.parquet")):
+        for path in sorted(folder.glob(CHUNK_FILES)):
             for index, (entry, _) in enumerate(self._read(path)):
                 at_row = self._saved.setdefault(entry.model, {}).setdefault(entry.first, {})
                 at_row[entry.rows, entry.scenarios] = entry, path, index

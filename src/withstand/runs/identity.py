@@ -4,7 +4,9 @@ import dataclasses
 import functools
 import hashlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -50,7 +52,7 @@ def _parts(thing: Any) -> list[Any]:
     if inspect.isfunction(thing):
         return _function_parts(thing)
     if inspect.iscode(thing):
-        return [thing.co_code, thing.co_names, thing.co_consts]
+        return [thing.co_code, thing.co_names, *(value for value in thing.co_consts if not inspect.iscode(value))]
     if hasattr(thing, "essence") and not inspect.isclass(thing):
         return [type(thing).__name__, *thing.essence()]
     if dataclasses.is_dataclass(thing):
@@ -65,15 +67,30 @@ def _parts(thing: Any) -> list[Any]:
 
 
 def _function_parts(function: Any) -> list[Any]:
-    """Its code, and the numbers and neighbouring functions that it refers to."""
+    """Its code and numbers, and those of all functions of its module that it reaches."""
     if function.__module__.startswith("withstand."):
         return [function.__qualname__]
-    seen = inspect.getclosurevars(function)
-    referred = [*seen.nonlocals.values(), *(value for _, value in sorted(seen.globals.items()))]
-    helpers = [
-        each.__code__ for each in referred if inspect.isfunction(each) and each.__module__ == function.__module__
-    ]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, *_plain(referred), *helpers]
+    reached, parts = [function], []
+    for each in reached:
+        codes = _nested_codes(each.__code__)
+        names = sorted({name for code in codes for name in code.co_names} & each.__globals__.keys())
+        referred = [*map(each.__globals__.get, names), *_closed_over(each)]
+        parts += [*codes, each.__defaults__, each.__kwdefaults__, *_plain(referred)]
+        for helper in (inspect.unwrap(value) for value in referred if callable(value) and not inspect.isclass(value)):
+            if inspect.isfunction(helper) and helper.__module__ == function.__module__ and helper not in reached:
+                reached.append(helper)
+    return parts
+
+
+def _nested_codes(code: CodeType) -> list[CodeType]:
+    """Comprehensions, lambdas and inner functions have code of their own."""
+    return [code, *(each for inner in code.co_consts if inspect.iscode(inner) for each in _nested_codes(inner))]
+
+
+def _closed_over(function: Any) -> Iterator[Any]:
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not yet assigned
+            yield cell.cell_contents
 
 
 def _plain(values: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from withstand.model.protocol import Model
 METHODS = ("sobol", "random", "lhs", "halton")
 DEFAULT_SEED = 0
 MOST_SOBOL_DIMENSIONS = 21_201
-FACTORS_PER_SET = 6
+FACTORS_PER_SET = 5  # a sixth column follows another in samples of a few hundred
 ROWS_PER_SHUFFLE = 128
 
 Points = Callable[[int], Floats]

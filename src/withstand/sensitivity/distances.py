@@ -84,7 +84,8 @@ class Distances:
         if not significant:  # a distance is never negative, so noise alone would make it look like an effect
             return Index(0.0, 0.0, min(max(*scores, 0) + margin, 1.0), False)
         cells = cells_for(grid.count)
-        unresolved = UNRESOLVED_CELLS / cells if self._widths[smoothing[0]] * cells < 1 else 0
+        reach = self._widths[smoothing[0]] * cells
+        unresolved = UNRESOLVED_CELLS * max(1, 2 * reach) / cells if reach < 2 else 0
         middle = min(sum(scores) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
         estimate, low, high = np.clip([middle, min(scores) - margin, max(scores) * (1 + unresolved) + margin], 0, 1)
         return Index(float(estimate), float(low), float(high), True)

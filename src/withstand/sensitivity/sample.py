@@ -89,12 +89,7 @@ def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[
     inputs, results = as_table(factors, "x"), as_table(outputs, "y")
     if len(inputs) != len(results):
         raise InputError(f"there are {len(inputs)} rows of factors but {len(results)} of outputs. Give one per run.")
-    if (
-        not inputs.index.equals(results.index)
-        and set(inputs.index) == set(results.index)
-        and _labelled(factors, outputs)
-    ):
-        raise InputError("the factors and outputs have the same row labels in different orders. Sort both alike.")
+    require_same_order(factors, outputs)
     if inputs.shape[1] == 0 or results.shape[1] == 0:
         raise InputError("there must be at least one column of factors and one of outputs.")
     sides = [{name: _read(table, name, table is inputs) for name in table} for table in (inputs, results)]
@@ -116,8 +111,11 @@ def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[
     return sides[0], sides[1]
 
 
-def _labelled(*data: Any) -> bool:
-    return all(isinstance(each, pd.DataFrame | pd.Series) for each in data)
+def require_same_order(factors: Any, outputs: Any) -> None:
+    """Rows are matched by position, so labels that say otherwise must not pass."""
+    labelled = all(isinstance(each, pd.DataFrame | pd.Series) for each in (factors, outputs))
+    if labelled and not factors.index.equals(outputs.index) and set(factors.index) == set(outputs.index):
+        raise InputError("the factors and outputs have the same row labels in different orders. Sort both alike.")
 
 
 def _read(table: pd.DataFrame, name: str, text_allowed: bool) -> Floats | pd.Categorical:

@@ -9,7 +9,7 @@ import pandas as pd
 from withstand.errors import InputError
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import index_table
-from withstand.sensitivity.sample import FEWEST_ROWS, as_table, prepare, varies
+from withstand.sensitivity.sample import FEWEST_ROWS, as_table, prepare, require_same_order, varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime
     With `most_steps`, longer curves are analysed at evenly spaced steps.
     """
     values = as_table(curves, "step").to_numpy(dtype=float)
+    require_same_order(X, curves)
     if np.isinf(values).any():
         raise InputError(
             f"row {np.isinf(values).any(axis=1).argmax()} of the curves has an infinite value. Correct it."
