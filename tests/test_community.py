@@ -230,3 +230,32 @@ def test_simulate_takes_a_damage_table(tmp_path):
     assert "2 rows for 5 components" in refusal("simulate", path, "--damage", table)
     table.write_text("component,damage\nplant hill,2\n")
     assert "row 1" in refusal("simulate", path, "--damage", table)
+
+
+def test_a_surging_demand_still_follows_the_damage():
+    demand = {"power": {"amount": 8, "with_function": "linear", "surge": {"peak": 2, "decay": 9}}}
+    result = simulate({"homes": {"damage": 0.5, "repair_rate": 0}}, types__homes__demand=demand)
+    assert list(result.resources["power"]["demand"]) == pytest.approx([1 + 8, 1 + 4])
+
+
+def test_a_lack_that_never_ends_is_counted_to_the_last_step_in_a_locality_too():
+    found = simulate({"plant": {"damage": 0.5, "repair_rate": 0}}, scopes=["ford"]).to_dict()
+    whole, homes = found["resources"]["power"], found["localities"]["ford"]["power"]
+    assert whole["lack_of_resilience"] == pytest.approx(found["outputs"]["lack_of_power"])
+    assert homes["lack_of_resilience"] == pytest.approx(10 * (9 - homes["consumption"][-1]))
+    assert homes["lack_of_resilience"] > 0
+
+
+def test_a_spare_bridge_carries_the_links_and_has_no_factors():
+    span = {"bridge": True, "supply": {"crossing": 1}, "activities": {"repair": {"duration": {"uniform": [4, 6]}}}}
+    data = village(
+        {"span": {"damage": 1}},
+        types__span=span,
+        types__pipe__demand={"crossing": 1},
+        resources__crossing={"role": "bridge"},
+    )
+    data["components"].append({"type": "span", "between": [["hill", "ford"]]})
+    data["investments"] = {"second": {"spare_link": data["components"][-1], "cost": 1}}
+    values = withstand.plan(withstand.load(data), 1, n=32).table.set_index("method")["value"]
+    assert values["none"] < 0.7
+    assert values["optimised"] == 1

@@ -235,3 +235,38 @@ def test_the_report_opens_with_the_answer(tmp_path):
     assert "--crews" in refusal("schedule", "town")
     assert "crews" in refusal("schedule", "town", "--crews", 0)
     assert "Did you mean 'water'" in refusal("schedule", "town", "--crews", "watr=1")
+
+
+def tank(loss, **failure):
+    return {
+        "resources": {"water": ""},
+        "nodes": {
+            "well": {"kind": "supplier", "resource": "water", "capacity": 10},
+            "tank": {"kind": "buffer", "resource": "water", "storage": 40, "initial": 40},
+            "town": {"kind": "user", "resource": "water", "demand": 10},
+        },
+        "links": {"main": {"from": "well", "to": "tank", "capacity": 10}, "out": {"from": "tank", "to": "town"}},
+        "disruption": {
+            "horizon": 10,
+            "curve": "step",
+            "failures": {"tank": {"loss": loss}, "main": {"damage": 1, "repair_time": 4} | failure},
+        },
+        "investments": {"brace": {"harden": "tank", "by": 0.5, "cost": 1}},
+    }
+
+
+def test_lost_stock_counts_as_damage():
+    model = withstand.load(tank(40))
+    assert list(withstand.plan(model, 1).table["value"][:2]) == pytest.approx([0.8, 0.6])
+    assert model.simulate(damage=pd.DataFrame({"component": ["main"], "damage": [1]})).outputs["total"] == 1
+    uncertain = withstand.load(tank({"uniform": [0, 40]}))
+    assert withstand.rank(uncertain, 256).order("total_resilience", "mitigation")[0] == "tank"
+    gains = withstand.analyze(uncertain, 256).priorities.table.set_index(["action", "element"])["gain"]
+    assert gains["halve_damage", "tank"] == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_study_schedules_its_worst_scenario_if_the_usual_one_is_intact(tmp_path):
+    model = withstand.load(tank(40, damage={"choice": [0, 1], "default": 0}))
+    study = withstand.analyze(model, 64, include={"schedule": {"crews": 1}, "bounds": {"n": 32, "base_points": 32}})
+    assert study.to_dict()["schedule"]["schedules"][0] == {"method": "optimised", "order": ["main"], "value": 0.6}
+    assert "Counting interactions" not in study._repr_html_()  # the bound search's indices are not this study's

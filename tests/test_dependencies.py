@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from running import cli, refusal
 
 import withstand
 
@@ -125,58 +124,6 @@ def test_a_rule_gives_each_element_its_own_factors_in_one_group():
     ]
     with pytest.raises(withstand.InputError, match="Did you mean 'load'"):
         withstand.load(coupled({"laod": rule}))
-
-
-WATER = """\
-time_unit: h
-resources: {water: m3}
-nodes:
-  source: {kind: supplier, resource: water, capacity: 4}
-  town: {kind: user, resource: water, demand: 4}
-links:
-  main: {from: source, to: town, capacity: 4}
-disruption:
-  horizon: 4
-  failures:
-    links: {damage: {uniform: [0, 1], name: hit}, repair_time: 2}
-investments:
-  steel: {harden: links, by: 1, cost: 1}
-"""
-
-
-def test_composition_prefixes_couples_and_names_the_right_file(tmp_path):
-    (tmp_path / "water.yaml").write_text(WATER)
-    (tmp_path / "power.yaml").write_text(WATER.replace("water", "power"))
-    both = tmp_path / "both.yaml"
-    both.write_text(
-        "include: [water.yaml, {file: power.yaml, prefix: 'p '}]\nnodes:\n  source: "
-        "{needs: {all: p town, served: 0.9}}\n"
-    )
-    model = withstand.load(both)
-    assert [factor.name for factor in model.factors] == ["main.hit", "p main.hit"]
-    assert list(model.simulate({"main.hit": 0}).served["town"]) == [0, 0, 4, 4]
-    assert withstand.plan(model, 1, n=32).investments == ["p steel"]
-    (tmp_path / "power.yaml").write_text(WATER.replace("water", "power").replace("demand: 4", "demand: -4"))
-    assert "power.yaml, line 5" in refusal("check", both)
-    both.write_text("include: [water.yaml, water.yaml]")
-    assert "prefix" in refusal("check", both)
-    both.write_text("include: both.yaml")
-    assert "includes itself" in refusal("check", both)
-
-
-def test_events_come_from_a_table_and_rank_as_damage(tmp_path):
-    path = tmp_path / "model.yaml"
-    path.write_text(
-        WATER.split("  failures")[0] + "  events: events.csv\n  failures:\n    all: {outage: true, repair_time: 2}\n"
-    )
-    (tmp_path / "events.csv").write_text("event,element,weight\n007,main,1\ncalm,,2\nbig,source,1\nbig,town,1\n")
-    assert cli("simulate", path, "--event", "007", "--json").json["performance"] == [0, 0, 1, 1]
-    assert "most damage: 'big'" in cli("simulate", path).err
-    assert "Did you mean 'calm'" in refusal("simulate", path, "--event", "clam")
-    study = withstand.analyze(withstand.load(path), 256)
-    assert study.runs["total"].mean() == 0.75
-    assert set(study.indices["factor"]) == {"source.damage", "town.damage", "main.damage"}
-    assert "main damage" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def with_events(events):

@@ -205,6 +205,7 @@ def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
     model.check()
     monkeypatch.setattr(flow, "_dispatch", lambda *arguments: (0, 0))
     monkeypatch.setitem(highs.OPTIONS, "simplex_iteration_limit", 0)
+    monkeypatch.setitem(highs.OPTIONS, "ipm_iteration_limit", 0)
     with pytest.raises(withstand.RunError, match=r"row \S+ at step 0"):
         model.evaluate(pd.DataFrame({factor.name: [factor.mean] for factor in model.factors}))
 

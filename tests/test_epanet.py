@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 from shared_data import SHARED, needs_shared
+from test_matpower import TINY
 
 import withstand
 from withstand import InputError
@@ -92,7 +93,7 @@ def test_without_units_the_file_is_in_gallons(village):
 
 def test_without_power_only_the_tank_and_the_inflow_serve(village):
     data = epanet_model(village(), pump_power=0.4).data
-    assert data["nodes"]["pump P"]["inputs"] == {"water": 1, "power": 0.4}
+    assert data["nodes"]["pump P"]["inputs"] == {"water": 1, "power": 0.0004}
     assert run(data).served.to_numpy()[:24].sum() == pytest.approx(24 * 36)
     dark = run(data, "grid")
     served_or_kept = dark.served.to_numpy()[:24].sum() + dark.stock["tank T"].iloc[23]
@@ -180,3 +181,16 @@ def test_intact_networks_serve_their_demand(name, nodes, links):
     data = epanet_model(NETWORKS / f"{name}.inp").data
     assert (len(data["nodes"]), len(data["links"])) == (nodes, links)
     assert run(data).performance.min() > 0.999
+
+
+def test_a_pump_draws_on_a_converted_grid_in_its_units(village, tmp_path):
+    two_hours = village("[END]", "[TIMES]\nPattern Timestep 2:00\n[END]")
+    water = withstand.convert(two_hours, tmp_path / "water.yaml", pump_power=0.5).data
+    assert water["nodes"]["junction 2"]["demand"] == [18, 18, 54, 54]
+    (tmp_path / "tiny.m").write_text(TINY)
+    withstand.convert(tmp_path / "tiny.m", tmp_path / "grid.yaml")
+    (tmp_path / "both.yaml").write_text("include: [water.yaml, grid.yaml]\nlinks: {pump P cable: {from: bus 1}}")
+    result = withstand.load(tmp_path / "both.yaml").simulate()
+    pumped = result.flows["pump P outlet"].sum()
+    assert pumped > 0
+    assert result.supplied["gen 1"].sum() == pytest.approx(48 * 90 + pumped * 0.5 / 1000)

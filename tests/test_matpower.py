@@ -8,6 +8,7 @@ import pytest
 from shared_data import SHARED, needs_shared
 
 import withstand
+from withstand.dispatch import highs
 from withstand.errors import InputError
 from withstand.formats.matpower import matpower_model
 
@@ -178,3 +179,14 @@ def test_load_shed_matches_pypsa(case, rating):
     assert shed == pytest.approx(rows["shed"].to_numpy(), rel=1e-6, abs=1e-8)
     worst = rows.loc[rows["shed"].idxmax()]
     assert load - served(model, worst["branches"].split()) == pytest.approx(worst["shed"], rel=1e-6)
+
+
+@needs_shared
+def test_solves_that_stall_are_started_afresh(monkeypatch):
+    data = matpower_model(PGLIB / "pglib_opf_case118_ieee.m").data
+    data["disruption"] = {"horizon": 1, "failures": {"lines": {"damage": {"uniform": [0, 1]}}}}
+    model = withstand.load(data)
+    table = withstand.sample(model, 400, method="random")
+    usual = withstand.evaluate(model, table)
+    monkeypatch.setattr(highs, "FRESH_STARTS", highs.FRESH_STARTS[-1:])
+    pd.testing.assert_frame_equal(withstand.evaluate(model, table), usual, rtol=0, atol=1e-7)

@@ -94,3 +94,12 @@ def test_positions_are_drawn_and_a_node_without_one_sits_by_its_neighbour():
     (drawn,) = sketches(withstand.load(withstand.from_networkx(graph, resource="r").data).description).values()
     assert (drawn.to_scale, drawn.marks["2"].point) == (True, (40, 30))
     assert drawn.marks["3"].point == pytest.approx((40, 30), abs=1.01)
+
+
+def test_a_balance_of_zero_makes_no_supplier():
+    nodes = pd.DataFrame({"name": ["well", "hub", "town"], "balance": [10, 0, -8], "capacity": [None, 6, None]})
+    links = pd.DataFrame({"from": ["well", "hub"], "to": ["hub", "town"]})
+    model = withstand.load(withstand.from_tables(nodes, links, resource="water").data)
+    assert [model.simulate({"well-hub.damage": cut}).served["town"][0] for cut in (0, 1)] == [6, 0]
+    with pytest.raises(withstand.InputError, match="Make it two nodes"):
+        withstand.from_tables(nodes.assign(capacity=3), links, resource="water")

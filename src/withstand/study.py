@@ -23,7 +23,7 @@ from withstand.model.community import Community
 from withstand.model.damage import Damageable
 from withstand.model.design import Design
 from withstand.model.factors import Factor
-from withstand.model.protocol import Model
+from withstand.model.protocol import Model, one_scenario
 from withstand.model.quantities import span
 from withstand.runs.runner import Running, counted, run, run_in_pieces
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
@@ -126,10 +126,9 @@ def analyze(
         raise InputError(f"{n:,} runs of {len(model.factors):,} factors are over {MOST_CELLS:,} numbers. Lower n.")
     for name in include or {}:
         require_choice("analysis", name, COMPANIONS)
-    others = {
-        name: COMPANIONS[name](model, **{"seed": seed, **arguments}, **running)
-        for name, arguments in (include or {}).items()
-    }
+    wanted = {name: {"seed": seed, **arguments} for name, arguments in (include or {}).items()}
+    postponed = wanted.pop("schedule") if _nothing_to_schedule(model, wanted.get("schedule")) else None
+    others = {name: COMPANIONS[name](model, **arguments, **running) for name, arguments in wanted.items()}
     with collect_notices() as notices:
         runs, curves, seconds_per_run = _run(model, design, running)
         scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
@@ -144,6 +143,8 @@ def analyze(
         priorities = None
         if fixing and isinstance(model, Damageable):
             priorities = find_priorities(model, first, outputs["total"][: len(first)], running)
+        if postponed is not None:
+            others |= _schedule_worst(model, scenarios.loc[outputs["total"].idxmin()], postponed, running)
     return Study(
         model=model,
         settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
@@ -156,6 +157,21 @@ def analyze(
         _companions=others,
         _bands=None if curves is None else curve_bands(curves),
     )
+
+
+def _nothing_to_schedule(model: Model, arguments: Mapping[str, Any] | None) -> bool:
+    """Whether a repair order is asked for the usual scenario, and that is an intact one."""
+    if arguments is None or arguments.keys() & {"values", "damage"} or not isinstance(model, Damageable):
+        return False
+    return not model.strike(one_scenario(model.factors, None)).damage.any()
+
+
+def _schedule_worst(model: Any, worst: pd.Series, arguments: Mapping[str, Any], running: Running) -> dict[str, Result]:
+    if not model.strike(worst.to_frame().T).damage.any():
+        notify("There is no repair order, as even the worst scenario has nothing to repair.")
+        return {}
+    notify(f"The usual scenario has no damage, so the repair order is for the study's worst, row {worst.name}.")
+    return {"schedule": schedule(model, values=worst.to_dict(), **arguments, **running)}
 
 
 def _run(model: Model, design: Design, running: Running) -> tuple[pd.DataFrame, Floats | None, float]:

@@ -75,10 +75,14 @@ def _one_pass(plant: Plant, state: State, resource: int) -> None:
         if plant.rules.upstream:
             _use_up(plant, state, resource)
         return
-    for turn in range(resources.queue_start[resource], resources.queue_start[resource + 1]):
+    available, end = 0.0, resources.queue_start[resource + 1]
+    for turn in range(resources.queue_start[resource], end):
         supply, demand = resources.queue_supply[turn], resources.queue_demand[turn]
-        available = 0.0 if supply == NONE else state.present[supply]
+        available += 0.0 if supply == NONE else state.present[supply]
+        if not plant.rules.upstream and turn + 1 < end and resources.queue_demand[turn + 1] == demand:
+            continue  # bridges side by side carry a link together
         _settle(plant, state, demand, available / state.demand[demand] if available < state.demand[demand] else 1.0)
+        available = 0.0
 
 
 @inlined

@@ -196,7 +196,7 @@ class Layout:
     def _carried(self, resource: str) -> Turns:
         owners = [(self.components[self.supplies[i].component], i) for i in _of(self.supplies, resource)]
         riders = [(self.components[self.demands[i].component], i) for i in _of(self.demands, resource)]
-        return [
+        turns = [
             (supply, demand)
             for bridge, supply in owners
             if bridge.kind.bridge
@@ -205,6 +205,7 @@ class Layout:
             and self.demands[demand].stated
             and (bridge.joins(rider.ends) or rider.joins(bridge.ends))
         ]
+        return turns if self.community.pyrecodes else sorted(turns, key=lambda turn: turn[1])
 
     def _links(self) -> arrays.Links:
         resources = self.community.resources

@@ -151,7 +151,9 @@ class CommunityModel:
         return own_strike(self._layout, self._exposures, draws)
 
     def _narrowed(self, whole: Strike) -> Strike:
-        return Strike._make([*(values[:, self._vulnerable] for values in whole[:3]), None])
+        return Strike(
+            whole.damage[:, self._vulnerable], whole.rate[:, self._vulnerable], whole.start[:, self._vulnerable]
+        )
 
     def _widened(self, strike: Strike) -> Strike:
         """From a column per part to one per component."""

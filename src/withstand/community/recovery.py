@@ -68,7 +68,8 @@ def surge(plant: Plant, state: State, case: Batch, since: int) -> bool:
             if elapsed == 0 or state.surge[index] > 1:
                 state.surge[index] = max(1.0, peaks[index] * math.exp(-decays[index] * elapsed))
                 unsettled = True
-            state.demand[entry] = demand[entry] * state.surge[index]
+            # In pyrecodes a surging demand no longer follows the damage.
+            state.demand[entry] = (demand[entry] if plant.rules.upstream else state.usual[entry]) * state.surge[index]
         unsettled |= elapsed < 0
     return unsettled
 

@@ -33,23 +33,23 @@ class Recovery:
     damage: pd.DataFrame
     repairs: pd.DataFrame
     """A row per damaged component: the `start` and `end` of its recovery, infinite if never."""
+    _unchanged_steps: int
+    """How many more steps are counted, each like the tables' last row."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON."""
 
         def listed(table: pd.DataFrame) -> dict[str, Any]:
-            return {**table.to_dict("list"), "lack_of_resilience": (table["demand"] - table["consumption"]).sum()}
+            lack = table["demand"] - table["consumption"]
+            return {**table.to_dict("list"), "lack_of_resilience": lack.sum() + self._unchanged_steps * lack.iloc[-1]}
 
-        lack = self.indicators["unserved"]
         return {
             "scenario": self.scenario,
             "outputs": self.outputs,
             "indicators": self.indicators,
             "goals": self.goals,
             "performance": self.performance.tolist(),
-            "resources": {
-                name: listed(each) | {"lack_of_resilience": lack[name]} for name, each in self.resources.items()
-            },
+            "resources": {name: listed(each) for name, each in self.resources.items()},
             "localities": {
                 at: {name: listed(each) for name, each in here.items()} for at, here in self.localities.items()
             },
@@ -83,6 +83,7 @@ def new_recovery(layout: Layout, outcome: Outcome, scenario: dict[str, float], o
         for (name, goal), step in zip(community.goals.items(), outcome.met_at[0].tolist(), strict=True)
     }
     return Recovery(
+        _unchanged_steps=0 if rules.upstream else rules.steps - count,
         scenario=scenario,
         outputs=outputs,
         indicators={

@@ -46,7 +46,8 @@ class _Holding:
         held, case = (self.place >= settings[:, :1]) & (settings[:, 1:] != CALIBRATED), settings[:, 1:]
         damage = np.select([case == BEST, case == WORST], [0.0, 1.0], self.random[0, rows])
         rate = np.where(case == WORST, SLOWEST_RATE, self.random[1, rows])
-        return strike._replace(damage=np.where(held, damage, strike.damage), rate=np.where(held, rate, strike.rate))
+        damage, rate = np.where(held, damage, strike.damage), np.where(held, rate, strike.rate)
+        return strike._replace(damage=damage, rate=rate, loss=np.where(held, 0.0, strike.loss))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -78,7 +79,7 @@ class Bounds(Result):
         }
 
     def _parts(self) -> Sequence[Any]:
-        return [self, *(self._uninformed._parts() if self._uninformed else ())]
+        return [self]
 
 
 @resumable

@@ -32,11 +32,11 @@ def find_priorities(
 ) -> Priorities | None:
     """Where there are many elements, a few runs of each pick those that are measured in full."""
     trials, before = Trials(model, scenarios, "total", _one_improved), totals.to_numpy()
-    parts = np.flatnonzero(trials.strike.damage.any(axis=0))
+    parts = np.flatnonzero(trials.harm.any(axis=0))
     if len(scenarios) < 2 or not len(parts):
         return None
     if len(parts) > MOST_ELEMENTS:
-        losses = (1 - before) @ trials.strike.damage[:, parts]
+        losses = (1 - before) @ trials.harm[:, parts]
         parts = parts[np.argsort(-losses, kind="stable")[:MOST_SCREENED]]
         rough = _gains(trials, before, parts, "halve_damage", min(RUNS_EACH, SCREENING_RUNS // len(parts)), running)
         parts = parts[np.argsort([-gains.mean() for gains in rough], kind="stable")[:MOST_ELEMENTS]]
@@ -53,12 +53,12 @@ def _one_improved(strike: Strike, settings: Floats, rows: np.ndarray) -> Strike:
     """Each row of settings has a part, and the factors on its damage and on its rate."""
     chosen = np.arange(strike.damage.shape[1]) == settings[:, :1]
     kept, faster = (np.where(chosen, settings[:, [column]], 1.0) for column in (1, 2))
-    return strike._replace(damage=strike.damage * kept, rate=strike.rate * faster)
+    return strike._replace(damage=strike.damage * kept, rate=strike.rate * faster, loss=strike.loss * kept)
 
 
 def _gains(trials: Trials, before: Floats, parts: Ints, action: str, most: int, running: Running) -> list[Floats]:
     """Per part, its gain in the first scenarios. Only those that damage it are run, up to `most` of them."""
-    hits = [np.flatnonzero(trials.strike.damage[:, part]) for part in parts]
+    hits = [np.flatnonzero(trials.harm[:, part]) for part in parts]
     rows = [(row, part, *ACTIONS[action]) for part, own in zip(parts, hits, strict=True) for row in own[:most]]
     after = run(trials, pd.DataFrame(rows, columns=["scenario", "part", "kept", "faster"], dtype=float), **running)
     results = np.split(after["total"].to_numpy(), np.cumsum([len(own[:most]) for own in hits])[:-1])

@@ -123,7 +123,7 @@ class _Ranker:
                 f"No `probability` is given for {listing(absent, 4)}; the share of scenarios that damage each stands "
                 "in."
             )
-        observed = (self.model.strike(self.sample).damage > 0).mean(axis=0)
+        observed = (self.model.strike(self.sample).harm > 0).mean(axis=0)
         return np.array(
             [seen if p.probability is None else p.probability for p, seen in zip(parts, observed, strict=True)]
         )
@@ -142,7 +142,7 @@ class _Ranker:
         trials = Trials(self.model, scenarios, output, improved)
         paces = pd.DataFrame({element: scenarios[name].to_numpy() for element, name in self.pace_factors.items()})
         return (
-            pd.DataFrame(trials.strike.damage, columns=self.names),
+            pd.DataFrame(trials.harm, columns=self.names),
             paces,
             trials.run(settings[None], self.running)[0],
         )

@@ -63,7 +63,7 @@ class _Ordered:
 
     def __call__(self, own: Strike, settings: Floats, rows: np.ndarray) -> Strike:
         order = np.hstack([settings.astype(np.int64), np.tile(self.rest, (len(settings), 1))])
-        return Strike(self.strike.damage[rows], self.strike.rate[rows], self.strike.start[rows], order)
+        return self.strike.of_rows(rows)._replace(order=order)
 
     def of(self, order: Order) -> Strike:
         return self(self.strike, np.array([order], dtype=float), np.array([0]))

@@ -43,6 +43,10 @@ class Trials:
         """Kept from call to call, as searches make many small ones."""
 
     @cached_property
+    def harm(self) -> Floats:
+        return self.strike.harm
+
+    @cached_property
     def key(self) -> str:
         """Its digest, worked out once."""
         return digest(self.base, self.scenarios, self.outputs, self.alter)
@@ -50,7 +54,7 @@ class Trials:
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         values = scenarios.to_numpy()
         rows = values[:, 0].astype(np.int64)
-        strike = self.alter(Strike(*(part[rows] for part in self.strike[:3])), values[:, 1:], rows)
+        strike = self.alter(self.strike.of_rows(rows), values[:, 1:], rows)
         outputs = self.base.trace(self.scenarios.iloc[rows], strike).outputs
         return outputs[list(self.outputs)].set_axis(scenarios.index)
 

@@ -93,7 +93,18 @@ def own_strike(layout: Layout, draws: Draws, instead: Floats | None = None) -> S
     timed = [failure.repair_time is not None or failure.fragility is not None for failure in failures]
     rate = np.where(timed, rate_from_time(damage, time), shares([f.recovery_rate or 0.0 for f in failures]))
     starts = [disruption.response_time if f.response_time is None else f.response_time for f in failures]
-    return Strike(np.minimum(damage, 1), rate, draws.matrix(starts))
+    strike, losses = Strike(np.minimum(damage, 1), rate, draws.matrix(starts)), [f.loss or 0.0 for f in failures]
+    if instead is not None or not any(losses):
+        return strike
+    storage = _storage(layout, draws)
+    return strike._replace(loss=np.divide(draws.matrix(losses), storage, out=np.zeros_like(storage), where=storage > 0))
+
+
+def _storage(layout: Layout, draws: Draws) -> Floats:
+    """[scenario, failure]: as in the file, so that added storage loses no more stock."""
+    return draws.matrix(
+        [getattr(layout.network.nodes.get(name), "storage", 0.0) for name in layout.network.disruption.failures]
+    )
 
 
 def _peaks(layout: Layout, draws: Draws) -> Floats:
@@ -115,12 +126,12 @@ def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batc
         magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
         recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),
         repair_start=np.ascontiguousarray(strike.start),
-        arrivals=_surviving_stock(intact.arrivals, layout, draws, (1 - strike.damage) * capacity),
+        arrivals=_surviving_stock(intact.arrivals, layout, draws, strike, (1 - strike.damage) * capacity),
         steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
     )
 
 
-def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, room_left: Floats) -> Floats:
+def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, strike: Strike, room_left: Floats) -> Floats:
     """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
     network, arrivals = layout.network, arrivals.copy()
     buffers = {layout.activities[buffer].element: buffer for buffer in layout.buffers}
@@ -129,7 +140,8 @@ def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, room_left: 
             worth = layout.activities[buffers[name]].worth
             room = np.inf if failure.outage else room_left[:, index] * worth
             stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
-            stock[:] = np.maximum(0, np.minimum(stock - draws(failure.loss or 0.0) * worth, room))
+            lost = np.broadcast_to(strike.loss, room_left.shape)[:, index] * draws(network.nodes[name].storage)  # type: ignore[union-attr]
+            stock[:] = np.maximum(0, np.minimum(stock - lost * worth, room))
     return arrivals
 
 

@@ -5,6 +5,8 @@ bounds and rewards change, and HiGHS restarts from the basis of the step before.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import highspy
 import numpy as np
@@ -28,9 +30,20 @@ OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
+    "simplex_strategy": 1,  # dual
+    "dual_feasibility_tolerance": 1e-7,
     "presolve": "off",
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # it would drown the tie-breaking costs
 }
+# With costs this far apart, some DC solves stall on the last ties. These take other paths to the optimum;
+# the last lets ties below 1e-8 of the top cost fall as they may.
+FRESH_STARTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "on"},
+    {"simplex_strategy": 4},
+    {"solver": "ipm"},
+    {"dual_feasibility_tolerance": 1e-8 * TOP_COST},
+)
 
 
 class HighsSolver:
@@ -59,8 +72,7 @@ class HighsSolver:
         matrix = csc_array((signs * amounts[terms], (rows, columns)), shape=shape)
         matrix.eliminate_zeros()
         highs = highspy.Highs()
-        for option, value in OPTIONS.items():
-            highs.setOptionValue(option, value)
+        _set_options(highs, OPTIONS)
         highs.addRows(shape[0], np.full(shape[0], -np.inf), np.zeros(shape[0]), 0, [], [], [])
         nothing = np.zeros(shape[1])
         highs.addCols(shape[1], nothing, nothing, nothing, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
@@ -102,11 +114,20 @@ class HighsSolver:
         return costs * 2.0 ** math.floor(math.log2(TOP_COST / np.abs(costs).max()))
 
 
+def _set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+
+
 def _solve(highs: highspy.Highs, scenario: int, step: int) -> Floats:
     highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # a stale basis may be to blame
+    for changes in FRESH_STARTS:
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            break
         highs.clearSolver()
+        _set_options(highs, changes)
         highs.run()
+        _set_options(highs, {option: OPTIONS[option] for option in changes})
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise SolveFailure(scenario, step, f"HiGHS ended with '{highs.modelStatusToString(status)}'")
     return np.array(highs.getSolution().col_value)

@@ -11,6 +11,7 @@ from withstand.formats.epanet_files import WaterFile, largest_flows, read_networ
 from withstand.formats.imported import Imported, illustrative_disruption
 
 USUAL_VELOCITY = 1.0  # m/s
+HOUR = 3600
 HORIZON = 48
 LOOKAHEAD = 2
 LONGEST_CYCLE = 1000  # steps
@@ -27,7 +28,7 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
     builder.add_nodes()
     flows = {} if velocity else largest_flows(water, path, builder.cycle * builder.seconds)
     builder.add_links(flows, velocity or USUAL_VELOCITY, pump_power)
-    hours = builder.seconds / 3600
+    hours = builder.seconds / HOUR
     pipes = sum(link.get("tags") == ["pipes"] for link in builder.links.values())
     disruption, illustration = illustrative_disruption("pipes", HORIZON, min(0.05, 5 / max(1, pipes)))
     lookahead = LOOKAHEAD if water.num_tanks else 1
@@ -35,7 +36,7 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
         "format": 1,
         "name": path.stem,
         "time_unit": "h" if hours == 1 else f"{hours:g} h",
-        "resources": {"water": "m³", **({"power": "kWh"} if "grid" in builder.nodes else {})},
+        "resources": {"water": "m³", **({"power": "MWh"} if "grid" in builder.nodes else {})},
         "dispatch": {"lookahead": lookahead},
         "performance": "delivered",
         "relative_to": "intact",
@@ -46,7 +47,7 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
     assumptions = [
         "This is a flow model without pressures: water reaches whatever the capacities allow, uphill too.",
         *([] if file.states_units else ["The file names no units, so they are EPANET's default: GPM and feet."]),
-        f"One step is the pattern step, {hours:g} h, and the failure strikes at the file's time 0. Amounts are in m³ "
+        f"One step is {hours:g} h, and the failure strikes at the file's time 0. Amounts are in m³ "
         f"per step, and the look-ahead is {lookahead}.",
         _capacity_rule(velocity),
         "Reservoirs never run dry. A tank stores its volume between its lowest and highest level.",
@@ -83,7 +84,9 @@ class _Builder:
         self.links: dict[str, Any] = {}
         self.assumptions: list[str] = []
         self.warnings: list[str] = []
-        self.seconds = int(self._water.options.time.pattern_timestep)
+        pattern_step = int(self._water.options.time.pattern_timestep)
+        self.seconds = pattern_step if pattern_step % HOUR else HOUR  # hours where they fit, as in a converted grid
+        self._repeats = pattern_step // self.seconds
         self._name = {name: f"{node.node_type.lower()} {name}" for name, node in self._water.nodes()}
         self._demands = {name: self._demand(junction) for name, junction in self._water.junctions()}
         self.cycle = max(map(len, self._demands.values()))
@@ -93,7 +96,9 @@ class _Builder:
     def _demand(self, junction: Any) -> np.ndarray:
         """Per step, until its patterns repeat together."""
         options = self._water.options
-        parts = [entry.base_value * _multipliers(entry) for entry in junction.demand_timeseries_list]
+        parts = [
+            entry.base_value * _multipliers(entry).repeat(self._repeats) for entry in junction.demand_timeseries_list
+        ]
         lengths = [len(part) for part in parts]
         if (period := math.lcm(*lengths)) > max([LONGEST_CYCLE, *lengths]):
             period = max([LONGEST_CYCLE, *lengths])
@@ -147,15 +152,16 @@ class _Builder:
                 entry |= {"capacity": 0, "tags": ["closed"]}
                 closed.append(label)
             if kind == "pump" and pump_power:
-                self._add_powered_pump(label, link, entry, pump_power)
+                self._add_powered_pump(label, link, entry, _rounded(pump_power / 1000))
             else:
                 self.links[label] = entry
         if closed:
             self.assumptions.append(f"Closed links that no control opens have capacity 0: {listing(closed)}.")
         if "grid" in self.nodes:
-            self.nodes["grid"]["capacity"] = math.ceil(self.nodes["grid"]["capacity"])
+            self.nodes["grid"]["capacity"] = math.ceil(1000 * self.nodes["grid"]["capacity"]) / 1000
             self.assumptions.append(
-                f"Each pump needs {pump_power:g} kWh per m³, from the supplier `grid`, which suffices for all."
+                f"Each pump needs {pump_power:g} kWh per m³, from the supplier `grid`, which suffices for all. "
+                "Power is counted in MWh, as in a converted grid."
             )
         elif pump_power:
             self.warnings.append("The network has no pumps, so the pump power has no effect.")

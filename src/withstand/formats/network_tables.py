@@ -63,7 +63,9 @@ def from_tables(
     data["resources"] = dict.fromkeys(filter(None, named), "")
     data["disruption"], illustration = illustrative_disruption("links", HORIZON, outage=True)
     _check(data, places)
-    assumptions = ["An empty capacity is unlimited. Users count equally unless they have a weight."]
+    assumptions = [
+        "An empty capacity is unlimited, and so is a transporter's of 0. Users count equally unless they have a weight."
+    ]
     if guessed:
         assumptions.append(
             "A node without a `kind` is a converter if it has an input, else a buffer if it has storage, a user if it "
@@ -162,24 +164,33 @@ def _name(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
+def _kind(row: dict[str, Any], balance: float | None) -> str:
+    """The stated one, or else what the row has decides it."""
+    if balance is not None:
+        return (
+            "supplier"
+            if balance > 0
+            else "user"
+            if balance < 0
+            else str(row.get("kind", "transporter")).strip().lower()
+        )
+    signs = {"converter": "input", "buffer": "storage", "user": "demand", "supplier": "capacity"}
+    guess = next((kind for kind, key in signs.items() if row.get(key)), "transporter")
+    return str(row.get("kind", guess)).strip().lower()
+
+
 def _node(row: dict[str, Any], resource: str | None, where: str) -> dict[str, Any]:
-    """Without a kind, what the row has decides it. A zero in a column that its kind lacks means "none"."""
+    """A zero in a column that its kind lacks means "none"."""
     position = {"position": [row.pop("x"), row.pop("y")]} if "x" in row and "y" in row else {}
-    if (balance := row.pop("balance", None)) is not None:
-        if isinstance(balance, str):
-            raise InputError(f"{where}: the balance '{balance}' is not a number. Correct it.")
-        row |= {"kind": "supplier", "capacity": balance} if balance > 0 else {"demand": -balance} if balance else {}
-    signs = {
-        "converter": row.get("input"),
-        "buffer": row.get("storage"),
-        "user": row.get("demand"),
-        "supplier": row.get("capacity"),
-    }
-    kind = (
-        str(row.pop("kind", None) or next((name for name, sign in signs.items() if sign), "transporter"))
-        .strip()
-        .lower()
-    )
+    if isinstance(balance := row.pop("balance", None), str):
+        raise InputError(f"{where}: the balance '{balance}' is not a number. Correct it.")
+    kind, row = _kind(row, balance), {key: value for key, value in row.items() if key != "kind"}
+    if row.get("capacity") and (balance or kind == "user"):
+        raise InputError(
+            f"{where}: it has a capacity beside its supply or demand. Make it two nodes, or put the capacity on a link."
+        )
+    if balance is not None and kind in ("supplier", "user"):
+        row["capacity" if kind == "supplier" else "demand"] = abs(balance)
     own = {"user": ("demand", "weight", "priority"), "buffer": ("storage", "initial")}.get(kind, ("capacity",))
     row = {key: value for key, value in row.items() if key in own or value != 0}
     if kind == "transporter" and row.get("capacity") == 0:

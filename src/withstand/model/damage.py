@@ -35,6 +35,16 @@ class Strike(NamedTuple):
     """The earliest time at which its repair can start."""
     order: Ints | None = None
     """Each row lists the parts in the order in which crews take them. None is the model's own order."""
+    loss: Floats | float = 0.0
+    """The stock that a buffer loses, as a share of its storage."""
+
+    @property
+    def harm(self) -> Floats:
+        """How hard each part is hit, in capacity or in stock."""
+        return np.maximum(self.damage, self.loss)
+
+    def of_rows(self, rows: np.ndarray) -> "Strike":
+        return Strike._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 
 
 @runtime_checkable
@@ -69,6 +79,8 @@ class Damageable(CurveModel, Protocol):
 
 
 def damageable(model: Model, purpose: str) -> Damageable:
+    if hasattr(model, "base"):
+        raise InputError(f"{purpose} needs the model's own damage, not uninformed damage. Leave that out.")
     if not isinstance(require_model(model), Damageable):
         raise InputError(f"{purpose} needs a model with components. Give a network or a community.")
     return cast(Damageable, model)

@@ -38,7 +38,7 @@ def list_components(community: Community) -> list[Component]:
     failures = community.disruption.failures
     for placement, ends in _places(community):
         kind, stem = community.types[placement.type], f"{placement.type} {'-'.join(ends)}"
-        activities = _with_repair(kind)
+        activities = _with_repair({} if placement.spare else kind.activities)  # a spare never needs any
         for copy in range(placement.count):
             seen[stem] += 1
             name = stem if seen[stem] == 1 else f"{stem} #{seen[stem]}"
@@ -54,8 +54,8 @@ def list_components(community: Community) -> list[Component]:
     return components
 
 
-def _with_repair(kind: ComponentType) -> dict[str, Activity]:
-    return kind.activities if REPAIR in kind.activities else {**kind.activities, REPAIR: Activity()}  # type: ignore[call-arg]
+def _with_repair(activities: dict[str, Activity]) -> dict[str, Activity]:
+    return activities if REPAIR in activities else {**activities, REPAIR: Activity()}  # type: ignore[call-arg]
 
 
 def _places(community: Community) -> Iterator[tuple[Placement, tuple[str, ...]]]:

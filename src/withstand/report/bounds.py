@@ -1,5 +1,6 @@
 """Which components matter: the bound search."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,7 +41,17 @@ def _bounds(result: Bounds, context: Context) -> list[Section]:
         blocks.insert(
             1, Plot("irrelevant", reading, partial(draw_map, result.model.description, muted=result.irrelevant))
         )
-    return [Section("bounds", "Which components matter", blocks, [answer])]
+    return [Section("bounds", "Which components matter", blocks, [answer]), *_ranking(result, context)]
+
+
+def _ranking(result: Bounds, context: Context) -> list[Section]:
+    """These indices are about other damage than the model's, so they stay out of the page's answer."""
+    note = "For this ranking every component has uniform damage and repair rate, whatever the model says of it."
+    found = sections(result._uninformed._estimates, context) if result._uninformed else []
+    blocks = [
+        replace(b, name=f"uninformed-{b.name}") if isinstance(b, Plot) else b for each in found for b in each.blocks
+    ]
+    return [Section("uninformed", "The uninformed ranking", [note, *blocks])] if blocks else []
 
 
 def _gap_and_distributions(result: Bounds, context: Context) -> Figure:

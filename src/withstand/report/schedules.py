@@ -52,7 +52,7 @@ def _occasion(result: Schedule) -> str:
         return ""
     if events:
         return f" after {values.get('event', 'the most damaging event')}"
-    return " and the factors as set" if values else " and every factor at its mean"
+    return " in one chosen scenario" if values else " and every factor at its mean"
 
 
 def _chart(result: Schedule, context: Context) -> Figure:

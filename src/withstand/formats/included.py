@@ -1,0 +1,115 @@
+"""One included file made ready to merge: its rules and defaults spelt out, and its names prefixed."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from withstand.errors import InputError, Place
+from withstand.formats.documents import Document
+from withstand.model.factors import uncertain_numbers
+from withstand.model.failures import picked_by
+from withstand.model.network import Network
+from withstand.model.network_checks import check_structure
+from withstand.model.schema import validate
+from withstand.model.upgrades import targets
+
+OWN_KEYS = ("format", "name", "description")
+NAMED = ("nodes", "links", "investments", "extra_capacity")
+REPAIR_KEYS = ("response_time", "curve", "crews")
+
+
+def lower_keys(section: Any) -> Any:
+    """Unless that would lose a key, which the schema then reports."""
+    if not isinstance(section, Mapping):
+        return section
+    lowered = {str(key).strip().lower(): value for key, value in section.items()}
+    return lowered if len(lowered) == len(section) else dict(section)
+
+
+def as_network(data: Mapping[str, Any]) -> Network:
+    """Its disruption may be incomplete."""
+    network = validate(Network, {**data, "disruption": {"horizon": 1} | (data.get("disruption") or {})})
+    check_structure(network)
+    return network
+
+
+def standalone(part: Document, prefix: str) -> dict[str, Any]:
+    """An included model with its rules spelt out, so that they keep to its own elements, and its names prefixed."""
+    with part.locating():
+        if not isinstance(part.data, Mapping):
+            raise InputError("this is not a model. It needs keys such as `nodes`.")
+        network = as_network(part.data)
+        data = {
+            key: copy.deepcopy(value) for key, value in part.data.items() if key not in OWN_KEYS and value is not None
+        }
+        picks = picked_by(network, [*network.nodes, *network.links])
+        disruption = data.setdefault("disruption", {})
+        stated = {str(key).strip(): value for key, value in (disruption.get("failures") or {}).items()}
+        disruption["failures"] = {
+            name: _renamed_factors(stated[key], "" if name == key else f"{name}.")
+            for key, names in picks.items()
+            for name in names
+        }
+        # Left unsaid, they would silently take another file's values.
+        for key in REPAIR_KEYS if disruption["failures"] else ():
+            disruption.setdefault(key, getattr(network.disruption, key))
+        spelt = network.model_copy(
+            update={"disruption": network.disruption.model_copy(update={"failures": disruption["failures"]})}
+        )
+        for name, investment in network.investments.items():
+            entry = data["investments"][name] = lower_keys(data["investments"][name])
+            if investment.spare_link is None:
+                entry[investment.effect] = [prefix + element for element in targets(spelt, name)]
+            else:
+                entry["spare_link"] = _prefixed_link(entry["spare_link"], prefix)
+    return _prefixed(data, network, prefix)
+
+
+def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, Any]:
+    def keys(section: Any) -> dict[str, Any]:
+        return {prefix + str(name).strip(): value for name, value in (section or {}).items()}
+
+    data = {key: keys(_renamed_factors(value, prefix, 1)) if key in NAMED else value for key, value in data.items()}
+    for name, node in network.nodes.items():
+        needs = [
+            {"any" if n.any else "all": [prefix + each for each in n.nodes], "served": n.served} for n in node.needs
+        ]
+        data["nodes"][prefix + name] = lower_keys(data["nodes"][prefix + name]) | ({"needs": needs} if needs else {})
+    data["links"] = {name: _prefixed_link(link, prefix) for name, link in data.get("links", {}).items()}
+    disruption, stated = data["disruption"], network.disruption
+    disruption["failures"] = keys(_renamed_factors(disruption["failures"], prefix, 1))
+    disruption["events"] = {event: keys(hits) for event, hits in stated.events.items()}
+    disruption["repair_order"] = [prefix + name for name in stated.repair_order]
+    common = (stated.response_time, stated.horizon, network.phase_weights, network.hazard)
+    shared = {number.name for _, number in uncertain_numbers(common)} | {"response_time", "horizon", "event"}
+    data["correlations"] = [
+        {"factors": [name if name in shared else prefix + name for name in c.factors], "coefficient": c.coefficient}
+        for c in network.correlations
+    ]
+    if network.hazard:
+        hazard = {"event": 0} | lower_keys(data["hazard"])
+        data["hazard"] = hazard | {"intensity": keys(hazard.get("intensity"))}
+    return data
+
+
+def _prefixed_link(link: Any, prefix: str) -> dict[str, Any]:
+    return {key: prefix + str(value) if key in ("from", "to") else value for key, value in lower_keys(link).items()}
+
+
+def prefixed_place(place: Place, prefix: str) -> Place:
+    depth = 1 if place[0] in NAMED else 2 if place[:2] == ("disruption", "failures") else len(place)
+    return tuple(prefix + str(key) if index == depth else key for index, key in enumerate(place))
+
+
+def _renamed_factors(value: Any, prefix: str, names: int = 0) -> Any:
+    """A copy in which each distribution's `name` has a prefix. The first `names` levels of keys are names."""
+    if isinstance(value, list | tuple):
+        return [_renamed_factors(item, prefix) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    return {
+        key: prefix + item
+        if not names and str(key).lower() == "name" and isinstance(item, str)
+        else _renamed_factors(item, prefix)
+        for key, item in value.items()
+    }
