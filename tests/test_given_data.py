@@ -161,3 +161,10 @@ def test_indices_over_time_follow_a_changing_mix():
 def test_the_interval_reaches_one_where_a_factor_fixes_the_output(n):
     x = np.random.default_rng(n).random((n, 1))
     assert given_data(x, x[:, 0], measures=["delta"]).table["high"][0] == 1
+
+
+def test_the_order_of_columns_changes_nothing():
+    x = pd.DataFrame(np.random.default_rng(3).random((300, 3)).round(2), columns=list("abc"))
+    y = x["a"] + x["b"] ** 2
+    first, second = (given_data(x[list(order)], y, measures=SIX).table for order in ("abc", "cba"))
+    pd.testing.assert_frame_equal(*(t.sort_values(["factor", "measure"], ignore_index=True) for t in (first, second)))
