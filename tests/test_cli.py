@@ -108,3 +108,16 @@ def test_analyze_writes_its_files_and_never_overwrites_them(tmp_path):
     assert (tmp_path / "figures" / "network.svg").exists()
     assert "--force" in refusal("analyze", "town", "--out", tmp_path, "-n", 64)
     assert len(pd.read_parquet(tmp_path / "runs.parquet")) == 256
+
+
+@pytest.mark.parametrize(("command", "n"), [("screen", 10), ("sobol", 32), ("surrogate", 100)])
+def test_output_picks_one_of_a_models_outputs(command, n):
+    found = cli(command, "town", "-n", n, "--output", "total", "--json").json
+    assert {row["output"] for row in found.get("errors", found["indices"])} == {"total"}
+
+
+def test_a_damage_table_may_name_elements_or_leave_out_the_indestructible(tmp_path):
+    (tmp_path / "d.csv").write_text("element,damage,repair_rate\nwell,1,0\n")
+    assert cli("simulate", "town", "--damage", tmp_path / "d.csv", "--json").json["supplied"]["well"] == [0] * 10
+    (tmp_path / "d.csv").write_text("damage,repair_rate\n1,0.5\n" + "0,1\n" * 87)
+    assert list(cli("simulate", "community", "--damage", tmp_path / "d.csv", "--json").json["repairs"]) == ["EPP 301"]

@@ -91,3 +91,21 @@ def test_a_prefix_leaves_shared_factors_their_names(tmp_path):
     (tmp_path / "part.yaml").write_text(shared + "correlations: [{factors: [main.hit, end], coefficient: 0.5}]")
     (tmp_path / "all.yaml").write_text("include: {file: part.yaml, prefix: 'p '}")
     assert withstand.load(tmp_path / "all.yaml").correlation.tolist() == [[1, 0.5], [0.5, 1]]
+
+
+def test_an_empty_heading_erases_nothing_and_an_adopted_measure_is_noted(tmp_path):
+    with pytest.warns(withstand.Notice, match="only some included files state relative_to"):
+        model = withstand.load(joined(tmp_path, "nodes:\ndisruption:\n  failures:\n", WATER + "relative_to: intact"))
+    assert [factor.name for factor in model.factors] == ["main.hit", "p main.hit"]
+
+
+def test_event_tables_have_numbers_like_any_other(tmp_path):
+    path = tmp_path / "model.yaml"
+    path.write_text(
+        WATER.replace("main", "7").split("  failures")[0] + "  events: e.csv\n  failures: {7: {repair_time: 2}}"
+    )
+    (tmp_path / "e.csv").write_text("event;element;damage;weight\nA;7.0;0,5;1.000\ncalm;;;0,75\n")
+    disruption = withstand.load(path).description.disruption
+    assert (disruption.events, disruption.event_weights) == ({"A": {"7": 0.5}, "calm": {}}, {"A": 1000, "calm": 0.75})
+    (tmp_path / "e.csv").write_text("event,element,damage\nA,7,50\n")
+    assert "e.csv, row 1 (line 2), column 'damage'" in refusal("check", path)

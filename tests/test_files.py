@@ -173,3 +173,45 @@ def test_ids_that_repeat_and_lists_are_not_ranked():
     runs = pd.DataFrame({"run_id": np.arange(200) % 100, "Sample ID": rng.permutation(9999)[:200]})
     runs = runs.assign(grid=rng.integers(5, size=200), path=list(rng.random((200, 2))), y=rng.random(200))
     assert set(withstand.analyze_table(runs, "y").indices["factor"]) == {"grid"}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            'a,kind\n1,gas|power\n2,"storm; winter"\n3,a|b;c\n',
+            {"a": [1, 2, 3], "kind": ["gas|power", "storm; winter", "a|b;c"]},
+        ),
+        (",y\n0,0.5\n1,1.5\n", {"Unnamed: 0": [0, 1], "y": [0.5, 1.5]}),
+    ],
+)
+def test_text_with_separators_and_a_nameless_index(text, expected, tmp_path):
+    (tmp_path / "t.csv").write_text(text)
+    assert read_table(tmp_path / "t.csv").to_dict("list") == expected
+
+
+def test_a_point_before_three_digits_is_never_guessed_silently(tmp_path):
+    (tmp_path / "t.csv").write_text("a;b\n1.200;5\n")
+    with pytest.warns(withstand.Notice, match="read with a decimal point"):
+        assert read_table(tmp_path / "t.csv")["a"].tolist() == [1.2]
+    write_table(pd.DataFrame({"a": [1.125, "0,5"]}), tmp_path / "t.xlsx")
+    with pytest.raises(withstand.InputError, match="decimal comma, but"):
+        read_table(tmp_path / "t.xlsx")
+
+
+@pytest.mark.parametrize("name", ["x.txt", "x.xlsx#runs", "x.pq"])
+def test_returned_designs_are_read_like_any_table_and_by_name(name, tmp_path):
+    (tmp_path / "p.txt").write_text("pipe 2,0,1\nb,0,1\n")
+    design = withstand.sample(withstand.load(tmp_path / "p.txt"), 32, method="pick-freeze")
+    runs = design.assign(y=design["b"])[["y", "b", "pipe 2"]]
+    np.savetxt(tmp_path / "x.txt", runs, header="y,b,pipe 2", delimiter=",")
+    write_table(runs.assign(note="1,5"), tmp_path / "x.xlsx")
+    runs.to_parquet(tmp_path / "x.pq")
+    found = cli("sobol", tmp_path / "p.txt", "--table", tmp_path / name, "--output", "y", "--json").json["indices"]
+    assert {row["factor"] for row in found if row["estimate"] > 0} == {"b"}
+
+
+def test_any_cell_can_be_written_to_a_workbook(tmp_path):
+    table = pd.DataFrame({"when": pd.to_datetime(["2026-03-01"], utc=True), "path": [[1, 2]], "ok": [True]})
+    write_table(table, tmp_path / "t.xlsx")
+    assert pd.read_excel(tmp_path / "t.xlsx").iloc[0].tolist() == ["2026-03-01 00:00:00+00:00", "[1, 2]", True]

@@ -43,7 +43,9 @@ def test_a_workbook_or_semicolons_give_the_same_model(tmp_path):
             table = pd.read_csv(path, dtype={"name": str, "to": str, "needs": str}).rename(columns=str.upper)
             table.to_excel(book, sheet_name=path.stem.title(), index=False)
             table.to_csv(path, sep=";", decimal=",", index=False, encoding="cp1252")
-    assert withstand.convert(tmp_path / "book.xlsx").data == expected
+    converted = withstand.convert(tmp_path / "book.xlsx").data
+    assert "illustrative" in converted.pop("description")
+    assert converted == expected
     assert withstand.from_tables(*paths).data | {"name": "book"} == expected
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from withstand.errors import InputError, listing
 from withstand.formats.documents import read_document
 from withstand.formats.epanet import epanet_model
-from withstand.formats.imported import Imported
+from withstand.formats.imported import ILLUSTRATIVE, Imported
 from withstand.formats.matpower import matpower_model
 from withstand.formats.network_tables import from_tables
 from withstand.formats.output import refuse_overwrite
@@ -60,6 +60,9 @@ def convert(
             raise InputError(f"{out}: the model is written as YAML. End the name in .yaml.")
         refuse_overwrite([Path(out)], force)
     imported = _read(path, options)
+    if any(ILLUSTRATIVE in note for note in imported.assumptions):  # so that its reports say so too
+        title = {key: imported.data[key] for key in ("format", "name")}
+        imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
     try:
         load(imported.data)
     except InputError as error:

@@ -124,6 +124,8 @@ def analyze(
     design = space_filling(model, n, method, seed)
     if n * (len(model.factors) + len(model.outputs)) > MOST_CELLS:
         raise InputError(f"{n:,} runs of {len(model.factors):,} factors are over {MOST_CELLS:,} numbers. Lower n.")
+    if not isinstance(include or {}, Mapping):
+        raise InputError("`include` maps analyses to their arguments. Write it as {'screen': {}}.")
     for name in include or {}:
         require_choice("analysis", name, COMPANIONS)
     wanted = {name: {"seed": seed, **arguments} for name, arguments in (include or {}).items()}

@@ -9,7 +9,7 @@ import pandas as pd
 from withstand.analyses.folders import new_manifest, resuming_beside
 from withstand.errors import InputError, listing, nearest, notify
 from withstand.formats.tables import check_table_name, spelt_as, write_table
-from withstand.model.protocol import Model, factor_values, require_model
+from withstand.model.protocol import Model, factor_values, require_model, require_table
 from withstand.runs.runner import Running, run_in_pieces
 
 
@@ -21,7 +21,7 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
     require_model(model)
     if running.get("out") is not None:
         check_table_name(Path(running["out"] or ""))
-    source = scenarios.attrs.get("source", "the table")
+    source = require_table(scenarios, "scenarios").attrs.get("source", "the table")
     if not len(scenarios):
         raise InputError(f"{source} has no rows. Add a row for each scenario.")
     if repeated := list(scenarios.columns[scenarios.columns.duplicated()]):

@@ -1,11 +1,12 @@
 """Designs that were run elsewhere and come back as tables."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from withstand.errors import InputError, listing
+from withstand.errors import InputError, listing, require_choice
 from withstand.formats.tables import spelt_as
 from withstand.model.protocol import Model, row_name
 from withstand.sensitivity.sample import as_table, require_same_order
@@ -27,6 +28,18 @@ def returned_runs(model: Model | None, scenarios: Any, results: Any) -> Returned
         raise InputError(f"there are {len(inputs)} scenarios but {len(outputs)} results. Give one per scenario.")
     require_same_order(scenarios, results)
     return Returned(_finite(inputs), _finite(outputs))
+
+
+def chosen_outputs(known: Sequence[str], wanted: Sequence[str] | None) -> list[str]:
+    """All, or the wanted ones in any letter case."""
+    spelling = {name.casefold(): name for name in known} | {name: name for name in known}
+    names = [
+        spelling.get(name, spelling.get(name.casefold(), name))
+        for name in ([wanted] if isinstance(wanted, str) else wanted or known)
+    ]
+    for name in names:
+        require_choice("output", name, known)
+    return list(dict.fromkeys(names))
 
 
 def _factor_columns(table: pd.DataFrame, names: list[str], named: bool) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from withstand.analyses.result import Result
 from withstand.errors import InputError, collect_notices
 from withstand.model.community import Community
 from withstand.model.damage import Damageable, damageable
-from withstand.model.protocol import Model
+from withstand.model.protocol import Model, require_table
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -49,6 +49,7 @@ def simulate(
     target: Any = damageable(model, "`simulate`")
     if max_steps is not None and not isinstance(target.description, Community):
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
+    damage = None if damage is None else require_table(damage, "damage")
     with collect_notices() as notices:
         details = target.simulate(values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps}))
     result = Scenario(model=target, settings={"values": dict(values or {})}, notices=notices, details=details)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
-from withstand.analyses.returned import returned_runs
+from withstand.analyses.returned import chosen_outputs, returned_runs
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.errors import InputError, collect_notices, listing, notify
@@ -75,6 +75,7 @@ def screen(
     n: int = DEFAULT_BLOCKS,
     *,
     method: str = "radial",
+    outputs: Sequence[str] | None = None,
     seed: int = DEFAULT_SEED,
     null_steps: str = "search",
     extend: ScreeningStudy | pd.DataFrame | None = None,
@@ -86,7 +87,7 @@ def screen(
 
     `method` is "radial", "trajectory" or "cell". Null steps are avoided by a "search" among Sobol' sequences, or by
     taking the steps from a "reserve" of later points. `extend` is an earlier radial or cell result of the same
-    model, or its `runs`: those are not run again, and count towards `n`.
+    model, or its `runs`: those are not run again, and count towards `n`. `outputs` picks some to rank.
     For a design that was run elsewhere, give its `scenarios` and `results`; its kind is read from the rows.
     """
     source = None if model is None else as_model(model)
@@ -98,22 +99,24 @@ def screen(
             if len(design) * len(factors) > MOST_CELLS:
                 raise InputError(f"{len(design):,} runs of {len(factors):,} factors are too many. Use a smaller n.")
             inputs = design.table()
-            outputs = _run_the_rest(source, inputs, extend, running)
+            chosen_outputs(source.outputs, outputs)
+            found = _run_the_rest(source, inputs, extend, running)
             settings = {"method": method, "seed": seed} | ({} if method == "trajectory" else {"null_steps": null_steps})
         elif extend is not None:
             raise InputError("only a model that runs here can be extended. Join the old and new tables instead.")
         else:
-            inputs, outputs = returned_runs(source, scenarios, results)
+            inputs, found = returned_runs(source, scenarios, results)
         steps = recognise(inputs.to_numpy())
         sets = _named_sets(steps, inputs.columns, factors)
         _note_limits(steps, inputs.columns, factors)
         unit = "quantile" if factors else "observed range"
-        effects = elementary_effects(list(sets), steps, _levels(inputs, factors), outputs, unit)
+        ranked = found[chosen_outputs(list(found), outputs)]
+        effects = elementary_effects(list(sets), steps, _levels(inputs, factors), ranked, unit)
     return ScreeningStudy(
         model=source,
         settings={"n": effects.blocks, "runs": len(inputs), "method": steps.method, "per": unit} | settings,
         notices=notices,
-        runs=pd.concat([inputs.reset_index(drop=True), outputs.reset_index(drop=True)], axis=1),
+        runs=pd.concat([inputs.reset_index(drop=True), found.reset_index(drop=True)], axis=1),
         groups={name: members for name, members in sets.items() if len(members) > 1},
         _effects=effects,
     )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
-from withstand.analyses.returned import returned_runs
+from withstand.analyses.returned import chosen_outputs, returned_runs
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.errors import InputError, collect_notices, listing, notify
@@ -68,6 +68,7 @@ def surrogate(
     model: Model | None = None,
     n: int = 5000,
     *,
+    outputs: Sequence[str] | None = None,
     seed: int = DEFAULT_SEED,
     scenarios: Any = None,
     results: Any = None,
@@ -76,33 +77,35 @@ def surrogate(
     """Fit a network per output to `n` runs of `model`, or to `scenarios` and their `results`, and rank from it.
 
     The runs are split 70/15/15 into training, validation and test runs. The factors follow the model's
-    distributions or, without a model, the columns of `scenarios`.
+    distributions or, without a model, the columns of `scenarios`. `outputs` picks some to fit.
     """
     rng = generator(seed)
     with collect_notices() as notices:
         if model is not None and scenarios is None and results is None:
-            inputs, outputs = _run(model, n, seed, running)
+            chosen_outputs(model.outputs, outputs)
+            inputs, found = _run(model, n, seed, running)
             dependent = []
         else:
-            inputs, outputs = returned_runs(model, scenarios, results)
+            inputs, found = returned_runs(model, scenarios, results)
             _require_enough(len(inputs))
-            dependent = _dependent_factors(model, inputs, outputs)
+            dependent = _dependent_factors(model, inputs, found)
+        found = found[chosen_outputs(list(found), outputs)]
         source = Path(inputs.attrs.get("source", "a table")).name
         split = neural.split_runs(len(inputs), rng)
         described, standard = _describe_factors(model, inputs, split)
-        nets = [_describe_net(name, standard, outputs[name].to_numpy(), split, rng) for name in outputs]
+        nets = [_describe_net(name, standard, found[name].to_numpy(), split, rng) for name in found]
         correlations = _correlations(model, inputs, dependent)
         parts = {"factors": described, "outputs": nets, "correlations": correlations, "dependent": dependent}
         fitted = SurrogateModel({"name": f"surrogate of {getattr(model, 'name', source)}", "surrogate": parts})
         sample = _large_sample(model, inputs, dependent, rng)
-        fit = _assess(fitted, nets, inputs.to_numpy(), outputs, split, sample)
+        fit = _assess(fitted, nets, inputs.to_numpy(), found, split, sample)
     settings = {} if model else {"table": source}
     return SurrogateStudy(
         model=model,
         settings=settings | {"n": len(inputs), "surrogate_runs": len(sample), "seed": seed},
         notices=notices,
         surrogate=fitted,
-        runs=pd.concat([inputs.reset_index(drop=True), outputs.reset_index(drop=True)], axis=1),
+        runs=pd.concat([inputs.reset_index(drop=True), found.reset_index(drop=True)], axis=1),
         _fit=fit,
     )
 

@@ -13,6 +13,7 @@ from withstand.analyses.result import Result
 from withstand.errors import InputError, collect_notices, listing, notify, unknown
 from withstand.formats.tables import spelt_as
 from withstand.metrics import PHASES
+from withstand.model.protocol import require_table
 from withstand.runs.summaries import Outcomes
 from withstand.sensitivity.given import GivenData, given_data
 
@@ -51,7 +52,7 @@ def analyze_table(
 
     Without `factors`, columns that only number the runs are left out, with a notice.
     """
-    source = runs.attrs.get("source", "the table")
+    source = require_table(runs, "runs").attrs.get("source", "the table")
     outputs = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs))
     runs = spelt_as(runs, [*outputs, *(factors or ()), *ignore])
     for name in (*outputs, *(factors or ()), *ignore):

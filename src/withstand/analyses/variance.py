@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.result import Result
-from withstand.analyses.returned import returned_runs
+from withstand.analyses.returned import chosen_outputs, returned_runs
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
-from withstand.errors import InputError, collect_notices, require_choice
+from withstand.errors import InputError, collect_notices
 from withstand.formats.salib import as_model
 from withstand.model.design import Design
 from withstand.model.protocol import Model
@@ -81,9 +81,10 @@ def sobol(
         if source is not None and scenarios is None and results is None:
             sets = factor_sets(source.factors, by)
             design = pick_freeze(source, n, sets, seed)
-            found = _run_blocks(source, design, outputs or source.outputs, running)
+            found = _run_blocks(source, design, chosen_outputs(source.outputs, outputs), running)
         else:
             sets, found = _returned_blocks(source, scenarios, results, by)
+            found = {name: found[name] for name in chosen_outputs(list(found), outputs)}
         estimates = sobol_indices(list(sets), found)
     blocks = next(iter(found.values()))
     settings = {"n": len(blocks), "runs": blocks.size, "method": "pick-freeze", "by": by}
@@ -99,8 +100,6 @@ def sobol(
 
 
 def _run_blocks(model: Model, design: Design, names: Sequence[str], running: Running) -> dict[str, Floats]:
-    for name in names:
-        require_choice("output", name, model.outputs)
     found, done = {name: np.empty(len(design)) for name in names}, 0
     for piece in run_in_pieces(model, design, **running):
         for name, values in found.items():

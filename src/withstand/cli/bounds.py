@@ -42,7 +42,8 @@ def _show(result: "Bounds") -> None:
     if result.x is None:
         show(f"The bounds do not agree. Collect data for {result.collect_next} next.\n")
         return
-    show(f"{len(result.important)} of {len(result.ranking)} components matter for {result.settings['output']}.")
+    count, output = f"{len(result.important)} of {len(result.ranking)}", result.settings["output"]
+    show(f"At most {count} components matter for {output}.")
     show(f"Important:  {listing(result.important, 12) or 'none'}")
     show(f"Irrelevant: {listing(result.irrelevant, 12) or 'none'}\n")
 

@@ -66,13 +66,9 @@ def sobol(
     seed: options.Seed = 0,
 ) -> None:
     """First- and total-order indices from a pick-freeze design."""
-    from withstand.formats.models import is_table
-
-    runs_model = table is None and results is None and not is_table(Path(source))
-    given = sources.open_source(source, table, results, None if runs_model else output)
-    model, scenarios, returned = given.assuming(uninformed)
-    if double_loop and (model is None or scenarios is not None or by != "auto"):
-        raise InputError("--double-loop runs a model, factor by factor. Give one, and neither a table nor --by.")
+    model, scenarios, returned = sources.open_source(source, table, results, output).assuming(uninformed)
+    if double_loop and (model is None or scenarios is not None or by != "auto" or output):
+        raise InputError("--double-loop runs a model, factor by factor. Give one, and no table, --by or --output.")
     points = (100 if double_loop else 1024) if n is None else n
     flags.carry_out(
         lambda running: (

@@ -29,7 +29,7 @@ DamageTable = Annotated[
     Option(
         "--damage",
         metavar="TABLE",
-        help="Columns damage and perhaps repair_rate; a row per component, or a column that names it.",
+        help="Columns damage and perhaps repair_rate; a row per component, or a column element that names it.",
     ),
 ]
 Uninformed = Annotated[bool, Option("--uninformed", help="Give every component uniform damage and repair rate.")]

@@ -43,6 +43,7 @@ def screen(
             model,
             n,
             method=method,
+            outputs=output,
             seed=seed,
             null_steps=null_steps,
             extend=earlier,

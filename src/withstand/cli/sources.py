@@ -20,7 +20,7 @@ Source = Annotated[
 Table = Annotated[Path | None, Option("--table", metavar="FILE", help="The scenarios that were run elsewhere.")]
 Results = Annotated[Path | None, Option("--results", metavar="FILE", help="Their outputs, if in a separate file.")]
 Outputs = Annotated[
-    list[str] | None, Option("--output", metavar="COLUMN", help="An output in the table. May be repeated.")
+    list[str] | None, Option("--output", metavar="NAME", help="An output of the model or table. May be repeated.")
 ]
 
 
@@ -45,12 +45,11 @@ def open_source(source: str, table: Path | None, results: Path | None, outputs: 
     is_runs = table is None and (is_table(Path(source)) or results is not None)
     model, path = (None, Path(source)) if is_runs else (withstand.load(source), table)
     if path is None:
-        if outputs:
-            raise InputError("--output names a column of finished runs. Give them with --table, or leave it out.")
         return Given(model)
-    runs = _read(path, None if model else "x")
+    used = [*(factor.name for factor in model.factors), *(outputs or ())] if model and (outputs or results) else None
+    runs = _read(path, None if model else "x", used)
     runs = spelt_as(runs, [*(factor.name for factor in getattr(model, "factors", ())), *(outputs or ())])
-    returned = spelt_as(_read(results, "y"), outputs or ()) if results else runs
+    returned = spelt_as(_read(results, "y", outputs), outputs or ()) if results else runs
     factors = [factor.name for factor in model.factors] if model else []
     others = [name for name in returned if name not in factors]
     names = outputs or (others if results else [n for n in getattr(model, "outputs", ()) if n in runs])
@@ -66,13 +65,14 @@ def open_source(source: str, table: Path | None, results: Path | None, outputs: 
     return Given(model, runs, returned[names])
 
 
-def _read(path: Path, stem: str | None) -> "pd.DataFrame":
+def _read(path: Path, stem: str | None, used: list[str] | None) -> "pd.DataFrame":
     from withstand.formats.salib import read_headerless
     from withstand.formats.tables import read_table
 
     bare = read_headerless(path)
     if bare is None:
-        return read_table(path)
-    if stem:
+        wanted = {name.casefold() for name in used or ()}
+        return read_table(path, as_text=lambda column: bool(wanted) and column.casefold() not in wanted)
+    if stem and not isinstance(bare.columns[0], str):
         bare.columns = [stem] if bare.shape[1] == 1 else [f"{stem}{index + 1}" for index in bare.columns]
     return bare

@@ -33,7 +33,9 @@ def surrogate(
         refuse_overwrite([saved], flags.force)
     model, scenarios, returned = sources.open_source(source, table, results, output)
     flags.carry_out(
-        lambda running: withstand.surrogate(model, n, seed=seed, scenarios=scenarios, results=returned, **running),
+        lambda running: withstand.surrogate(
+            model, n, outputs=output, seed=seed, scenarios=scenarios, results=returned, **running
+        ),
         lambda study: _show(study, saved),
     )
 

@@ -20,7 +20,7 @@ from withstand.model.common import MOST_ELEMENT_STEPS, MOST_STEPS, phase_limits
 from withstand.model.community import Community
 from withstand.model.community_checks import ceilings, check_community, served_resources
 from withstand.model.correlations import correlation_matrix
-from withstand.model.damage import Part, Strike, damage_columns, filled_rates
+from withstand.model.damage import Part, Strike, damage_columns, filled_rates, names_components
 from withstand.model.factors import Draws
 from withstand.model.protocol import Traces, note_unset, one_scenario
 from withstand.model.quantities import span
@@ -166,6 +166,8 @@ class CommunityModel:
         )
 
     def _tabled(self, table: pd.DataFrame, draws: Draws) -> Strike:
+        if not names_components(table) and len(table) == len(self.parts):  # no rows for the indestructible
+            table = table.assign(component=[part.name for part in self.parts])
         damage, stated = damage_columns(table, [each.name for each in self.components])
         for component, hit in zip(self.components, damage, strict=True):
             if hit > 0 and component.kind.indestructible:

@@ -105,14 +105,13 @@ def bounds(
         raise InputError(f"the tolerance is {tolerance:g}. Give a difference in probability, such as 0.05.")
     scenarios, names = scenarios_of(exposed, n, seed), [part.name for part in exposed.parts]
     with collect_notices() as notices:
-        study = (
-            None
-            if ranking
-            else sobol(uninformed(exposed), base_points, by="element", outputs=[output], seed=seed, **running)
-        )
-        order = _complete(
-            list(ranked(study.indices, output, "total_order")["factor"]) if study else ranking or (), names
-        )
+        study = None
+        if not ranking:
+            outputs = _ranked_outputs(exposed, output)
+            study = sobol(uninformed(exposed), base_points, by="element", outputs=outputs, seed=seed, **running)
+            totals = [ranked(study.indices, name, "total_order") for name in outputs]
+            ranking = [name for rows in totals for name in rows["factor"][rows["estimate"] > 0]]
+        order = _complete(ranking, names)
         unknown_parts = [name for name in order if not exposed.parts[names.index(name)].calibrated]
         place = np.array([len(names) if name in unknown_parts else order.index(name) for name in names])
         random = generator(seed).uniform(np.reshape([0, SLOWEST_RATE], (2, 1, 1)), 1, (2, len(scenarios), len(names)))
@@ -137,6 +136,12 @@ def bounds(
         distributions=pd.DataFrame(tried[len(names) if x is None else x].T, columns=list(CASES)),
         _uninformed=study,
     )
+
+
+def _ranked_outputs(model: Damageable, output: str) -> list[str]:
+    """A time seldom moves with a minor component, so the lack of its resource orders those that it leaves at zero."""
+    goal = getattr(model.description, "goals", {}).get(output.removeprefix("time_to_"))
+    return [output, f"lack_of_{goal.resource}"] if goal and output.startswith("time_to_") else [output]
 
 
 def _complete(ranking: Sequence[str], names: list[str]) -> list[str]:

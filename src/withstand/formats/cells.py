@@ -31,7 +31,7 @@ def has_comma_numbers(column: pd.Series) -> bool:
     return bool(cells[cells.str.contains(",", regex=False)].str.fullmatch(rf"(?:[\d.,+\-eE]|{_GAP})+").any())
 
 
-def tidy(table: pd.DataFrame, as_text: AsText, points_may_group: bool = True) -> pd.DataFrame:
+def tidy(table: pd.DataFrame, as_text: AsText, delimiter: str = "\t") -> pd.DataFrame:
     """Trim the text columns, and make numbers of those that hold nothing else.
 
     Columns that `as_text` picks keep their spelling, and have no say in how the others' numbers are read.
@@ -42,7 +42,7 @@ def tidy(table: pd.DataFrame, as_text: AsText, points_may_group: bool = True) ->
     for name in kept:
         result[name] = texts[name] if as_text is True else _numbers_if_spelt_plainly(texts[name])
     read = {name: _ungrouped(cells) for name, cells in texts.items() if name not in kept}
-    comma = _uses_decimal_comma(table, read, points_may_group)
+    comma = _uses_decimal_comma(table, read, delimiter)
     for name, cells in read.items():
         result[name] = _as_numbers(cells, comma)
     return result
@@ -66,7 +66,7 @@ def _ungrouped(cells: pd.Series) -> pd.Series:
     return cells.mask(grouped, cells[grouped].str.replace(_GAP, "", regex=True)) if grouped.any() else cells
 
 
-def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series], points_may_group: bool) -> bool:
+def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series], delimiter: str) -> bool:
     """The whole table decides: "1,234" is clear only beside a cell such as "0,5" or "0.5"."""
     examples: dict[str, tuple[str, int]] = {}
     for name, cells in texts.items():
@@ -76,7 +76,7 @@ def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series], points
         if (point | comma).sum() > cells.notna().sum() / 2:
             has_comma, has_point = (cells.str.contains(m, regex=False, na=False).to_numpy(dtype=bool) for m in ",.")
             kinds = {"point": point & ~comma, "comma": comma & ~point, "either": point & comma & has_comma}
-            kinds["dotted"] = point & comma & has_point & ~kinds["comma"].any()
+            kinds["dotted"] = point & comma & has_point
             for kind, found in kinds.items():
                 if found.any():
                     examples.setdefault(kind, (name, int(found.argmax())))
@@ -85,10 +85,13 @@ def _uses_decimal_comma(table: pd.DataFrame, texts: dict[str, pd.Series], points
         name, row = examples[kind]
         return f"{row_name(table, row)}, column '{name}': '{texts[name].iloc[row]}'"
 
-    points = [kind for kind in ("point", *(() if points_may_group else ("dotted",))) if kind in examples]
+    # Where points part thousands, semicolons part the columns, and never commas.
+    points = [kind for kind in ("point", *(("dotted",) if delimiter == "," else ())) if kind in examples]
     if "comma" not in examples:
         if "either" in examples and "point" not in examples:
             raise InputError(f"{cell('either')} may have a decimal comma or thousands. Write it with a point, or none.")
+        if delimiter == ";" and "dotted" in examples and not points:
+            notify(f"{cell('dotted')} is read with a decimal point. If it means thousands, remove the point.")
         return False
     if points:
         raise InputError(f"{cell('comma')} has a decimal comma, but {cell(points[0])} a point. Use one throughout.")
@@ -109,6 +112,11 @@ def _as_numbers(cells: pd.Series, decimal_comma: bool) -> pd.Series:
         return values.astype("int64") if plain.str.fullmatch(r"[+-]?\d{1,15}", na=False).all() else values
     mostly = numeric.sum() > cells.notna().sum() / 2
     return (plain.where(numeric, cells) if mostly else cells).astype(object).where(cells.notna(), None)
+
+
+def as_name(value: object) -> str:
+    """A column of whole numbers with a gap in it is saved as floats; 7.0 then means the name 7."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def defused(cell: object) -> object:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError, Place
+from withstand.errors import InputError, Place, listing, notify
 from withstand.formats.documents import Document, read_document
 from withstand.formats.events import read_events
 from withstand.formats.included import NAMED, as_network, lower_keys, prefixed_place, standalone
@@ -16,6 +16,7 @@ from withstand.model.failures import picked_by
 from withstand.model.schema import Name, Section, validate
 
 MOST_FILES = 200
+MEASURE_KEYS = ("performance", "relative_to", "phase_weights")
 LISTS_BY_NAME = ("failures", "events", "event_weights", "intensity", "fragilities")
 
 
@@ -36,6 +37,7 @@ def composed(
         data = _with_events_read(data, folder)
         entries = data.pop("include", None) or []
     merged: dict[str, Any] = {}
+    unsaid: set[str] = set()
     for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):
         place = ("include", index)
         with document.locating(place):
@@ -44,11 +46,17 @@ def composed(
         part = composed(read_document(path), path.parent, (*within, path.resolve()), opened)
         prefix = str(lower_keys(entry).get("prefix") or "") if isinstance(entry, Mapping) else ""
         own = standalone(part, prefix)
+        unsaid |= set(MEASURE_KEYS) - own.keys()
         with document.locating(place):
             _merge(merged, own, data, ())
         lines = {**{prefixed_place(at, prefix): part.location(at) for at in part.lines if len(at) > 1}, **lines}
     if not merged:
         return Document(document.source, data, lines)
+    if adopted := [key for key in MEASURE_KEYS if key in unsaid and key in merged and key not in data]:
+        notify(
+            f"{document.source}: only some included files state {listing(adopted)}, which now applies to all. "
+            "State it in this file to confirm or change that."
+        )
     with Document(document.source, data, lines).locating():
         return Document(document.source, _with_own_rules_first(_overlay(merged, data), data), lines)
 
@@ -133,6 +141,8 @@ def _overlay(base: Any, own: Any, place: Place = ()) -> Any:
             raise InputError(f"'{name}' is a link, not a node. Give the keys to one of its ends.", ("nodes", name))
     is_element = len(place) == 2 and place[0] in ("nodes", "links")
     opens = len(place) < 2 or is_element or (len(place) == 2 and place[1] in LISTS_BY_NAME)
+    if own is None and opens and isinstance(base, dict) and place != ("phase_weights",):
+        return base  # a heading with nothing under it
     if not (opens and isinstance(base, dict) and isinstance(own, Mapping)):
         return own
     own = lower_keys(own) if is_element else own

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -27,14 +28,15 @@ def parse_table(text: str, path: Path, as_text: AsText, delimiter: str | None = 
     rows = [_cells(line, delimiter) for line in lines]
     above = _header_line(rows, path)
     header, body = rows[above], "".join(text.split("\n", above + 1)[above + 1 :]).rstrip("\n")
-    points_may_group = delimiter != ","  # where points part thousands, commas do not part columns
+    found = delimiter
     if delimiter in GAPS:
         body, delimiter = _unaligned(body, delimiter, len(header), path, above + 1), ","
     table = _read(body, header, delimiter, as_text, path, above + 1)
     texts = (column for _, column in table.items() if not pd.api.types.is_numeric_dtype(column))
-    if as_text is not True and any(map(has_comma_numbers, texts)):  # then "1.234" may be a thousand and more
+    dotted = found == ";" and re.search(r"(?m)(?:^|;) *-?[1-9]\d{0,2}\.\d{3} *(?:;|$)", body[:1_000_000])
+    if as_text is not True and (dotted or any(map(has_comma_numbers, texts))):  # "1.234" may be a thousand and more
         table = _read(body, header, delimiter, True, path, above + 1)
-    table = tidy(table, as_text, points_may_group)
+    table = tidy(table, as_text, found)
     return table.dropna(how="all") if table.shape[1] > 1 else table  # in a single column, an empty row is an empty cell
 
 
@@ -55,11 +57,14 @@ def _is_number(cell: str) -> bool:
 
 
 def _likeliest_delimiter(lines: list[str]) -> str:
-    """The first that cuts most lines into equally many cells, under a header that is not all numbers."""
+    """The one that cuts most lines into equally many cells, under a header that is not all numbers."""
     used = [line for line in lines if line.strip() and not line.startswith("#")] or [
         line for line in lines if line.strip()
     ]
+    agreeing: dict[str, int] = {}
     for delimiter in (*DELIMITERS, *GAPS) if used else ():
+        if agreeing and delimiter in GAPS:
+            break
         rows = [_cells(line, delimiter) for line in used]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         first = next((row for row in rows if len(row) > 1), [])
@@ -67,15 +72,20 @@ def _likeliest_delimiter(lines: list[str]) -> str:
         one_column = len(rows[0]) == 1 and all(map(_is_number, first))  # of decimal commas, perhaps
         regular = delimiter not in GAPS or max(widths.values(), default=0) >= 0.6 * widths.total()
         if widths.total() >= len(rows) / 2 and numbers_below and regular and not one_column:
-            return delimiter
-    return "\t"
+            agreeing[delimiter] = max(widths.values())
+    return max(agreeing, key=agreeing.__getitem__, default="\t")
 
 
 def _header_line(rows: list[list[str]], path: Path) -> int:
     filled = [sum(map(bool, row)) for row in rows]
     if not any(filled):
         raise InputError(f"{path} is empty. It needs a header and at least one row.")
-    usual = max([count for count, row in zip(filled, rows, strict=True) if count and row[0][:1] != "#"] or filled)
+    for index, (row, below) in enumerate(pairwise(rows)):
+        filled[index] += (
+            len(row) > 1 and not row[0] and all(row[1:]) and _is_number([*below, ""][0])
+        )  # a nameless index
+    counts = sorted([count for count, row in zip(filled, rows, strict=True) if count and row[0][:1] != "#"] or filled)
+    usual = counts[-2] if len(counts) > 2 and counts[-3] == counts[-2] > 1 else counts[-1]  # not one wide note
 
     def is_remark(index: int) -> bool:
         below = next((row for row in rows[index + 1 :] if any(row)), [])

@@ -7,6 +7,8 @@ from typing import Any
 
 from withstand.errors import InputError
 
+ILLUSTRATIVE = "THE DISRUPTION IS ILLUSTRATIVE"
+
 
 @dataclass(repr=False)
 class Imported:
@@ -31,8 +33,8 @@ def illustrative_disruption(
         **({"outage": True} if outage else {}),
     }
     said = (
-        f"THE DISRUPTION IS ILLUSTRATIVE: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs "
-        f"start at step 6 and take 24, and the horizon is {horizon}. Replace it with your own."
+        f"{ILLUSTRATIVE}: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs "
+        f"start at step 6 and take 24, and the horizon is {horizon}. Replace it, and `description`."
     )
     return {"response_time": 6, "horizon": horizon, "curve": "step", "failures": {rule: failure}}, said
 

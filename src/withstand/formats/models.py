@@ -9,7 +9,7 @@ from withstand.errors import InputError
 from withstand.formats.composition import composed
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
-from withstand.formats.text import read_text
+from withstand.formats.text import is_binary, read_text
 from withstand.model.community import Community
 from withstand.model.network import Network
 from withstand.model.schema import validate
@@ -21,13 +21,17 @@ def is_parameter_file(path: Path) -> bool:
     """Whether it has SALib's lines of a name and two numbers, rather than a model or a table with a header."""
     if path.suffix.lower() not in (".txt", ".csv", ".tsv", ".dat", ".param", ".params", "") or not path.is_file():
         return False
+    if is_binary(path):
+        return False
     lines = (line.strip() for line in read_text(path).split("\n"))
     first = next((line for line in lines if line and not line.startswith("#")), "")
     return bool(re.match(r"[^\d\s.+-][^:]*?[\s,;]+[-+.]*\d[^\s,;]*[\s,;]+[-+.]*\d", first))
 
 
 def is_table(path: Path) -> bool:
-    return path.suffix.lower() in (".csv", ".tsv", ".parquet", ".xlsx") and not is_parameter_file(path)
+    if ".xlsx#" in path.name.lower() or (path.is_file() and is_binary(path)):
+        return True
+    return path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx") and not is_parameter_file(path)
 
 
 def open_model(source: str | Path | Mapping[str, Any]) -> Document:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from withstand.errors import InputError, listing, require_choice, unknown
+from withstand.formats.cells import as_name
 from withstand.formats.imported import Imported, illustrative_disruption
 from withstand.formats.tables import read_table
 from withstand.model.network import Need, Network
@@ -159,9 +160,7 @@ def _is_empty(value: Any) -> bool:
 
 
 def _name(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(map(str, value))
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else as_name(value)
 
 
 def _kind(row: dict[str, Any], balance: float | None) -> str:

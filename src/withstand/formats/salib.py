@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from withstand.errors import InputError, unknown
-from withstand.formats.cells import tidy
+from withstand.formats.cells import WITH_COMMA, WITH_POINT, tidy
 from withstand.formats.output import atomic
-from withstand.formats.text import read_text
+from withstand.formats.text import is_binary, read_text
 from withstand.model.factors import Factor
 from withstand.model.functions import FactorsOnly, named_factors
 from withstand.model.protocol import Model, require_model
 
+_WITH_COMMAS = re.compile(rf"(?!,)(?:{WITH_POINT}|{WITH_COMMA})(?<!,)")
 _NUMBER = re.compile(r"[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 
 
@@ -85,7 +86,8 @@ def _lines(path: Path) -> list[tuple[int, str]]:
 
 def _cells(line: str) -> list[str]:
     """A comma parts cells only if nothing else does; otherwise it belongs to a number."""
-    spaced = re.search(r"\s", line) and not re.search(r",\s|\s,|[^\d],|,[^\d]", line)
+    words = line.split()
+    spaced = len(words) > 1 and all(_WITH_COMMAS.fullmatch(word) for word in words if "," in word)
     gap = "[;\t]" if re.search("[;\t]", line) else r"\s+" if spaced else ","
     return [cell.strip().strip('"') for cell in re.split(gap, line)]
 
@@ -117,8 +119,9 @@ def read_parameters(path: Path) -> Model:
 
 
 def read_headerless(path: Path) -> pd.DataFrame | None:
-    """A file of bare numbers as a table with numbered columns; None if it is something else."""
-    lines = [] if path.suffix.lower() in (".parquet", ".xlsx") else _lines(path)
+    """A file of bare numbers as a table; None if it is something else. Its columns are numbered, unless the
+    comment above names them as NumPy's `savetxt` does."""
+    lines = _lines(path) if path.is_file() and not is_binary(path) else []
     rows: list[list[str]] = []
     for number, line in lines:
         rows.append(_cells(line))
@@ -137,6 +140,9 @@ def read_headerless(path: Path) -> pd.DataFrame | None:
             f"{path}: '{lines[0][1]}' may be one number with a decimal comma, or two. Use points, or spaces between."
         )
     table = _numbers(rows, range(1, len(rows) + 1), path).map(_as_float)
+    remark = read_text(path).split("\n")[lines[0][0] - 2] if lines[0][0] > 1 else ""
+    if len(set(names := _cells(remark.strip().lstrip("# ")))) == len(names) == table.shape[1] and all(names):
+        table.columns = names
     table.attrs["source"] = str(path)
     return table
 

@@ -10,7 +10,7 @@ from withstand.errors import InputError, listing
 from withstand.formats.cells import AsText, defused
 from withstand.formats.delimited import parse_table
 from withstand.formats.output import atomic
-from withstand.formats.text import read_bytes, read_text
+from withstand.formats.text import OLD_WORKBOOK, PARQUET, WORKBOOK, read_bytes, read_text
 from withstand.formats.workbooks import sheet_as_csv, write_workbook
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
@@ -28,12 +28,12 @@ def read_table(path: str | Path, *, as_text: AsText = False, sheet: str | None =
         name, _, sheet = path.name.rpartition("#")
         path = path.with_name(name)
     start = read_bytes(path, count=4)
-    if start == b"PAR1" or path.suffix.lower() == ".parquet":
+    if start == PARQUET or path.suffix.lower() == ".parquet":
         table = _read_parquet(path)
         return table.astype("string") if as_text is True else table
-    if start == b"\xd0\xcf\x11\xe0":
+    if start == OLD_WORKBOOK:
         raise InputError(f"{path} is an old Excel workbook, or a protected one. Save it as .xlsx or CSV.")
-    if start == b"PK\x03\x04":
+    if start == WORKBOOK:
         return parse_table(unicodedata.normalize("NFC", sheet_as_csv(path, sheet)), path, as_text, ",")
     return parse_table(read_text(path), path, as_text)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from withstand.errors import InputError, notify
 
+PARQUET, WORKBOOK, OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_BYTES = 2 * 10**9
 
 _MARKS = (
@@ -59,3 +60,8 @@ def _decode(raw: bytes, path: Path) -> str:
         "If that is wrong, save the file as UTF-8."
     )
     return text
+
+
+def is_binary(path: Path) -> bool:
+    """Whether it begins as Parquet or a workbook does."""
+    return read_bytes(path, count=4) in (PARQUET, WORKBOOK, OLD_WORKBOOK)

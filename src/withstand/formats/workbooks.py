@@ -2,9 +2,13 @@
 
 import csv
 import io
+import math
 import warnings
 import zipfile
 from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -76,9 +80,10 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
     sheet = book.create_sheet("runs")
 
     def cell(value: Any) -> Any:
-        if pd.isna(value):
+        if pd.api.types.is_scalar(value) and pd.isna(value):
             return None
-        if not isinstance(value, str) and value not in (float("inf"), float("-inf")):
+        is_number = isinstance(value, Real | Decimal) and math.isfinite(value)
+        if is_number or (isinstance(value, date) and getattr(value, "tzinfo", None) is None):
             return value
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         text.data_type = "s"  # never a formula

@@ -8,7 +8,7 @@ import pandas as pd
 
 from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, listing, notify, unknown
-from withstand.model.protocol import CurveModel, Model, Traces, require_model, row_name
+from withstand.model.protocol import CurveModel, Model, Traces, require_model, require_table, row_name
 from withstand.model.quantities import LARGEST
 
 
@@ -88,11 +88,11 @@ def damageable(model: Model, purpose: str) -> Damageable:
 
 def damage_columns(table: pd.DataFrame, names: Sequence[str]) -> tuple[Floats, Floats]:
     """The damage and repair rate (NaN where not given) of each named component, from a user's table."""
-    source, columns = table.attrs.get("source", "the damage table"), {str(c).strip().lower(): c for c in table}
+    columns, source = _columns(table), table.attrs.get("source", "the damage table")
     if "damage" not in columns:
         raise InputError(f"{source} has no column `damage`. Its columns are: {listing(table.columns)}.")
     if strangers := [name for name in columns if name not in ("damage", "repair_rate", "component")]:
-        notify(f"Ignored in {source}, not being `damage`, `repair_rate` or `component`: {listing(strangers)}.")
+        notify(f"Ignored in {source}, not being `damage`, `repair_rate` or `element`: {listing(strangers)}.")
     if "component" in columns:
         position, named = {name: index for index, name in enumerate(names)}, table[columns["component"]].astype(str)
         for row, (name, again) in enumerate(zip(named, named.duplicated(), strict=True)):
@@ -103,7 +103,10 @@ def damage_columns(table: pd.DataFrame, names: Sequence[str]) -> tuple[Floats, F
     elif len(table) == len(names):
         rows = list(range(len(names)))
     else:
-        raise InputError(f"{source} has {len(table)} rows for {len(names)} components. Give one each, in order.")
+        raise InputError(
+            f"{source} has {len(table)} rows for {len(names)} components. "
+            "Give one each, in order, or name them in a column `element`."
+        )
     damage, rate = np.zeros(len(names)), np.full(len(names), np.nan)
     for key, target, most in (("damage", damage, 1.0), ("repair_rate", rate, LARGEST)):
         if key in columns:
@@ -120,7 +123,12 @@ def damage_columns(table: pd.DataFrame, names: Sequence[str]) -> tuple[Floats, F
 
 
 def names_components(table: pd.DataFrame) -> bool:
-    return any(str(column).strip().lower() == "component" for column in table)
+    return "component" in _columns(table)
+
+
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    folded = {str(column).strip().lower(): column for column in require_table(table, "damage")}
+    return {"component" if key == "element" and "component" not in folded else key: c for key, c in folded.items()}
 
 
 def filled_rates(names: Sequence[str], damage: Floats, stated: Floats, usual: Floats) -> Floats:

@@ -46,6 +46,12 @@ def require_model(model: Any) -> Model:
     return model
 
 
+def require_table(table: Any, what: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"`{what}` is a {type(table).__name__}. Give a pandas DataFrame, as pandas.read_csv makes.")
+    return table
+
+
 def row_name(table: pd.DataFrame, position: int) -> str:
     """How messages call a row: as its file does, if it came from one."""
     source = table.attrs.get("source")

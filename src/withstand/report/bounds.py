@@ -20,8 +20,8 @@ def _bounds(result: Bounds, context: Context) -> list[Section]:
         answer = f"Components without damage data still decide {subject}. Collect data for {result.collect_next} next."
     else:
         answer = (
-            f"For {subject}, {len(result.important)} of {len(result.ranking)} components matter. Whether the other "
-            f"{len(result.irrelevant)} are intact or destroyed changes no probability by more than {tolerance:.0%}."
+            f"For {subject}, at most {len(result.important)} of {len(result.ranking)} components matter. Whether the "
+            f"other {len(result.irrelevant)} are intact or destroyed changes no probability by over {tolerance:.0%}."
         )
     rows = [
         (str(place), name, "" if result.x is None else "important" if name in result.important else "irrelevant")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
+from withstand.errors import listing
 from withstand.model.factors import Factor
 from withstand.model.protocol import Model, one_scenario
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
@@ -84,9 +85,16 @@ class Page:
         return [block for section in self._sections for block in section.blocks if isinstance(block, Plot)]
 
 
+def _in_words(setting: Any) -> str:
+    if isinstance(setting, Mapping):
+        return listing((f"{key} = {value}" for key, value in setting.items()), 40) or "none"
+    return "none" if setting is None else str(setting)
+
+
 def _provenance(settings: Mapping[str, Any], factors: Mapping[str, Factor]) -> Section:
     rows = [
-        (SETTING_TITLES.get(key, key.replace("_", " ").capitalize()), str(value)) for key, value in settings.items()
+        (SETTING_TITLES.get(key, key.replace("_", " ").capitalize()), _in_words(value))
+        for key, value in settings.items()
     ]
     blocks = [Table("How these results were made", ("Setting", "Value"), rows, text_columns=2)]
     if factors:

@@ -3,8 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import ScalarFormatter
 
 from withstand.analyses.scenario import Scenario
 from withstand.dispatch.simulation import Simulation
@@ -59,8 +61,8 @@ def _phases(result: Scenario, context: Context) -> Figure:
 @sections.register
 def _elements(result: Simulation, context: Context) -> list[Section]:
     reading = (
-        "Left: the capacity of the most damaged elements, as a share of their highest here. Right: the users worst "
-        "served."
+        "Left: the capacity of the elements that take longest to repair, each in its unit. "
+        "Right: the users worst served."
     )
     blocks: list[Plot | Table] = [Plot("elements", reading, partial(_capacity_and_service, result, context))]
     if spells := result.spells_down()[:MOST_ROWS]:
@@ -71,22 +73,29 @@ def _elements(result: Simulation, context: Context) -> list[Section]:
 
 
 def _capacity_and_service(result: Simulation, context: Context) -> Figure:
-    figure, grid = panels(2, 3.4)
-    damaged = result.capacity[result.capacity.columns.intersection(result.repairs.index)]
-    shares = {
-        "Capacity": (damaged / damaged.max()).fillna(0),
-        "Demand served": (result.served / result.demand).fillna(1),
-    }
-    edges = np.arange(len(result.performance) + 1)
-    for axes, (title, table) in zip(grid, shares.items(), strict=True):
-        shown = list(table.mean().nsmallest(len(PALETTE)).index)
-        lines = [
-            axes.stairs(table[name], edges, baseline=None, color=colour)
-            for name, colour in zip(shown, PALETTE, strict=False)
-        ]
-        performance_axes(axes, len(table), context)
-        axes.set(ylabel=title)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        if lines:
-            axes.legend(lines, [f" {shorten(name, 16)}" for name in shown], ncols=2, fontsize=7, loc="lower right")
+    figure, (left, right) = panels(2, 3.4)
+    slowest = [name for name in result.repairs["end"].sort_values(ascending=False).index if name in result.capacity]
+    served = (result.served / result.demand).fillna(1)
+    _draw_columns(left, result.capacity[slowest[: len(PALETTE)]], context)
+    _draw_columns(right, served[served.mean().nsmallest(len(PALETTE)).index], context)
+    left.yaxis.set_major_formatter(ScalarFormatter())
+    left.set(
+        ylabel="Capacity", ylim=(0, 1.05 * np.max(result.capacity[slowest[: len(PALETTE)]].to_numpy(), initial=0) or 1)
+    )
+    right.set(ylabel="Demand served")
     return figure
+
+
+def _draw_columns(axes: Axes, table: pd.DataFrame, context: Context) -> None:
+    edges = np.arange(len(table) + 1)
+    lines = [axes.stairs(table[name], edges, baseline=None, color=c) for name, c in zip(table, PALETTE, strict=False)]
+    performance_axes(axes, len(table), context)
+    if lines:
+        axes.legend(
+            lines,
+            [f" {shorten(name, 16)}" for name in table],
+            ncols=4,
+            fontsize=7,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+        )

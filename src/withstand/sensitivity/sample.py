@@ -168,7 +168,7 @@ def varies(values: Floats) -> bool:
 def _fixed_shuffle(columns: list[Floats]) -> Ints:
     """A random order of the rows that depends on neither the order they came in nor that of the columns."""
     rng = np.random.default_rng(0)
-    columns = sorted(columns, key=lambda values: (values.min(), values.max()))
+    columns = sorted(columns, key=lambda values: (values.min(), values.max(), f"{np.abs(values).mean():.8e}"))
     # The first column alone is enough where it has no ties, which spares the slow sort by all columns.
     order = np.argsort(columns[0])
     if not np.diff(columns[0][order]).all():
