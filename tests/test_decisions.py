@@ -270,3 +270,17 @@ def test_a_study_schedules_its_worst_scenario_if_the_usual_one_is_intact(tmp_pat
     study = withstand.analyze(model, 64, include={"schedule": {"crews": 1}, "bounds": {"n": 32, "base_points": 32}})
     assert study.to_dict()["schedule"]["schedules"][0] == {"method": "optimised", "order": ["main"], "value": 0.6}
     assert "Counting interactions" not in study._repr_html_()  # the bound search's indices are not this study's
+
+
+def test_the_opening_sentences_claim_no_more_than_the_numbers():
+    model = withstand.load(tank(40))
+    assert "With a budget of 1, choose: brace" in withstand.plan(model)._repr_html_()
+    assert "do equally well" in withstand.rank(model)._repr_html_()
+    assert "gains nothing" in withstand.rank(withstand.load(tank(0)))._repr_html_()
+    weighted = withstand.load(tank({"uniform": [0, 40]}) | {"phase_weights": {"mitigation": 9, "recovery": 1}})
+    assert "over the horizon" not in withstand.analyze(weighted, 64)._repr_html_()
+
+
+def test_a_study_with_nothing_to_repair_keeps_its_results():
+    model = withstand.load(tank({"uniform": [0, 40]}, repair_time=None))
+    assert "no repair order" in withstand.analyze(model, 64, include={"schedule": {"crews": 1}}).notices[-1]

@@ -217,3 +217,25 @@ def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
 def test_impossible_scenarios_are_refused(name, value):
     with pytest.raises(withstand.InputError, match=name):
         withstand.load("town").simulate({name: value})
+
+
+@pytest.mark.parametrize("outage", [False, True])
+def test_rounding_never_moves_the_end_of_a_repair(solver, outage):
+    failure = {"damage": {"loguniform": [1e-14 if outage else 0.01, 1]}, "repair_time": 1.5, "outage": outage}
+    network = {
+        "resources": {"water": ""},
+        "nodes": {
+            "tank": {"kind": "buffer", "resource": "water", "storage": 1e7, "initial": 1e7},
+            "town": {"kind": "user", "resource": "water", "demand": 1.3},
+        },
+        "links": {"main": {"from": "tank", "to": "town", "capacity": 1.3}},
+        "disruption": {
+            "horizon": 5,
+            "response_time": 1.5,
+            "curve": "linear" if outage else "step",
+            "failures": {"main": failure},
+        },
+    }
+    model = withstand.load(network, solver=solver)
+    curves = model.trace(withstand.sample(model, 64)).curves
+    assert ((curves < 0.995) == [True, True, True, False, False]).all()

@@ -168,3 +168,11 @@ def test_the_order_of_columns_changes_nothing():
     y = x["a"] + x["b"] ** 2
     first, second = (given_data(x[list(order)], y, measures=SIX).table for order in ("abc", "cba"))
     pd.testing.assert_frame_equal(*(t.sort_values(["factor", "measure"], ignore_index=True) for t in (first, second)))
+
+
+def test_rare_events_that_meet_by_chance_are_not_called_correlated():
+    rng = np.random.default_rng(0)
+    x, y = 1.0 * (rng.random((128, 120)) < 0.04), rng.random(128)
+    assert given_data(x, y, measures=["first_order"]).dependent == []
+    x[:, 0] = x[:, 1] = np.arange(128) < 12
+    assert [pair[:2] for pair in given_data(x, y, measures=["first_order"]).dependent] == [("x1", "x2")]

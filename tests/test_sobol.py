@@ -95,3 +95,9 @@ def test_a_failing_function_names_its_row(takes):
     model = withstand.from_function(function, {"x": {"uniform": [0, 9]}}, takes=takes)
     with pytest.raises(withstand.RunError, match=r"row 3 \(x=3\).*ZeroDivisionError"):
         withstand.evaluate(model, pd.DataFrame({"x": range(9)}))
+
+
+def test_a_variance_that_rests_on_a_few_runs_gets_a_notice():
+    rare = withstand.from_function(lambda a, b: 100 * (a > 0.98) + b, {name: {"uniform": [0, 1]} for name in "ab"})
+    assert "A handful of runs" in withstand.sobol(rare, 64).notices[0]
+    assert withstand.sobol(rare, 1024).notices == []

@@ -20,6 +20,7 @@ from withstand.decisions.ranking import rank
 from withstand.decisions.scheduling import schedule
 from withstand.errors import InputError, collect_notices, notify, require_choice
 from withstand.model.community import Community
+from withstand.model.crews import repair_times
 from withstand.model.damage import Damageable
 from withstand.model.design import Design
 from withstand.model.factors import Factor
@@ -162,17 +163,22 @@ def analyze(
 
 
 def _nothing_to_schedule(model: Model, arguments: Mapping[str, Any] | None) -> bool:
-    """Whether a repair order is asked for the usual scenario, and that is an intact one."""
+    """Whether a repair order is asked for the usual scenario, which has nothing to repair."""
     if arguments is None or arguments.keys() & {"values", "damage"} or not isinstance(model, Damageable):
         return False
-    return not model.strike(one_scenario(model.factors, None)).damage.any()
+    return not _has_repairs(model, one_scenario(model.factors, None))
+
+
+def _has_repairs(model: Damageable, scenario: pd.DataFrame) -> bool:
+    times = repair_times(model.strike(scenario))
+    return bool(((times > 0) & np.isfinite(times)).any())
 
 
 def _schedule_worst(model: Any, worst: pd.Series, arguments: Mapping[str, Any], running: Running) -> dict[str, Result]:
-    if not model.strike(worst.to_frame().T).damage.any():
+    if not _has_repairs(model, worst.to_frame().T):
         notify("There is no repair order, as even the worst scenario has nothing to repair.")
         return {}
-    notify(f"The usual scenario has no damage, so the repair order is for the study's worst, row {worst.name}.")
+    notify(f"The usual scenario has no repairs, so the repair order is for the study's worst, row {worst.name}.")
     return {"schedule": schedule(model, values=worst.to_dict(), **arguments, **running)}
 
 

@@ -102,6 +102,14 @@ def rank(
     )
 
 
+def repair_ranking(model: Damageable, n: int, seed: int, running: Running) -> list[str]:
+    """The order that `phase_by_phase` gives for recovery, without the runs that only the rest of `rank` needs."""
+    ranker = _Ranker(model, scenarios_of(model, n, seed), {}, running)
+    if not ranker.pace_factors:
+        return list(ranker.criticality.sort_values("resilience", kind="stable").index)
+    return _order(ranker.phase_by_phase(), METHODS[0], "recovery")
+
+
 class _Ranker:
     def __init__(self, model: Damageable, sample: pd.DataFrame, values: Mapping[str, float], running: Running) -> None:
         self.model, self.running, self.names = model, running, [part.name for part in model.parts]
@@ -153,7 +161,9 @@ class _Ranker:
         rows = indices[["estimate", "low", "high"]].rename(columns={"estimate": "score"})
         rows = rows.assign(score=rows["score"].fillna(0.0), significant=indices["significant"].eq(True))
         if not rows["significant"].any():
-            why = "No element stands above chance" if len(indices.dropna()) else "No element has a factor to rank"
+            why = (
+                "No element stands above chance" if (causes.nunique() > 1).any() else "No element has a factor to rank"
+            )
             notify(f"{why} for {phase} by the method '{method}', so severity gives the order.")
         return self._listed(method, phase, rows)
 

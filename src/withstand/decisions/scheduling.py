@@ -12,7 +12,7 @@ from withstand.analyses.saving import resumable
 from withstand.arrays import Floats, Ints
 from withstand.decisions.objectives import objective_for
 from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
-from withstand.decisions.ranking import rank
+from withstand.decisions.ranking import repair_ranking
 from withstand.decisions.trials import Trials
 from withstand.errors import InputError, collect_notices, listing, notify, without_notices
 from withstand.model.common import Phases
@@ -154,7 +154,7 @@ def _rules(
     """The orders that rules of thumb give. Ties keep the file's order."""
     fails = any(part.calibrated for part in model.parts)
     with without_notices():
-        ranked = rank(model, RANKING_RUNS, seed=seed, **running).order("phase_by_phase", "recovery") if fails else []
+        ranked = repair_ranking(model, RANKING_RUNS, seed, running) if fails else []
     place = {name: index for index, name in enumerate(ranked)}
     keys = {
         "largest_first": [-hit * part.size for hit, part in zip(strike.damage[0], model.parts, strict=True)],

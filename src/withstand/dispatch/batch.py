@@ -7,6 +7,7 @@ import numpy as np
 from withstand.arrays import Floats, Ints
 from withstand.dispatch.layout import Layout
 from withstand.metrics import steps_needed
+from withstand.model.crews import repair_times
 from withstand.model.damage import Strike
 from withstand.model.factors import Draws
 from withstand.model.failures import EVENT, event_rows
@@ -24,6 +25,8 @@ class Batch(NamedTuple):
     magnitude: Floats
     recovery_rate: Floats
     repair_start: Floats
+    repair_time: Floats
+    """Given apart from magnitude and rate, whose rounding must not move the step at which a repair ends."""
     arrivals: Floats
     """[scenario, step, port]: what the time before the failure leaves in links and buffers."""
     efficiency: Floats
@@ -45,6 +48,7 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         magnitude=unharmed,
         recovery_rate=unharmed,
         repair_start=unharmed,
+        repair_time=unharmed,
         arrivals=_initial_stock(layout, draws),
         efficiency=draws.matrix([a.gives[0].amount if a.moves else 1.0 for a in layout.activities]),
         priority=draws.matrix([user.weight if user.priority is None else user.priority for user in users]),
@@ -126,6 +130,7 @@ def damaged(intact: Batch, layout: Layout, draws: Draws, strike: Strike) -> Batc
         magnitude=np.ascontiguousarray(strike.damage * capacity * worth),
         recovery_rate=np.ascontiguousarray(strike.rate * capacity * worth),
         repair_start=np.ascontiguousarray(strike.start),
+        repair_time=np.ascontiguousarray(repair_times(strike)),
         arrivals=_surviving_stock(intact.arrivals, layout, draws, strike, (1 - strike.damage) * capacity),
         steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
     )

@@ -17,6 +17,7 @@ NONE = -1
 CURVES = get_args(get_args(Curve)[0])
 LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", "exponential", "trigonometric"))
 EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
+NOT_QUITE_NOTHING = 1e-300  # an outage lasts while any damage is left
 RESOLUTION = 10.0**DECIMALS
 
 
@@ -104,10 +105,9 @@ def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, tabl
 def first_whole_step(batch: Batch, scenario: int) -> float:
     """A step by which every repair has ended; infinite if one never does."""
     latest = 0.0
-    for failure, magnitude in enumerate(batch.magnitude[scenario]):
-        if magnitude > 0:
-            end = batch.repair_start[scenario, failure] + magnitude / batch.recovery_rate[scenario, failure]
-            latest = max(latest, np.ceil(end))
+    for failure, time in enumerate(batch.repair_time[scenario]):
+        if time > 0:
+            latest = max(latest, np.floor(batch.repair_start[scenario, failure] + time) + 1)
     return latest
 
 
@@ -128,7 +128,7 @@ def _fill_damage(
         for index in range(timeline.series_start[column], timeline.series_start[column + 1]):
             whole = max(whole, batch.nominal[scenario, index])
     for step in range(rows):
-        damage = _damage_left(curve, magnitude, rate * max(0.0, step - start))
+        damage = _damage_left(curve, magnitude, rate, max(0.0, step - start), batch.repair_time[scenario, failure])
         if damage == 0:
             return step
         if column != NONE:
@@ -156,16 +156,16 @@ def _fill_nominal(series_start: Ints, nominal: Floats, rows: int, table: Floats)
 
 
 @inlined
-def _damage_left(curve: int, magnitude: float, work_done: float) -> float:
+def _damage_left(curve: int, magnitude: float, rate: float, elapsed: float, repair_time: float) -> float:
     """All four curves (after Cimellaro, Reinhorn and Bruneau 2010) end when the linear one does."""
-    if work_done >= magnitude * (1 - 1e-12):
+    if magnitude == 0 or elapsed >= repair_time * (1 - 1e-12):
         return 0.0
     if curve == LINEAR:
-        return magnitude - work_done
+        return max(magnitude - rate * elapsed, NOT_QUITE_NOTHING)
     if curve == EXPONENTIAL:
-        return magnitude * math.exp(-EXPONENTIAL_DECAY * work_done / magnitude)
+        return magnitude * math.exp(-EXPONENTIAL_DECAY * elapsed / repair_time)
     if curve == TRIGONOMETRIC:
-        return magnitude * (1 + math.cos(math.pi * work_done / magnitude)) / 2
+        return max(magnitude * (1 + math.cos(math.pi * elapsed / repair_time)) / 2, NOT_QUITE_NOTHING)
     return magnitude
 
 

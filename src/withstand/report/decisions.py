@@ -77,13 +77,6 @@ def _rankings(result: Rankings, context: Context) -> list[Section]:
         "Damage is cut and repair rates raised by 5, 4, 3 and 2 times dv percent for the first four ranks, and by dv "
         "percent for the rest. Left: the higher a line, the better its ranking. Right: performance at dv = 10."
     )
-    last = result.improvement[result.improvement["dv"] == result.improvement["dv"].max()]
-    best = last.loc[last["total"].idxmax(), "method"]
-    answer = (
-        f"Of the three rankings, {METHOD_STYLES[best].label.lower()} improves resilience most. It would harden "
-        f"{in_words(result.order(best, 'mitigation')[:3])}, and repair {in_words(result.order(best, 'recovery')[:3])} "
-        "first."
-    )
     blocks.append(Plot("improvement", reading, partial(_improvement, result, context)))
     if result.by_factors is not None:
         reading = "Performance with the first five factors of each given ranking improved by 50, 40, 30, 20 and 10%."
@@ -95,9 +88,23 @@ def _rankings(result: Rankings, context: Context) -> list[Section]:
             "element-rankings",
             "Three rankings of the elements",
             blocks,
-            [answer] if len(context.results) == 1 else [],
+            [_best_ranking(result)] if len(context.results) == 1 else [],
         )
     ]
+
+
+def _best_ranking(result: Rankings) -> str:
+    totals = result.improvement.pivot(index="dv", columns="method", values="total")[list(METHODS)].round(9)
+    last, best = totals.iloc[-1], totals.iloc[-1].idxmax()
+    if last[best] <= totals.iloc[0].max():
+        return "Improving the elements by any of the three rankings gains nothing in the scenario compared."
+    tied = [METHOD_STYLES[method].label.lower() for method in METHODS if last[method] == last[best]]
+    verdict = "improves resilience most. It" if len(tied) == 1 else "do equally well. The first"
+    return (
+        f"Of the three rankings, {in_words(tied)} {verdict} would harden "
+        f"{in_words(result.order(best, 'mitigation')[:3])}, and repair {in_words(result.order(best, 'recovery')[:3])} "
+        "first."
+    )
 
 
 def _improvement(result: Rankings, context: Context) -> Figure:
@@ -152,7 +159,8 @@ def _plans(result: Plans, context: Context) -> list[Section]:
         f"The search took {result.runs:,} runs and tried "
         f"{'every affordable plan' if result.exhaustive else 'the most promising plans'}.",
     ]
-    budgets = table["budget"].unique()
+    spending = table[(table["method"] == "optimised") & table["investments"].map(bool)]
+    budgets = list(spending.drop_duplicates("cost")["budget"]) or [table["budget"].max()]
     answers = [_best_plan(table[table["budget"] == budget].set_index("method"), subject) for budget in budgets[:2]]
     return [Section("plans", "What to buy", blocks, answers)]
 

@@ -51,15 +51,16 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
             "Resilience is the share of service kept: 1 is no loss, 0 is no service. Mitigation covers the time "
             "until repairs start, recovery the time from then to the horizon, and the total covers both.",
         )
-    answers = [_expected_loss(summary["total"])] if is_resilience else []
+    answers = [_expected_loss(summary["total"], context)] if is_resilience else []
     answers += [_time_to_goal(name, summary[name], context) for name in list(result.never_met)[:3]]
     return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers)]
 
 
-def _expected_loss(total: dict[str, float]) -> str:
+def _expected_loss(total: dict[str, float], context: Context) -> str:
     margin = "" if np.isnan(total["low"]) else f" (95% interval {1 - total['high']:.1%} to {1 - total['low']:.1%})"
+    span = ", with the two phases weighted as the model says" if context.weighs_phases else " over the horizon"
     return (
-        f"Expect to lose {1 - total['mean']:.1%} of service over the horizon{margin}. "
+        f"Expect to lose {1 - total['mean']:.1%} of service{span}{margin}. "
         f"One scenario in twenty loses {1 - total['p5']:.1%} or more."
     )
 

@@ -47,6 +47,11 @@ class Context:
         """The one that the page's opening sentences speak of."""
         return "total" if "total" in outputs else outputs[0]
 
+    @property
+    def weighs_phases(self) -> bool:
+        """Whether the total is a weighted index, and not the share of service over the horizon."""
+        return any(getattr(result, "phase_weights", None) for result in self.results)
+
     def find(self, kind: type) -> Any:
         return next((result for result in self.results if isinstance(result, kind)), None)
 

@@ -22,9 +22,10 @@ MOST_ROWS = 40
 def _scenario(result: Scenario, context: Context) -> list[Section]:
     lowest, recovered = (result.details.indicators[key] for key in ("lowest_performance", "time_to_recover"))
     back = "is not whole again by the horizon" if recovered is None else f"is whole again at step {recovered:g}"
+    weighted = ", with the two phases weighted as the model says" if context.weighs_phases else ""
     answer = (
-        f"This scenario loses {1 - result.outputs['total']:.1%} of service. At its lowest it is {lowest:.0%}, and it "
-        f"{back}."
+        f"This scenario loses {1 - result.outputs['total']:.1%} of service{weighted}. "
+        f"At its lowest it is {lowest:.0%}, and it {back}."
     )
     reading = (
         "Resilience by mitigation is the filled share of the time before repairs start; by recovery, of the time after."

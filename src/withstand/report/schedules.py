@@ -47,12 +47,13 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
 
 def _occasion(result: Schedule) -> str:
     """Which damage the order is for, unless the user gave it in full."""
-    values, events = result.settings.get("values", {}), any(factor.levels for factor in result.model.factors)
+    values, event = result.settings.get("values", {}), next((f for f in result.model.factors if f.levels), None)
     if "damage" in result.settings or not result.model.factors:
         return ""
-    if events:
-        return f" after {values.get('event', 'the most damaging event')}"
-    return " in one chosen scenario" if values else " and every factor at its mean"
+    if event:
+        chosen = values.get(event.name, event.mean)
+        return f" after {dict(zip(event.distribution.choice or (), event.levels, strict=True)).get(chosen, chosen)}"
+    return " in one chosen scenario" if values else " and every factor at its mean or default"
 
 
 def _chart(result: Schedule, context: Context) -> Figure:

@@ -40,7 +40,7 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
         *(ranking_table(table, output, ["total_order", "first_order"], context) for output in outputs),
     ]
     output = context.main_output(outputs)
-    leading = ranked(table[table["significant"]], output, "total_order").head(3)
+    leading = ranked(table[table["significant"] & (table["estimate"] >= 0.01)], output, "total_order").head(3)
     named = in_words([f"{context.label(row.factor)} with {row.estimate:.0%}" for row in leading.itertuples()])
     answer = (
         f"Counting interactions, the largest shares of the variation in {context.title(output, False)} involve {named}."

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats
+from withstand.metrics import PHASES
 from withstand.model.protocol import Model
 
 PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
@@ -24,6 +25,10 @@ class Outcomes:
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
         summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
+        for facts in (summary[name] for name in PHASES if set(PHASES) <= set(summary)):
+            facts |= {
+                key: float(np.clip(facts[key], min(0, facts["min"]), max(1, facts["max"]))) for key in ("low", "high")
+            }
         for name, share in self.never_met.items():
             beyond = {key: np.inf for key, rank in (PERCENTILES | {"max": 100}).items() if rank / 100 > 1 - share}
             summary[name] |= {**beyond, "never_met": share}

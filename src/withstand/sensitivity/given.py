@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from withstand.arrays import Floats
-from withstand.errors import listing, notify, require_choice
+from withstand.errors import listing, notify, require_choice, without_notices
 from withstand.sensitivity import cusunoro, interactions
 from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.distances import DISTANCES, Distances
@@ -90,7 +90,7 @@ def plain_indices(causes: pd.DataFrame, effect: Floats, measure: str) -> pd.Data
     varying = causes.loc[:, causes.nunique() > 1]
     if varying.empty or len(effect) < FEWEST_ROWS or not varies(effect):
         return index_table([])
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), without_notices():
         return index_table(_indices(prepare(varying, effect), "y", [measure], "value"))
 
 

@@ -23,9 +23,8 @@ class Index(NamedTuple):
 
 def share(estimate: float, error: float, significant: bool) -> Index:
     """An index that lies in [0, 1], from an estimate and its standard error."""
-    middle, low, high = (
-        float(min(1.0, max(0.0, x))) for x in (estimate, estimate - Z95 * error, estimate + Z95 * error)
-    )
+    ends = (min(estimate, 1) - Z95 * error, estimate + Z95 * error)  # overshooting 1 is no sign of certainty
+    middle, low, high = (float(min(1.0, max(0.0, x))) for x in (estimate, *ends))
     return Index(middle, low, max(high, min(1.0, float(Z95 * error))), bool(significant))
 
 

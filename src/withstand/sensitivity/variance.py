@@ -16,6 +16,7 @@ from withstand.sensitivity.indices import Index, index_table, share
 from withstand.sensitivity.sample import varies
 
 FEWEST_BLOCKS = 16
+FEWEST_BEHIND_VARIANCE = 6
 Z_SIGNIFICANT = 2.326  # one-sided, at 1%
 
 
@@ -38,6 +39,11 @@ def sobol_indices(names: Sequence[str], outputs: Mapping[str, Floats]) -> SobolI
             notify(f"'{output}' varies too rarely for {len(blocks)} base points to rank anything. Use more.")
         else:
             scaled = blocks / np.abs(blocks).max()
+            if _runs_behind_variance(scaled[:, [0, -1]]) < FEWEST_BEHIND_VARIANCE:
+                notify(
+                    f"A handful of runs make nearly all the variance of '{output}', so its ranking may be wrong and "
+                    "its intervals too narrow. Use more base points."
+                )
             for measure, indices in _estimate(scaled, len(names)).items():
                 rows += [(output, name, measure, index) for name, index in zip(names, indices, strict=True)]
             progress += [
@@ -46,6 +52,12 @@ def sobol_indices(names: Sequence[str], outputs: Mapping[str, Floats]) -> SobolI
                 for pair in zip(names, totals, strict=True)
             ]
     return SobolIndices(index_table(rows), pd.DataFrame(progress, columns=["output", "n", "factor", "total_order"]))
+
+
+def _runs_behind_variance(values: Floats) -> float:
+    """Kish's effective number, with each run weighted by its squared deviation."""
+    squares = (values - values.mean()) ** 2
+    return float(squares.sum() ** 2 / (squares**2).sum())
 
 
 def _estimate(blocks: Floats, count: int) -> dict[str, list[Index]]:
