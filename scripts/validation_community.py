@@ -26,9 +26,9 @@ PAPER_RANKS = {
 
 def sections() -> list[str]:
     model = withstand.load("community")
-    indices = withstand.sobol(withstand.uninformed(model), BASE_POINTS, by="element").indices
-    rows = ranked(indices, OUTPUT, "total_order")
-    search = withstand.bounds(model, RUNS, output=OUTPUT, ranking=list(rows["factor"]))
+    search = withstand.bounds(model, RUNS, output=OUTPUT, base_points=BASE_POINTS)
+    indices = ranked(search._uninformed.indices, OUTPUT, "total_order")
+    rows = indices.set_index("factor").loc[search.ranking].reset_index()
     types = rows.assign(type=rows["factor"].str.split().str[0], rank=range(1, len(rows) + 1)).groupby(
         "type", sort=False
     )
@@ -55,7 +55,8 @@ def sections() -> list[str]:
             "The virtual community",
             f"Time until 90% of the demand for communication is met: {PAPER}, section 4. They rank repair rates. "
             f"We rank whole components by their uninformed total index, from {BASE_POINTS:,} base points; "
-            "the order of indices near zero is noise.",
+            "the order of indices near zero is noise, and the count of important components moves with it. "
+            f"`withstand bounds community -n {RUNS} --base-points {BASE_POINTS}`.",
             table(("Type", "Paper", "Our ranks", "Largest index", "Important in ours"), by_type),
             f"The bound search has {RUNS:,} scenarios and a tolerance of {search.settings['tolerance']}. The last "
             "three rows depend on the earthquake, and [ours](community-example.md) is neither theirs nor fitted to it.",
