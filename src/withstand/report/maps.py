@@ -137,7 +137,8 @@ def _write_names(axes: Axes, drawn: Sketch, halos: Mapping[str, float], small: b
     named = drawn.labels if small else {}
     here = sorted((name for name in halos if name in drawn.marks or name in drawn.lines), key=lambda name: -halos[name])
     for name in () if small or len(set(halos.values())) < 2 else here[:MOST_NAMED]:
-        named[name] = drawn.marks[name].point if name in drawn.marks else np.mean(drawn.lines[name].points, axis=0)
+        x, y = np.mean([drawn.marks[name].point] if name in drawn.marks else drawn.lines[name].points, axis=0)
+        named[name] = (x, y)
     beside = not (small and drawn.labels.keys().isdisjoint(drawn.marks))
     style: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "size": 8 if small else 7, "zorder": 4}
     box = None if small else {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
