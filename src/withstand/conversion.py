@@ -13,7 +13,7 @@ from withstand.formats.network_tables import from_tables
 from withstand.formats.output import refuse_overwrite
 from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.tables import SUFFIXES
-from withstand.formats.workbooks import sheet_named
+from withstand.formats.workbooks import sheets_named
 from withstand.formats.writing import write_model
 from withstand.loading import load
 
@@ -87,12 +87,8 @@ def _read(path: Path, options: dict[str, Any]) -> Imported:
         if not is_main_file(read_document(path).data):
             raise InputError(f"{path} is no pyrecodes main file. Give the one whose name ends in _Main.json.")
         return pyrecodes_model(path)
-    sheets = (
-        {name: sheet_named(path, name) for name in ("nodes", "links", "dependencies")}
-        if path.suffix.lower() == ".xlsx"
-        else {}
-    )
-    tables = {name: sheet for name, sheet in sheets.items() if sheet} | options
+    sheets = sheets_named(path, ["nodes", "links", "dependencies"]) if path.suffix.lower() == ".xlsx" else {}
+    tables = sheets | options
     if "links" not in tables:
         raise InputError(f"{path} is taken as the table of nodes. Give that of the links too, with --links.")
     return from_tables(tables.pop("nodes", path), **tables)

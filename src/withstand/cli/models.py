@@ -134,12 +134,12 @@ def evaluate(
     solver: options.Solver = "auto",
 ) -> None:
     """Run a table of scenarios, and write it with the outputs added."""
+    from withstand.formats.cells import all_but
     from withstand.formats.tables import read_table
     from withstand.runs.summaries import outcomes
 
     loaded = withstand.load(model, solver=solver)
-    factors = {factor.name.casefold() for factor in loaded.factors}
-    scenarios = read_table(table, as_text=lambda column: column.casefold() not in factors)
+    scenarios = read_table(table, as_text=all_but(factor.name for factor in loaded.factors))
     with flags.running() as running:
         runs = withstand.evaluate(loaded, scenarios, **running)
     summary = outcomes(loaded, runs).summary()

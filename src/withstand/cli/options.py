@@ -46,9 +46,10 @@ Crews = Annotated[
 
 
 def read_damage(path: Path | None) -> Any:
+    from withstand.formats.cells import all_but
     from withstand.formats.tables import read_table
 
-    return path and read_table(path, as_text=lambda column: column.lower() not in ("damage", "repair_rate"))
+    return path and read_table(path, as_text=all_but(["damage", "repair_rate"]))
 
 
 def parse_crews(crews: list[str] | None) -> int | dict[str, int] | None:

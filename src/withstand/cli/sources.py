@@ -66,13 +66,13 @@ def open_source(source: str, table: Path | None, results: Path | None, outputs: 
 
 
 def _read(path: Path, stem: str | None, used: list[str] | None) -> "pd.DataFrame":
+    from withstand.formats.cells import all_but
     from withstand.formats.salib import read_headerless
     from withstand.formats.tables import read_table
 
     bare = read_headerless(path)
     if bare is None:
-        wanted = {name.casefold() for name in used or ()}
-        return read_table(path, as_text=lambda column: bool(wanted) and column.casefold() not in wanted)
+        return read_table(path, as_text=all_but(used) if used else None)
     if stem and not isinstance(bare.columns[0], str):
         bare.columns = [stem] if bare.shape[1] == 1 else [f"{stem}{index + 1}" for index in bare.columns]
     return bare

@@ -13,9 +13,7 @@ SCHEME = (5, 4, 3, 2)  # percent per unit of dv for the first four ranks; all ot
 def improved(strike: Strike, settings: Floats, rows: np.ndarray | None = None) -> Strike:
     """Each row of settings has, per part: the share of damage kept, the factor on its rate, and the steps gained."""
     kept, faster, sooner = np.split(settings, 3, axis=1)
-    return Strike(
-        strike.damage * kept, strike.rate * faster, np.maximum(strike.start - sooner, 0), loss=strike.loss * kept
-    )
+    return strike.scaled(kept, faster)._replace(start=np.maximum(strike.start - sooner, 0))
 
 
 def unchanged(parts: int) -> Floats:

@@ -53,7 +53,7 @@ def _one_improved(strike: Strike, settings: Floats, rows: np.ndarray) -> Strike:
     """Each row of settings has a part, and the factors on its damage and on its rate."""
     chosen = np.arange(strike.damage.shape[1]) == settings[:, :1]
     kept, faster = (np.where(chosen, settings[:, [column]], 1.0) for column in (1, 2))
-    return strike._replace(damage=strike.damage * kept, rate=strike.rate * faster, loss=strike.loss * kept)
+    return strike.scaled(kept, faster)
 
 
 def _gains(trials: Trials, before: Floats, parts: Ints, action: str, most: int, running: Running) -> list[Floats]:

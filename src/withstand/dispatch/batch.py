@@ -10,7 +10,7 @@ from withstand.metrics import steps_needed
 from withstand.model.crews import repair_times
 from withstand.model.damage import Strike
 from withstand.model.factors import Draws
-from withstand.model.failures import EVENT, event_rows
+from withstand.model.failures import EVENT
 from withstand.model.hazard import hazard_damage, rate_from_time
 from withstand.model.network import User
 from withstand.model.network_factors import exposures
@@ -89,7 +89,7 @@ def own_strike(layout: Layout, draws: Draws, instead: Floats | None = None) -> S
 
     damage = shares([f.magnitude or 0.0 for f in failures]) + draws.matrix([f.damage or 0.0 for f in failures])
     if disruption.events:
-        damage += layout.event_damage[event_rows(network, draws.columns([EVENT])[:, 0])]
+        damage += layout.damage_in(draws.columns([EVENT])[:, 0])
     time = draws.matrix([failure.repair_time or 0.0 for failure in failures])
     if network.hazard and (shaken := exposures(network)):
         damage[:, list(shaken)], time[:, list(shaken)] = hazard_damage(network.hazard, list(shaken.values()), draws)

@@ -13,7 +13,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from withstand.model.failures import event_damage
+import numpy as np
+
+from withstand.arrays import Floats
+from withstand.model.failures import event_damage, event_numbers
 from withstand.model.network import Buffer, Converter, Link, Network, Node, Supplier, User
 from withstand.model.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.model.units import Units
@@ -85,7 +88,7 @@ class Layout:
         self.arrival_column = {port: len(self.series) + i for i, port in enumerate(self.arrival_depth)}
         self.unlimited_column = len(self.series) + len(self.arrival_depth)
         self.width = self.unlimited_column + 1
-        self.event_damage = event_damage(network)
+        self.event_damage, self._event_numbers = event_damage(network), event_numbers(network)
         self.failure_scales = [
             Series(name, as_profile(1.0), 1.0) if each.outage else self.series[self.series_of[name]]
             for name, each in failures.items()
@@ -102,6 +105,11 @@ class Layout:
 
     def having(self, *roles: Role) -> list[int]:
         return [index for index, activity in enumerate(self.activities) if activity.role in roles]
+
+    def damage_in(self, events: Floats) -> Floats:
+        """[scenario, failure], for these values of the event factor."""
+        order = np.argsort(self._event_numbers)
+        return self.event_damage[order[np.searchsorted(self._event_numbers[order], events)]]
 
     def size_of(self, element: str) -> float:
         """Its highest capacity in common units, with every factor at its mean."""

@@ -28,7 +28,7 @@ from withstand.model.correlations import correlation_matrix
 from withstand.model.crews import assign_crews, repair_times, staffed
 from withstand.model.damage import Part, Strike, damage_columns, filled_rates, names_components
 from withstand.model.factors import Draws, Factor, at_means
-from withstand.model.failures import EVENT, damage_factors, event_rows, with_rules_applied
+from withstand.model.failures import EVENT, damage_factors, with_rules_applied
 from withstand.model.network import Failure, Network
 from withstand.model.network_checks import ceilings, check_network, check_structure
 from withstand.model.network_factors import network_factors
@@ -101,11 +101,9 @@ class DispatchModel:
         """The columns to rank, and their factors. An event's number explains nothing, so its damage stands in."""
         if not self.description.disruption.events:
             return scenarios, list(self.factors)
-        derived, others = (
-            damage_factors(self.description, self._layout.event_damage),
-            [f for f in self.factors if not f.levels],
-        )
-        damage = self._layout.event_damage[:, list(derived)][event_rows(self.description, scenarios[EVENT].to_numpy())]
+        derived = damage_factors(self.description, self._layout.event_damage)
+        others = [factor for factor in self.factors if not factor.levels]
+        damage = self._layout.damage_in(scenarios[EVENT].to_numpy())[:, list(derived)]
         table = pd.DataFrame(damage, scenarios.index, [factor.name for factor in derived.values()])
         return pd.concat([scenarios.drop(columns=EVENT), table], axis=1), [*others, *derived.values()]
 

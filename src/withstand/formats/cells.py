@@ -1,15 +1,15 @@
 """Numbers as people write them: decimal commas, grouped digits, and words for a missing value."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
 from withstand.errors import InputError, notify
 from withstand.model.protocol import row_name
 
-AsText = bool | Callable[[str], bool]
-"""All columns, none, or those whose names it accepts."""
+AsText = Callable[[str], bool] | None
+"""Picks, by name, the columns whose spelling must survive."""
 
 MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -31,16 +31,22 @@ def has_comma_numbers(column: pd.Series) -> bool:
     return bool(cells[cells.str.contains(",", regex=False)].str.fullmatch(rf"(?:[\d.,+\-eE]|{_GAP})+").any())
 
 
-def tidy(table: pd.DataFrame, as_text: AsText, delimiter: str = "\t") -> pd.DataFrame:
+def all_but(numeric: Iterable[str]) -> AsText:
+    """Every column but these, in any letter case."""
+    folded = {name.casefold() for name in numeric}
+    return lambda column: column.casefold() not in folded
+
+
+def tidy(table: pd.DataFrame, as_text: AsText = None, delimiter: str = "\t") -> pd.DataFrame:
     """Trim the text columns, and make numbers of those that hold nothing else.
 
     Columns that `as_text` picks keep their spelling, and have no say in how the others' numbers are read.
     """
     texts = {name: _trimmed(column) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
     result = table.copy(deep=False)
-    kept = [name for name in texts if as_text is True or (callable(as_text) and as_text(name))]
+    kept = [name for name in texts if as_text and as_text(name)]
     for name in kept:
-        result[name] = texts[name] if as_text is True else _numbers_if_spelt_plainly(texts[name])
+        result[name] = _numbers_if_spelt_plainly(texts[name])
     read = {name: _ungrouped(cells) for name, cells in texts.items() if name not in kept}
     comma = _uses_decimal_comma(table, read, delimiter)
     for name, cells in read.items():

@@ -34,8 +34,8 @@ def parse_table(text: str, path: Path, as_text: AsText, delimiter: str | None = 
     table = _read(body, header, delimiter, as_text, path, above + 1)
     texts = (column for _, column in table.items() if not pd.api.types.is_numeric_dtype(column))
     dotted = found == ";" and re.search(r"(?m)(?:^|;) *-?[1-9]\d{0,2}\.\d{3} *(?:;|$)", body[:1_000_000])
-    if as_text is not True and (dotted or any(map(has_comma_numbers, texts))):  # "1.234" may be a thousand and more
-        table = _read(body, header, delimiter, True, path, above + 1)
+    if dotted or any(map(has_comma_numbers, texts)):  # "1.234" may be a thousand and more
+        table = _read(body, header, delimiter, lambda _: True, path, above + 1)
     table = tidy(table, as_text, found)
     return table.dropna(how="all") if table.shape[1] > 1 else table  # in a single column, an empty row is an empty cell
 
@@ -81,9 +81,8 @@ def _header_line(rows: list[list[str]], path: Path) -> int:
     if not any(filled):
         raise InputError(f"{path} is empty. It needs a header and at least one row.")
     for index, (row, below) in enumerate(pairwise(rows)):
-        filled[index] += (
-            len(row) > 1 and not row[0] and all(row[1:]) and _is_number([*below, ""][0])
-        )  # a nameless index
+        has_nameless_index = len(row) > 1 and not row[0] and all(row[1:]) and _is_number([*below, ""][0])
+        filled[index] += has_nameless_index
     counts = sorted([count for count, row in zip(filled, rows, strict=True) if count and row[0][:1] != "#"] or filled)
     usual = counts[-2] if len(counts) > 2 and counts[-3] == counts[-2] > 1 else counts[-1]  # not one wide note
 
@@ -140,11 +139,7 @@ def _read(body: str, header: list[str], delimiter: str, as_text: AsText, path: P
                 sep=delimiter,
                 names=range(spare + 1),
                 index_col=False,
-                dtype={index: str for index, name in enumerate(names) if as_text(name)}
-                if callable(as_text)
-                else str
-                if as_text
-                else None,
+                dtype={index: str for index, name in enumerate(names) if as_text and as_text(name)},
                 low_memory=False,
                 **options,
             )

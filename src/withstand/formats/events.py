@@ -14,10 +14,10 @@ LIMITS = {"damage": Limits(0, 1), "weight": Limits(0, LARGEST, above_low=True)}
 
 def read_events(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, float]]:
     """Each event's damage, and the weights. A row without an element is an event that damages nothing."""
-    from withstand.formats.cells import as_name
+    from withstand.formats.cells import all_but, as_name
     from withstand.formats.tables import read_table
 
-    table = read_table(path, as_text=lambda column: column.lower() not in LIMITS).rename(columns=str.lower)
+    table = read_table(path, as_text=all_but(LIMITS)).rename(columns=str.lower)
     for column in table:
         if column not in COLUMNS:
             raise InputError(f"{path}: {unknown('column', column, COLUMNS)}")

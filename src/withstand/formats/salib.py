@@ -96,7 +96,7 @@ def _numbers(rows: Sequence[Sequence[str]], lines: Sequence[int], path: Path) ->
     """Cells with commas in them are read as in any other table."""
     table = pd.DataFrame(rows, lines)
     table.attrs["source"] = str(path)
-    return tidy(table, False) if any("," in cell for row in rows for cell in row) else table
+    return tidy(table) if any("," in cell for row in rows for cell in row) else table
 
 
 def read_parameters(path: Path) -> Model:

@@ -17,7 +17,7 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 MOST_CELLS = 500_000_000
 
 
-def read_table(path: str | Path, *, as_text: AsText = False, sheet: str | None = None) -> pd.DataFrame:
+def read_table(path: str | Path, *, as_text: AsText = None, sheet: str | None = None) -> pd.DataFrame:
     """A table whose rows are numbered from 1, and which knows its file for the sake of messages.
 
     Its kind is told from its content. `book.xlsx#NAME` is one sheet of a workbook.
@@ -29,8 +29,7 @@ def read_table(path: str | Path, *, as_text: AsText = False, sheet: str | None =
         path = path.with_name(name)
     start = read_bytes(path, count=4)
     if start == PARQUET or path.suffix.lower() == ".parquet":
-        table = _read_parquet(path)
-        return table.astype("string") if as_text is True else table
+        return _read_parquet(path)
     if start == OLD_WORKBOOK:
         raise InputError(f"{path} is an old Excel workbook, or a protected one. Save it as .xlsx or CSV.")
     if start == WORKBOOK:

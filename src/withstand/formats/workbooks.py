@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from numbers import Real
@@ -45,16 +45,17 @@ def sheet_as_csv(path: Path, sheet: str | None) -> str:
     return texts[tables[0]] if tables else ""
 
 
-def sheet_named(path: Path, name: str) -> str | None:
-    """How `read_table` is told the sheet of that name in any letter case, if there is one."""
+def sheets_named(path: Path, names: Sequence[str]) -> dict[str, str]:
+    """How `read_table` is told each sheet that has one of these names, in any letter case."""
     import openpyxl
 
     try:
         with path.open("rb") as file:
             titles = openpyxl.load_workbook(file, read_only=True).sheetnames
     except Exception:  # reading the table will say what is wrong
-        return None
-    return next((f"{path}#{title}" for title in titles if title.strip().lower() == name), None)
+        return {}
+    found = {title.strip().lower(): f"{path}#{title}" for title in reversed(titles)}  # the first of its name wins
+    return {name: found[name] for name in names if name in found}
 
 
 def _as_csv(sheet: Any, path: Path) -> str:

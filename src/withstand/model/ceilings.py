@@ -20,9 +20,10 @@ class Ceiling(NamedTuple):
     what: str
     ceiling: Quantity | Profile
     ceiling_what: str
+    can_be_raised: bool = True
 
     def message(self, value: float, ceiling: float, verb: str) -> str:
-        way_out = "" if self.ceiling_what.startswith("the limit") else f", or raise {self.ceiling_what}"
+        way_out = f", or raise {self.ceiling_what}" if self.can_be_raised else ""
         return (
             f"{self.what} {verb} {value:g}, which exceeds {self.ceiling_what} ({ceiling:g}). "
             f"Keep it at or below {ceiling:g}{way_out}."

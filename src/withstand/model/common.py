@@ -37,7 +37,14 @@ class Phases(Section):
 
     def ceilings(self) -> list[Ceiling]:
         return [
-            Ceiling(("disruption", "horizon"), self.horizon, "the horizon", MOST_STEPS, "the limit on steps"),
+            Ceiling(
+                ("disruption", "horizon"),
+                self.horizon,
+                "the horizon",
+                MOST_STEPS,
+                "the limit on steps",
+                can_be_raised=False,
+            ),
             Ceiling(
                 ("disruption", "response_time"), self.response_time, "the response time", self.horizon, "the horizon"
             ),

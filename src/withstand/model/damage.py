@@ -43,6 +43,10 @@ class Strike(NamedTuple):
         """How hard each part is hit, in capacity or in stock."""
         return np.maximum(self.damage, self.loss)
 
+    def scaled(self, kept: Floats, faster: Floats) -> "Strike":
+        """With this share of its damage and lost stock, and repairs this many times as fast."""
+        return self._replace(damage=self.damage * kept, rate=self.rate * faster, loss=self.loss * kept)
+
     def of_rows(self, rows: np.ndarray) -> "Strike":
         return Strike._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 

@@ -35,6 +35,11 @@ class Factor:
         return self.distribution.mean if self.distribution.default is None else self.distribution.default
 
 
+def level_names(factor: Factor) -> dict[float, str]:
+    """For a factor with `levels`, the name that each of its numbers stands for."""
+    return dict(zip(factor.distribution.choice or (), factor.levels, strict=True))
+
+
 @dataclass(frozen=True)
 class Meaning:
     """What the number at some place of a model file stands for."""

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Floats
 from withstand.errors import InputError, unknown
 from withstand.model.distributions import Distribution
 from withstand.model.factors import Factor, own_copy
@@ -70,13 +70,6 @@ def event_numbers(network: Network) -> Floats:
                 ("disruption", "events", name),
             )
     return places
-
-
-def event_rows(network: Network, values: Floats) -> Ints:
-    """The positions of the events that these values of the factor stand for."""
-    numbers = event_numbers(network)
-    order = np.argsort(numbers)
-    return order[np.searchsorted(numbers[order], values)]
 
 
 def event_factors(network: Network) -> list[Factor]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from withstand.arrays import Floats
 from withstand.errors import InputError, listing, notify, unknown
-from withstand.model.factors import Factor
+from withstand.model.factors import Factor, level_names
 
 
 @runtime_checkable
@@ -88,7 +88,7 @@ def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
 
 def _numbered(factor: Factor, scenarios: pd.DataFrame) -> pd.Series:
     """A column of cases, given by name or by number, as numbers."""
-    column, known = scenarios[factor.name], dict(zip(factor.levels, factor.distribution.choice or (), strict=True))
+    column, known = scenarios[factor.name], {name: number for number, name in level_names(factor).items()}
     numbers = column if pd.api.types.is_numeric_dtype(column) else column.map(known)
     if len(wrong := np.flatnonzero(~numbers.isin(known.values()))):
         raise InputError(
@@ -109,7 +109,7 @@ def note_unset(factors: Sequence[Factor], values: Mapping[str, Any] | None) -> N
     """Say where a single scenario rests on a value that the user may not expect."""
     unset = [factor for factor in factors if factor.name not in (values or {}) and factor.distribution.choice]
     for factor in (factor for factor in unset if factor.levels):
-        name = factor.levels[(factor.distribution.choice or ()).index(factor.mean)]
+        name = level_names(factor)[factor.mean]
         notify(f"No event was chosen, so this is the one with the most damage: '{name}'. Choose with --event.")
     if between := [factor.name for factor in unset if factor.mean not in (factor.distribution.choice or ())]:
         notify(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from withstand.decisions.scheduling import Schedule
 from withstand.errors import listing
+from withstand.model.factors import level_names
 from withstand.report.outcomes import draw_curves
 from withstand.report.parts import Context, Plot, Section, Table, in_words, number, sections
 from withstand.report.style import BLUE, METHOD_STYLES, blank, legend, shorten
@@ -52,7 +53,7 @@ def _occasion(result: Schedule) -> str:
         return ""
     if event:
         chosen = values.get(event.name, event.mean)
-        return f" after {dict(zip(event.distribution.choice or (), event.levels, strict=True)).get(chosen, chosen)}"
+        return f" after {level_names(event).get(chosen, chosen)}"
     return " in one chosen scenario" if values else " and every factor at its mean or default"
 
 
