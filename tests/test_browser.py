@@ -56,4 +56,4 @@ def test_the_report_is_whole_offline_and_fits_a_phone(tmp_path):
     assert "CONSOLE" not in done.stderr
     assert set(seen["sections"]) >= SECTIONS | {"provenance"}
     assert len(seen["figures"]) >= 8
-    assert min(seen["figures"]) > 50
+    assert min(seen["figures"]) > 100

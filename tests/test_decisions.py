@@ -276,6 +276,7 @@ def test_the_opening_sentences_claim_no_more_than_the_numbers():
     model = withstand.load(tank(40))
     assert "With a budget of 1, choose: brace" in withstand.plan(model)._repr_html_()
     assert "do equally well" in withstand.rank(model)._repr_html_()
+    assert "smaller improvements" not in withstand.rank(model)._repr_html_()
     assert "gains nothing" in withstand.rank(withstand.load(tank(0)))._repr_html_()
     weighted = withstand.load(tank({"uniform": [0, 40]}) | {"phase_weights": {"mitigation": 9, "recovery": 1}})
     assert "over the horizon" not in withstand.analyze(weighted, 64)._repr_html_()
@@ -284,3 +285,10 @@ def test_the_opening_sentences_claim_no_more_than_the_numbers():
 def test_a_study_with_nothing_to_repair_keeps_its_results():
     model = withstand.load(tank({"uniform": [0, 40]}, repair_time=None))
     assert "no repair order" in withstand.analyze(model, 64, include={"schedule": {"crews": 1}}).notices[-1]
+
+
+def test_the_answer_says_where_the_best_ranking_is_behind():
+    result = withstand.rank(withstand.load("gas-power"), n=1024)
+    winners = result.improvement.query("dv > 0").pivot(index="dv", columns="method", values="total").idxmax(axis=1)
+    assert winners.nunique() > 1
+    assert "At some smaller improvements another ranking does better" in result._repr_html_()

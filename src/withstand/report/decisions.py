@@ -50,7 +50,7 @@ def _first_choice(verb: str, action: str, rows: pd.DataFrame) -> str:
 
 def _gain_bars(result: Priorities) -> Figure:
     count = result.table["element"].nunique()
-    figure, grid = panels(2, 0.9 + 0.21 * count, sharex=True)
+    figure, grid = panels(2, 0.9 + 0.21 * max(count, 3), sharex=True)
     for axes, (action, title) in zip(grid, ACTION_TITLES.items(), strict=True):
         rows, places = result.table[result.table["action"] == action], np.arange(count)
         axes.barh(places, 100 * rows["gain"], 0.7, color=BLUE)
@@ -100,10 +100,11 @@ def _best_ranking(result: Rankings) -> str:
         return "Improving the elements by any of the three rankings gains nothing in the scenario compared."
     tied = [METHOD_STYLES[method].label.lower() for method in METHODS if last[method] == last[best]]
     verdict = "improves resilience most. It" if len(tied) == 1 else "do equally well. The first"
+    behind = (totals[best] < totals.max(axis=1)).any()
     return (
-        f"Of the three rankings, {in_words(tied)} {verdict} would harden "
+        f"At the largest improvement (dv = {last.name:g}), {in_words(tied)} {verdict} would harden "
         f"{in_words(result.order(best, 'mitigation')[:3])}, and repair {in_words(result.order(best, 'recovery')[:3])} "
-        "first."
+        f"first.{' At some smaller improvements another ranking does better.' if behind else ''}"
     )
 
 
