@@ -11,8 +11,9 @@ import pandas as pd
 from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.decisions import ranking
+from withstand.decisions.appraisal import Appraiser
 from withstand.decisions.objectives import Objective, exact_or_interval, objective_for
-from withstand.decisions.portfolio import Appraiser, Plan, Portfolio
+from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.search import affordable, best_plan
 from withstand.decisions.trials import scenarios_of
 from withstand.errors import InputError, collect_notices, notify, without_notices

@@ -13,8 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from withstand.arrays import Floats
+from withstand.decisions.appraisal import Appraiser, features
 from withstand.decisions.objectives import Objective
-from withstand.decisions.portfolio import Appraiser, Plan, Portfolio, features
+from withstand.decisions.portfolio import Plan, Portfolio
 
 MOST_ENTRANTS = 4096
 FIRST_HEAT = 16
