@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,8 +17,11 @@ from withstand.analyses.folders import locked
 from withstand.formats.models import open_model
 from withstand.formats.output import to_json
 from withstand.report.page import Page, Rendered
+from withstand.runs.chunks import Chunks
 
 SAVED = Path(__file__).parent / "data" / "study-format-1"
+RELEASED = SAVED.with_name("studies-format-1")  # these and the models were made by version 0.1.0
+MODELS = SAVED.with_name("models-format-1")
 FACTORS = {"x": {"uniform": [0, 1]}, "z": {"uniform": [0, 1]}}
 
 
@@ -166,6 +170,42 @@ def test_a_study_in_format_1_still_opens(tmp_path):
     assert {key: opened[key] for key in saved} == saved
     assert list(study.model.evaluate(study.runs)["total"]) == pytest.approx(list(study.runs["total"]))
     assert "Expect to lose" in study.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kind", sorted({folder.name for folder in RELEASED.iterdir()} - {"unfinished"}))
+def test_every_kind_of_study_in_format_1_still_opens(kind, tmp_path, monkeypatch):
+    folder = RELEASED / kind
+    result = withstand.open_study(folder)
+    saved, opened = json.loads((folder / "summary.json").read_bytes()), json.loads(to_json(result.to_dict()))
+    assert holds(opened, saved)
+    if kind not in ("scenario", "surrogate"):  # drawing them all would take too long
+        monkeypatch.setattr("withstand.report.page.to_svg", lambda draw: "<svg></svg>")
+    assert "<table" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def holds(opened, saved):
+    """Whether all that was saved is still there. Later versions may add keys."""
+    if isinstance(saved, dict):
+        return all(key in opened and holds(opened[key], value) for key, value in saved.items())
+    if isinstance(saved, list):
+        return len(opened) == len(saved) and all(map(holds, opened, saved))
+    return opened == saved
+
+
+def test_an_unfinished_study_in_format_1_is_known_as_such(tmp_path, no_figures):
+    folder = shutil.copytree(RELEASED / "unfinished", tmp_path / "study")
+    assert "unfinished" in refusal("report", folder)
+    assert Chunks(folder / "chunks").damaged == []
+    model = withstand.load(MODELS / "town.yaml")
+    again = withstand.analyze(model, 64, fixing=False, out=folder, force=True)
+    pd.testing.assert_frame_equal(again.runs, withstand.analyze(model, 64, fixing=False).runs)
+
+
+@pytest.mark.parametrize("name", ["town.yaml", "events.yaml", "village.yaml", "surrogate.json"])
+def test_model_files_in_format_1_give_the_same_runs(name):
+    model, saved = withstand.load(MODELS / name), pd.read_csv(MODELS / f"{Path(name).stem}-runs.csv")
+    again = withstand.evaluate(model, saved[[factor.name for factor in model.factors]])
+    pd.testing.assert_frame_equal(again[saved.columns], saved, check_dtype=False, atol=1e-9)
 
 
 def test_plain_functions_get_processes():
