@@ -25,7 +25,7 @@ from withstand.errors import RunError, notify
 from withstand.model.ceilings import checked_draws
 from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
-from withstand.model.crews import assign_crews, repair_times, staffed
+from withstand.model.crews import network_crews, repair_times, staffed
 from withstand.model.damage import Part, Strike, damage_columns, filled_rates, names_components
 from withstand.model.factors import Draws, Factor, at_means
 from withstand.model.failures import EVENT, damage_factors, with_rules_applied
@@ -64,7 +64,7 @@ class DispatchModel:
         self._layout = Layout(network, common_units(network))
         failing = network.disruption.failures
         self._uncalibrated, self._original = uncalibrated, original
-        self._crews = assign_crews(network.disruption, list(failing), list(map(network.networks_of, failing)))
+        self._crews = network_crews(network, uncalibrated)
         self.parts = [
             Part(name, network.type_of(name), name not in uncalibrated, each.probability, self._layout.size_of(name))
             for name, each in failing.items()

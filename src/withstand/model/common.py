@@ -33,7 +33,7 @@ class Phases(Section):
         ]
         | None
     ) = Field(None, description="How many repairs run at once: a shared number, or resource: number. By default all")
-    repair_order: tuple[Name, ...] = Field((), description="What crews take first. The rest follow in file order")
+    repair_order: tuple[Name, ...] = Field((), description="What crews take first. The rest follow as written")
 
     def ceilings(self) -> list[Ceiling]:
         return [

@@ -1,6 +1,6 @@
 """Repair crews: who can work on what, and in which order."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, unknown
 from withstand.model.common import Phases
 from withstand.model.damage import Strike
+from withstand.model.names import name_order
+from withstand.model.network import Network
 
 UNLIMITED = 2**40
 
@@ -21,17 +23,41 @@ class Crews(NamedTuple):
     order: Ints
 
 
-def assign_crews(disruption: Phases, names: Sequence[str], networks: Sequence[Collection[str]]) -> Crews:
-    """`networks` has, for each named element, the words under which `crews` may list it."""
+def network_crews(network: Network, unlisted: Collection[str] = ()) -> Crews:
+    """`unlisted` are the failures that the file does not state. Crews take them last, by name."""
+    disruption, names = network.disruption, list(network.disruption.failures)
+    tags = network_tags(network) - network.resources.keys()
+    crews = assign_crews(disruption, names, [crew_words(network, name) for name in names], tags)
+    last = set(unlisted).difference(disruption.repair_order)
+    order = sorted(crews.order.tolist(), key=lambda job: (name_order(names[job]),) if names[job] in last else ())
+    return crews._replace(order=np.array(order, dtype=np.int64))
+
+
+def network_tags(network: Network) -> set[str]:
+    return {tag for elements in (network.nodes, network.links) for each in elements.values() for tag in each.tags}
+
+
+def crew_words(network: Network, name: str) -> list[str]:
+    """Under what `crews` may list an element: those of its tags that have crews, or else its networks."""
+    element, stated = network.nodes.get(name) or network.links[name], network.disruption.crews
+    listed = stated if isinstance(stated, dict) else {}
+    return [tag for tag in element.tags if tag in listed and tag not in network.resources] or network.networks_of(name)
+
+
+def assign_crews(
+    disruption: Phases, names: Sequence[str], networks: Sequence[Collection[str]], tags: Iterable[str] = ()
+) -> Crews:
+    """`networks` has, for each named element, the words under which `crews` may list it. It may list `tags` too."""
     position, stated = {name: index for index, name in enumerate(names)}, disruption.crews
+    first: dict[str, int] = {}
     for entry, name in enumerate(disruption.repair_order):
-        if name not in position or name in disruption.repair_order[:entry]:
+        if name not in position or first.setdefault(name, entry) != entry:
             problem = f"'{name}' is listed twice. Keep one." if name in position else unknown("failure", name, names)
             raise InputError(problem, ("disruption", "repair_order", entry))
     order = np.array([position[name] for name in dict.fromkeys([*disruption.repair_order, *names])], dtype=np.int64)
     if not isinstance(stated, dict):
         return Crews(np.zeros(len(names), np.int64), np.array([stated or UNLIMITED, UNLIMITED]), order)
-    known = sorted({word for words in networks for word in words})
+    known = sorted({word for words in networks for word in words}.union(tags))
     for network in stated:
         if network not in known:
             raise InputError(unknown("network with failures", network, known), ("disruption", "crews", network))

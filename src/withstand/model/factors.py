@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, Place
 from withstand.model.distributions import Distribution
 from withstand.model.quantities import Limits, Quantity, Uncertain
@@ -33,6 +33,20 @@ class Factor:
     def mean(self) -> float:
         """What it takes when it is not set: its mean, unless the distribution states a `default`."""
         return self.distribution.mean if self.distribution.default is None else self.distribution.default
+
+
+@dataclass(frozen=True)
+class NetworkFactor(Factor):
+    """A class of its own, since a further field of `Factor` would change the digest of every saved function."""
+
+    dimension: int = field(default=0, repr=False)
+    """Which dimension of a design it takes. Unlike its place among the factors, this ignores the order of the file."""
+
+
+def dimensions_of(factors: Sequence[Factor]) -> Ints:
+    """For each factor, its dimension in a design of just these."""
+    stated = [factor.dimension for factor in factors if isinstance(factor, NetworkFactor)]
+    return np.argsort(stated, kind="stable").argsort() if len(stated) == len(factors) else np.arange(len(factors))
 
 
 def level_names(factor: Factor) -> dict[float, str]:

@@ -1,6 +1,9 @@
 """Failures that are stated for many elements at once: by rule, or by a table of events."""
 
+import math
 import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from withstand.arrays import Floats
 from withstand.errors import InputError, unknown
 from withstand.model.distributions import Distribution
 from withstand.model.factors import Factor, own_copy
+from withstand.model.names import name_order
 from withstand.model.network import Failure, Network
 from withstand.model.schema import validate
 
@@ -21,9 +25,23 @@ def with_rules_applied(network: Network) -> Network:
     if all(key in network.nodes or key in network.links for key in stated):
         return network
     failures: dict[str, Failure] = {}
-    for key, names in picked_by(network, elements).items():
+    picks = picked_by(network, elements)
+    for key, names in picks.items():
         failures |= {name: stated[key] if name == key else own_copy(stated[key], name) for name in names}
-    return network.model_copy(update={"disruption": network.disruption.model_copy(update={"failures": failures})})
+    update: dict[str, Any] = {"failures": failures}
+    if network.disruption.crews and (order := default_repair_order(picks)) != list(failures):
+        update["repair_order"] = tuple(followed_by(network.disruption.repair_order, order))
+    return network.model_copy(update={"disruption": network.disruption.model_copy(update=update)})
+
+
+def default_repair_order(picks: Mapping[str, Sequence[str]]) -> list[str]:
+    """The keys of `failures` as they are written, and the elements that one rule picks by name."""
+    return list(dict.fromkeys(name for names in picks.values() for name in sorted(names, key=name_order)))
+
+
+def followed_by(first: Sequence[str], rest: Iterable[str]) -> list[str]:
+    listed = set(first)
+    return [*first, *(name for name in rest if name not in listed)]
 
 
 def picked_by(network: Network, elements: list[str]) -> dict[str, list[str]]:
@@ -81,7 +99,7 @@ def event_factors(network: Network) -> list[Factor]:
     if not events:
         return []
     numbers = event_numbers(network).tolist()
-    worst = numbers[int(np.argmax([sum(hits.values()) for hits in events.values()]))]
+    worst = numbers[int(np.argmax([math.fsum(hits.values()) for hits in events.values()]))]
     law = {"choice": numbers, "weights": [weights.get(name, 1) for name in events], "default": worst}
     return [Factor(EVENT, validate(Distribution, law), label="Event", parameter="event_row", levels=tuple(events))]
 

@@ -1,12 +1,13 @@
 """What each uncertain number of a network means, in words and units."""
 
 from collections.abc import Sequence
-from functools import partial
+from typing import Any
 
 from withstand.errors import Place
-from withstand.model.factors import Factor, Meaning, find_factors
+from withstand.model.factors import Factor, Meaning, NetworkFactor, find_factors
 from withstand.model.failures import event_factors
 from withstand.model.hazard import Exposure, explain_hazard, expose, hazard_factors
+from withstand.model.names import name_order
 from withstand.model.network import Buffer, Network
 
 _WORDS = {
@@ -16,15 +17,35 @@ _WORDS = {
     "initial": "initial stock",
     "loss": "stock lost",
 }
+_BY_ELEMENT = (("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"), ("draws",))
 
 
 def network_factors(network: Network, outputs: Sequence[str]) -> tuple[Factor, ...]:
-    return find_factors(
-        network,
-        partial(_explain, network),
-        outputs,
-        [*hazard_factors(list(exposures(network).values())), *event_factors(network)],
-    )
+    places: list[Place] = []
+
+    def explain(place: Place) -> Meaning:
+        places.append(place)
+        return _explain(network, place)
+
+    draws, events = hazard_factors(list(exposures(network).values())), event_factors(network)
+    factors = find_factors(network, explain, outputs, [*draws, *events])
+    places += [("draws", str(factor.element)) for factor in draws] + [("event",) for _ in events]
+    dimensions = _dimensions(network, places)
+    return tuple(NetworkFactor(**vars(factor), dimension=dimensions[index]) for index, factor in enumerate(factors))
+
+
+def _dimensions(network: Network, places: Sequence[Place]) -> dict[int, int]:
+    """By position. Sections keep their order; within one, nodes go by name, and then links."""
+    starts: dict[Place, int] = {}
+    keys: list[tuple[Any, ...]] = []
+    for index, place in enumerate(places):
+        section = next((each for each in _BY_ELEMENT if place[: len(each)] == each), None)
+        if section is None:
+            keys.append((index,))
+        else:
+            element = str(place[len(section)])
+            keys.append((starts.setdefault(section, index), element in network.links, name_order(element)))
+    return {index: dimension for dimension, index in enumerate(sorted(range(len(keys)), key=keys.__getitem__))}
 
 
 def exposures(network: Network) -> dict[int, Exposure]:

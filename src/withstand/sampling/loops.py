@@ -1,12 +1,14 @@
 """The double-loop design: each factor in turn is held at `outer` values while the others vary `inner` times."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from withstand.arrays import Floats
 from withstand.errors import InputError
 from withstand.model.design import Design, require_runs
+from withstand.model.factors import dimensions_of
 from withstand.model.protocol import Model
 from withstand.sampling.space import from_unit_cube, generator, independent_factors
 
@@ -19,15 +21,27 @@ def nested_loops(model: Model, outer: int, inner: int, seed: int) -> Design:
         raise InputError(f"loops of {outer} and {inner} are too short to rank anything. Use at least {FEWEST} each.")
     require_runs(len(factors) * outer * inner, "the number of runs in the design")
 
+    dimensions, size = dimensions_of(factors), outer * inner
+
+    def loop_points(held: int, first: int, last: int) -> Floats:
+        """Some rows of one factor's loops, whose place in the random stream goes by its dimension."""
+        rng = generator(seed)
+        cast(np.random.PCG64, rng.bit_generator).advance(int(dimensions[held] * size + first) * len(factors))
+        points = rng.random((last - first, len(factors)))[:, dimensions]
+        points[:, held] = (np.arange(first, last) // inner + 0.5) / outer
+        return points
+
     def start() -> Callable[[int], Floats]:
-        rng, done = generator(seed), 0
+        done = 0
 
         def take(count: int) -> Floats:
             nonlocal done
-            held, level = np.divmod((done + np.arange(count)) // inner, outer)
-            points, done = rng.random((count, len(factors))), done + count
-            points[np.arange(count), held] = (level + 0.5) / outer
-            return from_unit_cube(factors, points)
+            first, done = done, done + count
+            loops = [
+                loop_points(held, max(first - held * size, 0), min(done - held * size, size))
+                for held in range(first // size, -(-done // size))
+            ]
+            return from_unit_cube(factors, np.vstack(loops))
 
         return take
 

@@ -14,7 +14,7 @@ from withstand.arrays import Floats
 from withstand.errors import InputError, require_choice
 from withstand.model.design import Design, require_runs
 from withstand.model.distributions import Distribution
-from withstand.model.factors import Factor
+from withstand.model.factors import Factor, dimensions_of
 from withstand.model.protocol import Model
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points
 
@@ -43,14 +43,15 @@ def screening_design(model: Model, n: int, method: str, seed: int, null_steps: s
     require_runs(n, "the number of blocks")
     if n < 2:
         raise InputError("one block cannot show how effects vary. Ask for 2 or more; 10 to 50 are usual.")
-    count, rng = len(factors), generator(seed)
+    count, rng, dimensions = len(factors), generator(seed), dimensions_of(factors)
     size = (count + 1) * (2 if method == "cell" else 1)
     require_runs(n * size, "the number of runs in the design")
     if method == "trajectory":
         first, last, turns = _spread_trajectories(n, count, rng)
+        turns = turns[:, dimensions]
     else:
         first, last = (_by_search if null_steps == "search" else _from_reserve)(n, count, rng)
-    a, b = _end_points(factors, first, last)
+    a, b = _end_points(factors, first[:, dimensions], last[:, dimensions])
 
     def block(index: int) -> Floats:
         rows = np.arange(count + 1)[:, None]

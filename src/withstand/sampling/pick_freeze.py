@@ -10,7 +10,7 @@ import numpy as np
 from withstand.arrays import Bools, Floats
 from withstand.errors import InputError, require_choice
 from withstand.model.design import Design, require_runs
-from withstand.model.factors import Factor
+from withstand.model.factors import Factor, dimensions_of
 from withstand.model.protocol import Model
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points, unit_points
 
@@ -38,7 +38,7 @@ def pick_freeze(model: Model, n: int, sets: FactorSets, seed: int) -> Design:
     factors = independent_factors(model, "The pick-freeze design")
     require_runs(n)
     require_runs(n * (len(sets) + 2), "the number of runs in the design")
-    names = [factor.name for factor in factors]
+    names, columns = [factor.name for factor in factors], 2 * dimensions_of(factors)
     from_b = np.array([np.isin(names, members) for members in ([], *sets.values(), names)])
 
     def start() -> Callable[[int], Floats]:
@@ -49,7 +49,7 @@ def pick_freeze(model: Model, n: int, sets: FactorSets, seed: int) -> Design:
 
         def take(count: int) -> Floats:
             pairs = points(count // len(from_b))
-            a, b = (from_unit_cube(factors, half)[:, None] for half in (pairs[:, ::2], pairs[:, 1::2]))
+            a, b = (from_unit_cube(factors, half)[:, None] for half in (pairs[:, columns], pairs[:, columns + 1]))
             return np.where(from_b, b, a).reshape(count, len(factors))
 
         return take

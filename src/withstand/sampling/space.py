@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 from withstand.errors import InputError, require_choice
 from withstand.model.design import Design, require_runs
 from withstand.model.distributions import EDGE
-from withstand.model.factors import Factor
+from withstand.model.factors import Factor, dimensions_of
 from withstand.model.protocol import Model
 
 METHODS = ("sobol", "random", "lhs", "halton")
@@ -27,10 +27,11 @@ def space_filling(model: Model, n: int, method: str, seed: int) -> Design:
     factors = uncertain_factors(model)
 
     correlation = getattr(model, "correlation", None)
+    dimensions = dimensions_of(factors)
 
     def start() -> Callable[[int], Floats]:
         points = unit_points(method, len(factors), n, seed)
-        return lambda count: from_unit_cube(factors, _correlated(points(count), correlation))
+        return lambda count: from_unit_cube(factors, _correlated(points(count)[:, dimensions], correlation, dimensions))
 
     return Design([factor.name for factor in factors], n, start)
 
@@ -54,12 +55,13 @@ def independent_factors(model: Model, method: str) -> Sequence[Factor]:
     return uncertain_factors(model)
 
 
-def _correlated(points: Floats, correlation: Floats | None) -> Floats:
+def _correlated(points: Floats, correlation: Floats | None, dimensions: Ints) -> Floats:
     if correlation is None:
         return points
     from scipy.special import ndtr, ndtri
 
     linked = np.flatnonzero(np.count_nonzero(correlation, axis=0) > 1)
+    linked = linked[dimensions[linked].argsort()]
     scores, mixing = (
         ndtri(np.clip(points[:, linked], EDGE, 1 - EDGE)),
         np.linalg.cholesky(correlation[linked][:, linked]),
