@@ -71,9 +71,7 @@ def test_the_including_files_rules_replace_included_failures(rule, factors, tmp_
     assert list(model.simulate().served["town"]) == [0, 0, 0, 0]
 
 
-@pytest.mark.parametrize(
-    ("stated", "default"), [("response_time: 2", "0"), ("curve: step", "linear"), ("crews: 1", "null")]
-)
+@pytest.mark.parametrize(("stated", "default"), [("response_time: 2", "0"), ("curve: step", "linear")])
 def test_one_files_settings_do_not_leak_into_another(stated, default, tmp_path):
     power, key = WATER.replace("horizon: 4", f"horizon: 4\n  {stated}"), stated.partition(":")[0]
     assert f"differ in disruption.{key}" in refusal("check", joined(tmp_path, "", power))
@@ -109,3 +107,65 @@ def test_event_tables_have_numbers_like_any_other(tmp_path):
     assert (disruption.events, disruption.event_weights) == ({"A": {"7": 0.5}, "calm": {}}, {"A": 1000, "calm": 0.75})
     (tmp_path / "e.csv").write_text("event,element,damage\nA,7,50\n")
     assert "e.csv, row 1 (line 2), column 'damage'" in refusal("check", path)
+
+
+def weighted(folder, rows, weights=""):
+    path = folder / "model.yaml"
+    path.write_text(WATER.split("  failures")[0] + f"  events: e.csv\n  failures: {{main: {{}}}}\n  {weights}")
+    (folder / "e.csv").write_text("event,element,damage,weight\n" + rows)
+    return path
+
+
+def test_a_stated_weight_replaces_only_its_own(tmp_path):
+    rows = "storm,main,0.1,0.9\nflood,main,0.5,0.09\nquake,main,1,"
+    for table in (rows + "0.01", rows):
+        event = withstand.load(weighted(tmp_path, table, "event_weights: {quake: 0.02}")).factors[0]
+        assert (event.levels, event.distribution.weights) == (("storm", "flood", "quake"), (0.9, 0.09, 0.02))
+
+
+def test_a_missing_weight_never_silently_becomes_one(tmp_path):
+    gap = weighted(tmp_path, "storm,main,0.1,0.02\nquake,main,1,")
+    assert "row 2 (line 3), column 'weight': 'quake' has no weight" in refusal("check", gap)
+    assert "another weight" in refusal("check", weighted(tmp_path, "storm,main,0.1,0.02\nstorm,source,1,0.2"))
+    bare = "storm,main,0.1,\nquake,main,1,"
+    assert "quake. A weight of 1 by default makes that 98%" in refusal(
+        "check", weighted(tmp_path, bare, "event_weights: {storm: 0.02}")
+    )
+    with pytest.warns(withstand.Notice, match="quake. A weight of 1 by default makes that 1%"):
+        withstand.load(weighted(tmp_path, bare, "event_weights: {storm: 99}"))
+
+
+def repair_starts(folder, first, second, own=""):
+    """Two files of the same resource, in each of which the source and the main take two steps to repair."""
+    for name, keys in (("a", first), ("b", second)):
+        failures = "  failures: {source: {damage: 1, repair_time: 2}, main: {damage: 1, repair_time: 2}}\n"
+        (folder / f"{name}.yaml").write_text(WATER.split("  failures")[0] + f"{failures}  {keys}\n")
+    (folder / "all.yaml").write_text("include: [{file: b.yaml, prefix: 'b '}, {file: a.yaml, prefix: 'a '}]\n" + own)
+    starts = withstand.load(folder / "all.yaml").simulate().repairs["start"]
+    return list(starts[["a source", "a main", "b source", "b main"]])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "own", "starts"),
+    [
+        ("crews: 1", "crews: 1", "", [0, 2, 0, 2]),
+        ("crews: {water: 1}", "crews: {water: 1}", "", [0, 2, 0, 2]),
+        ("crews: 1", "", "", [0, 2, 0, 0]),
+        ("crews: 2", "crews: {water: 1}", "links: {b main: {tags: old}}", [0, 0, 0, 2]),
+        ("crews: 1", "crews: 1", "disruption: {crews: null}", [0, 0, 0, 0]),
+        ("crews: 2", "", "disruption: {crews: 1}", [0, 2, 4, 6]),
+        ("", "repair_order: [main]", "disruption: {crews: 1, repair_order: [a main]}", [4, 0, 6, 2]),
+    ],
+)
+def test_each_files_crews_stay_its_own(first, second, own, starts, tmp_path):
+    assert repair_starts(tmp_path, first, second, own) == starts
+
+
+def test_what_merging_changes_for_a_file_is_noted(tmp_path):
+    tie = "links: {tie: {from: a town, to: b town, capacity: 1}}\ndisruption: {failures: {tie: {damage: 1}}}"
+    with pytest.warns(withstand.Notice, match="crews do not repair tie,"):
+        repair_starts(tmp_path, "crews: 1", "crews: 1", tie)
+    with pytest.warns(withstand.Notice, match="only some included files list the events flood, quake"):
+        repair_starts(tmp_path, "events: {quake: []}", "events: {flood: []}")
+    with pytest.warns(withstand.Notice, match="only some included files state dispatch"):
+        repair_starts(tmp_path, "\ndispatch: {lookahead: 2}", "response_time: 0")

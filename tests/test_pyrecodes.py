@@ -145,6 +145,24 @@ def test_other_activities_go_on_while_rounding_leaves_damage(tmp_path):
     assert demand == pytest.approx([0, 11, 11, 17, 15, 8, 7, 7, 7, 6, 4, 0])  # from pyrecodes 0.3.0
 
 
+def test_only_the_last_resource_flagged_for_calls_surges(tmp_path):
+    path = random_input(tmp_path, 0)[0]
+    file = next(
+        each
+        for each in tmp_path.glob("*.json")
+        if "OperationDemand" in each.read_text() and "ComponentClass" in each.read_text()
+    )
+    library = json.loads(file.read_text())
+    name, home = next((name, kind) for name, kind in library.items() if len(kind["OperationDemand"]) > 1)
+    home["ComponentClass"]["ClassName"] = "BuildingWithEmergencyCalls"
+    for demand in home["OperationDemand"].values():
+        demand["PostDisasterIncreaseDueToEmergencyCalls"] = "True"
+    file.write_text(json.dumps(library))
+    imported, last = withstand.convert(path), list(home["OperationDemand"])[-1]
+    assert [key for key, demand in imported.data["types"][name]["demand"].items() if "surge" in demand] == [last]
+    assert any(f"surges: in {name} that is {last}" in warning for warning in imported.warnings)
+
+
 @pytest.mark.skipif("PYRECODES_PYTHON" not in os.environ, reason="PYRECODES_PYTHON names no Python with pyrecodes")
 def test_generated_inputs_agree_with_pyrecodes_itself(tmp_path):
     inputs = [random_input(tmp_path / str(seed), seed) for seed in range(24)]

@@ -3,21 +3,25 @@
 Both are resolved when the file is read, so that what comes out stands alone.
 """
 
-import unicodedata
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError, Place, listing, notify
+from withstand.errors import InputError, listing, notify
 from withstand.formats.documents import Document, read_document
-from withstand.formats.events import read_events
-from withstand.formats.included import NAMED, as_network, lower_keys, prefixed_place, standalone
-from withstand.model.failures import picked_by
+from withstand.formats.events import check_weights, read_events
+from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
+from withstand.formats.included_crews import note_unstaffed, with_included_crews
+from withstand.formats.merging import merge, overlay
+from withstand.model.failures import default_repair_order, followed_by, picked_by
+from withstand.model.names import name_order
+from withstand.model.network import Network
 from withstand.model.schema import Name, Section, validate
 
 MOST_FILES = 200
-MEASURE_KEYS = ("performance", "relative_to", "phase_weights")
-LISTS_BY_NAME = ("failures", "events", "event_weights", "intensity", "fragilities")
+SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch")
+IN_WRITTEN_ORDER = (("resources",), ("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"))
 
 
 class Include(Section):
@@ -25,40 +29,97 @@ class Include(Section):
     prefix: Name | None = None
 
 
-def composed(
-    document: Document, folder: Path, within: tuple[Path, ...] = (), opened: list[Path] | None = None
-) -> Document:
-    """`within` are the files that include this one, and `opened` all that have been read."""
+def composed(document: Document, folder: Path, within: tuple[Path, ...] = ()) -> Document:
+    """`within` holds the document's own file, if it has one."""
+    whole, default_order = _composed(document, folder, within, [])
+    disruption = whole.data.get("disruption") if isinstance(whole.data, Mapping) else None
+    if not isinstance(disruption, dict):
+        return whole
+    with whole.locating():
+        check_weights(disruption, strict=bool(within))
+    if default_order and disruption.get("crews") and default_order != list(disruption.get("failures") or ()):
+        disruption["repair_order"] = followed_by(disruption["repair_order"], default_order)
+    return whole
+
+
+def _composed(
+    document: Document, folder: Path, within: tuple[Path, ...], opened: list[Path]
+) -> tuple[Document, list[str] | None]:
+    """And, if it includes files, the order of the repairs that no `repair_order` lists.
+
+    `within` are the files that include this one, and `opened` all that have been read.
+    """
     if not isinstance(document.data, Mapping):
-        return document
-    opened = [] if opened is None else opened
-    data, lines = lower_keys(document.data), dict(document.lines)
+        return document, None
+    data, lines = lower_keys(document.data), document.lines
     with document.locating():
         data = _with_events_read(data, folder)
         entries = data.pop("include", None) or []
-    merged: dict[str, Any] = {}
-    unsaid: set[str] = set()
+    files: list[Included] = []
     for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):
-        place = ("include", index)
-        with document.locating(place):
+        with document.locating(("include", index)):
             include = validate(Include, entry if isinstance(entry, Mapping) else {"file": entry})
             path = _checked_path(folder / include.file, within, opened)
-        part = composed(read_document(path), path.parent, (*within, path.resolve()), opened)
+        part, default_order = _composed(read_document(path), path.parent, (*within, path.resolve()), opened)
         prefix = str(lower_keys(entry).get("prefix") or "") if isinstance(entry, Mapping) else ""
-        own = standalone(part, prefix)
-        unsaid |= set(MEASURE_KEYS) - own.keys()
-        with document.locating(place):
-            _merge(merged, own, data, ())
+        files.append(standalone(part, Path(include.file), prefix, default_order))
         lines = {**{prefixed_place(at, prefix): part.location(at) for at in part.lines if len(at) > 1}, **lines}
-    if not merged:
-        return Document(document.source, data, lines)
-    if adopted := [key for key in MEASURE_KEYS if key in unsaid and key in merged and key not in data]:
+    if not files:
+        return Document(document.source, data, lines), None
+    by_name = sorted(files, key=lambda file: (name_order(file.path.name), name_order(file.prefix), file.path))
+    merged: dict[str, Any] = {}
+    for file in by_name:
+        with document.locating(("include", files.index(file))):
+            merge(merged, copy.deepcopy(file.data), data, ())
+    _restore_written_order(merged, files)
+    _note_adopted(document.source, by_name, data)
+    with Document(document.source, data, lines).locating():
+        joined = _with_own_rules_first(overlay(merged, data), data)
+        network = as_network(joined)
+        joined["disruption"] = dict(joined["disruption"] or {})
+        default_order = _default_order(network, by_name)
+        joined["disruption"]["repair_order"] = followed_by(
+            network.disruption.repair_order, merged["disruption"]["repair_order"]
+        )
+        if "crews" not in joined["disruption"]:
+            joined = with_included_crews(joined, network, by_name)
+        note_unstaffed(document.source, joined, by_name, default_order)
+    return Document(document.source, joined, lines), default_order
+
+
+def _restore_written_order(merged: dict[str, Any], files: Sequence[Included]) -> None:
+    """Factors, and the rows of a damage table, are listed in the order of `include`."""
+    for *above, key in IN_WRITTEN_ORDER:
+        holder, *stated = (data.get(above[0], {}) if above else data for data in (merged, *(f.data for f in files)))
+        if key in holder:
+            holder[key] = {name: holder[key][name] for each in stated for name in each.get(key, ())}
+
+
+def _default_order(network: Network, files: Sequence[Included]) -> list[str]:
+    """File after file, and last what the including file adds."""
+    picks = picked_by(network, [*network.nodes, *network.links])
+    included = {name: picks[name] for file in files for name in file.default_order if name in picks}
+    return default_repair_order(included | picks)
+
+
+def _note_adopted(source: str, files: Sequence[Included], own: dict[str, Any]) -> None:
+    """What one included file states, and thereby changes for another."""
+    adopted = [key for key in SHARED_KEYS if key not in own and len({bool(f.data.get(key)) for f in files}) > 1]
+    stated = own["disruption"] if isinstance(own.get("disruption"), dict) else {}
+    with_events = [file.network.disruption for file in files if file.network.disruption.events]
+    if not stated.get("event_weights") and len({bool(each.event_weights) for each in with_events}) > 1:
+        adopted.append("disruption.event_weights")
+    if adopted:
         notify(
-            f"{document.source}: only some included files state {listing(adopted)}, which now applies to all. "
+            f"{source}: only some included files state {listing(adopted)}, which now applies to all. "
             "State it in this file to confirm or change that."
         )
-    with Document(document.source, data, lines).locating():
-        return Document(document.source, _with_own_rules_first(_overlay(merged, data), data), lines)
+    events = [set(each.events) for each in with_events]
+    if partial := {name for each in events for name in each if not all(name in other for other in events)}:
+        notify(
+            f"{source}: only some included files list the events {listing(sorted(partial))}. One event happens in a "
+            "scenario, and it spares a file that does not list it. List every event in each file to confirm that."
+        )
 
 
 def _with_own_rules_first(joined: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -77,11 +138,15 @@ def _with_events_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(disruption, dict):
         return data
     if isinstance(disruption.get("events"), str):
+        stated = disruption.get("event_weights") or {}
+        if not isinstance(stated, Mapping):
+            raise InputError("write keys with values, such as {quake: 0.02}.", ("disruption", "event_weights"))
+        stated = {str(name).strip(): weight for name, weight in stated.items()}
         try:
-            disruption["events"], weights = read_events(folder / disruption["events"])
+            disruption["events"], weights = read_events(folder / disruption["events"], stated)
         except InputError as error:
             raise InputError(str(error), ("disruption", "events")) from None
-        disruption.setdefault("event_weights", weights)
+        disruption["event_weights"] = weights | stated
     return data | {"disruption": disruption}
 
 
@@ -94,56 +159,3 @@ def _checked_path(path: Path, within: tuple[Path, ...], opened: list[Path]) -> P
     if len(opened) > MOST_FILES or len(within) > MOST_FILES // 4:
         raise InputError(f"more than {MOST_FILES} files are included, or {MOST_FILES // 4} deep. Merge some.")
     return path
-
-
-def _merge(merged: dict[str, Any], part: dict[str, Any], own: Any, place: Place) -> None:
-    """Add an included file. Where two disagree, the including file must decide."""
-    for key, value in part.items():
-        here, decided = (*place, key), isinstance(own, Mapping) and key in own
-        if key not in merged or (place == ("resources",) and not merged[key]):
-            merged[key] = value
-        elif len(here) == 2 and here[0] in NAMED:
-            raise InputError(f"two included files have '{key}'. Give one of them a `prefix`.")
-        elif here in (("correlations",), ("disruption", "repair_order")):
-            merged[key] += value
-        elif (
-            isinstance(value, dict)
-            and isinstance(merged[key], dict)
-            and (not place or key in LISTS_BY_NAME or "events" in place)
-        ):
-            _merge(merged[key], value, own[key] if decided else None, here)
-        elif _is_unit(here):
-            _require_one_unit(merged[key], value, here)
-        elif value != merged[key] and not decided:
-            raise InputError(f"two included files differ in {'.'.join(map(str, here))}. State it in this file.")
-
-
-def _is_unit(place: Place) -> bool:
-    return place == ("time_unit",) or (len(place) == 2 and place[0] == "resources")
-
-
-def _require_one_unit(first: Any, second: Any, place: Place) -> None:
-    if first and second and unicodedata.normalize("NFKC", str(first)) != unicodedata.normalize("NFKC", str(second)):
-        raise InputError(
-            f"{'.'.join(map(str, place))} is '{first}' in one file and '{second}' in another, and amounts are not "
-            "converted. Write both in one unit."
-        )
-
-
-def _overlay(base: Any, own: Any, place: Place = ()) -> Any:
-    """The including file's keys win. It may add keys to an included element; a failure is replaced whole."""
-    if place == ("correlations",) and isinstance(own, list):
-        return [*base, *own]
-    if _is_unit(place):
-        _require_one_unit(base, own, place)
-    if place == () and isinstance(own.get("nodes"), Mapping):
-        for name in (name for name in own["nodes"] if name in base["links"]):
-            raise InputError(f"'{name}' is a link, not a node. Give the keys to one of its ends.", ("nodes", name))
-    is_element = len(place) == 2 and place[0] in ("nodes", "links")
-    opens = len(place) < 2 or is_element or (len(place) == 2 and place[1] in LISTS_BY_NAME)
-    if own is None and opens and isinstance(base, dict) and place != ("phase_weights",):
-        return base  # a heading with nothing under it
-    if not (opens and isinstance(base, dict) and isinstance(own, Mapping)):
-        return own
-    own = lower_keys(own) if is_element else own
-    return base | {key: _overlay(base.get(key), value, (*place, key)) for key, value in own.items()}

@@ -4,13 +4,14 @@ Scalars stay text, and the schema decides what is a number. So a node called `no
 name, and `1e3` is a thousand. No tag is ever acted on.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError, events
+from ruamel.yaml import YAML, YAMLError
 
 from withstand.errors import InputError, Place
 from withstand.formats.text import read_text
@@ -20,6 +21,16 @@ MOST_DEPTH = 50
 MOST_VALUES = 5_000_000
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+
+LARGE = 100_000
+"""From so many characters on, libyaml parses a file, which is over ten times as fast."""
+_DIFFERS_IN_LIBYAML = re.compile(
+    r"""[\t\x85\u2028\u2029]                          # it takes tabs, and breaks lines as YAML 1.1 does
+    | %(?<![^\n]%)                                  # a directive
+    | [!?:](?<![^\s\[{,].)                          # a tag, or a word that starts with ? or :
+    | [&*](?<![^\s\[{,].)[\w-]*[^\w\s,\]}-]         # an anchor with punctuation in its name""",
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -62,12 +73,29 @@ def read_document(path: Path) -> Document:
 
 
 def parse_document(text: str, source: str) -> Document:
+    if len(text) >= LARGE and (document := _parse_with_libyaml(text, source)):
+        return document
     builder = _Builder(source)
     try:
         for event in YAML(typ="base", pure=True).parse(text):
             builder.take(event)
     except YAMLError as error:
         raise InputError(_syntax_message(error, text, source)) from None
+    return Document(source, builder.root, builder.lines)
+
+
+def _parse_with_libyaml(text: str, source: str) -> Document | None:
+    """None if the usual parser must decide, as it does on every error of syntax."""
+    import yaml
+
+    if not yaml.__with_libyaml__ or _DIFFERS_IN_LIBYAML.search(text):
+        return None
+    builder = _Builder(source)
+    try:
+        for event in yaml.parse(text, yaml.CBaseLoader):
+            builder.take(event)
+    except (yaml.YAMLError, UnicodeError):
+        return None
     return Document(source, builder.root, builder.lines)
 
 
@@ -107,17 +135,18 @@ class _Builder:
 
     def take(self, event: Any) -> None:
         self._line = event.start_mark.line + 1
-        if isinstance(event, events.ScalarEvent):
+        kind = type(event).__name__  # the two parsers have classes of their own, with the same names
+        if kind == "ScalarEvent":
             self._scalar(event)
-        elif isinstance(event, events.AliasEvent):
+        elif kind in ("MappingStartEvent", "SequenceStartEvent"):
+            self._start({} if kind == "MappingStartEvent" else [], event.anchor)
+        elif kind in ("MappingEndEvent", "SequenceEndEvent"):
+            self._end()
+        elif kind == "AliasEvent":
             if event.anchor not in self._anchors:
                 raise self._error(f"the alias *{event.anchor} has no anchor before it. Define it first.")
             value, size = self._anchors[event.anchor]
             self._attach(value, size)
-        elif isinstance(event, events.CollectionStartEvent):
-            self._start(event)
-        elif isinstance(event, events.CollectionEndEvent):
-            self._end()
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.source}, line {self._line}: {message}")
@@ -126,19 +155,21 @@ class _Builder:
         return bool(self._open) and isinstance(self._open[-1].value, dict) and self._open[-1].key is None
 
     def _scalar(self, event: Any) -> None:
-        is_null = not event.style and event.value in _NULLS and not self._awaits_key()
-        # JSON escapes a character beyond the basic plane as two halves, which the parser leaves apart.
-        value = None if is_null else event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        value = event.value
+        if value in _NULLS and not event.style and not self._awaits_key():
+            value = None
+        elif not value.isascii():
+            # JSON escapes a character beyond the basic plane as two halves, which the parser leaves apart.
+            value = value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if event.anchor:
             self._anchors[event.anchor] = (value, 1)
         self._attach(value, 1)
 
-    def _start(self, event: Any) -> None:
+    def _start(self, value: Any, anchor: str | None) -> None:
         if len(self._open) >= MOST_DEPTH:
             raise self._error(f"nested more than {MOST_DEPTH} levels deep. Check the brackets.")
-        value: Any = {} if isinstance(event, events.MappingStartEvent) else []
         size_before = self._size
-        self._open.append(_Open(value, self._attach(value, 1), event.anchor, size_before))
+        self._open.append(_Open(value, self._attach(value, 1), anchor, size_before))
 
     def _end(self) -> None:
         closed = self._open.pop()

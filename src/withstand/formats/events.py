@@ -1,19 +1,26 @@
 """A table of damage scenarios: a row for each element that an event damages."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, unknown
+from withstand.errors import InputError, listing, notify, unknown
+from withstand.model.network import Disruption
 from withstand.model.protocol import row_name
 from withstand.model.quantities import LARGEST, Limits
+from withstand.model.schema import validate
 
 COLUMNS = ("event", "element", "damage", "weight")
 LIMITS = {"damage": Limits(0, 1), "weight": Limits(0, LARGEST, above_low=True)}
 
 
-def read_events(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, float]]:
-    """Each event's damage, and the weights. A row without an element is an event that damages nothing."""
+def read_events(path: Path, weighted: Collection[str] = ()) -> tuple[dict[str, dict[str, float]], dict[str, float]]:
+    """Each event's damage, and the weights. A row without an element is an event that damages nothing.
+
+    `weighted` are the events whose weight the model file states.
+    """
     from withstand.formats.cells import all_but, as_name
     from withstand.formats.tables import read_table
 
@@ -25,6 +32,7 @@ def read_events(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, floa
         raise InputError(f"{path} needs the columns `event` and `element`. Add them.")
     events: dict[str, dict[str, float]] = {}
     weights: dict[str, float] = {}
+    first_rows: dict[str, str] = {}
     for position, row in enumerate(table.to_dict("records")):
         where = row_name(table, position)
         needed = ["event"] if pd.isna(row["element"]) else [key for key in row if key != "weight"]
@@ -32,6 +40,7 @@ def read_events(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, floa
             raise InputError(f"{where}, column '{empty[0]}': the cell is empty. Fill it in.")
         numbers = {key: _number(row[key], key, where) for key in LIMITS if pd.notna(row.get(key))}
         event, element = as_name(row["event"]), as_name(row["element"])
+        first_rows.setdefault(event, where)
         hits = events.setdefault(event, {})
         if element in hits:
             raise InputError(f"{where}: '{element}' is in this event twice. Keep one.")
@@ -39,7 +48,36 @@ def read_events(path: Path) -> tuple[dict[str, dict[str, float]], dict[str, floa
             hits[element] = numbers.get("damage", 1.0)
         if "weight" in numbers and weights.setdefault(event, numbers["weight"]) != numbers["weight"]:
             raise InputError(f"{where}: this event had another weight above. Keep one.")
+    for event, where in first_rows.items() if weights else ():
+        if event not in weights and event not in weighted:
+            raise InputError(f"{where}, column 'weight': '{event}' has no weight, though other events do. Fill it in.")
     return events, weights
+
+
+def check_weights(disruption: Mapping[str, Any], strict: bool) -> None:
+    """An event without a weight has 1. Beside probabilities, that would make it all but certain.
+
+    Saved studies, which must always open, are not checked `strict`ly.
+    """
+    if not disruption.get("event_weights"):
+        return
+    try:
+        stated = validate(
+            Disruption, {"horizon": 1} | {key: disruption.get(key) for key in ("events", "event_weights")}
+        )
+    except InputError:  # reported with the rest of the model
+        return
+    events, weights = stated.events, stated.event_weights
+    if not (missing := [name for name in events if name not in weights]) or weights.keys() - events.keys():
+        return
+    share = len(missing) / (len(missing) + sum(weights.values()))
+    problem = (
+        f"no weight is given for {listing(missing)}. A weight of 1 by default makes that {share * 100:.3g}% of all "
+        "scenarios. Give every event a weight."
+    )
+    if strict and max(weights.values()) < 1 and any(any(events[name].values()) for name in missing):
+        raise InputError(problem, ("disruption", "event_weights"))
+    notify(f"In event_weights, {problem}")
 
 
 def _number(cell: object, column: str, where: str) -> float:

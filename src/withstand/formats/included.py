@@ -1,13 +1,16 @@
 """One included file made ready to merge: its rules and defaults spelt out, and its names prefixed."""
 
 import copy
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from withstand.errors import InputError, Place
+from withstand.errors import InputError, Place, unknown
 from withstand.formats.documents import Document
+from withstand.model.common import check_size
+from withstand.model.crews import network_tags
 from withstand.model.factors import uncertain_numbers
-from withstand.model.failures import picked_by
+from withstand.model.failures import default_repair_order, picked_by
 from withstand.model.network import Network
 from withstand.model.network_checks import check_structure
 from withstand.model.schema import validate
@@ -15,7 +18,19 @@ from withstand.model.upgrades import targets
 
 OWN_KEYS = ("format", "name", "description")
 NAMED = ("nodes", "links", "investments", "extra_capacity")
-REPAIR_KEYS = ("response_time", "curve", "crews")
+REPAIR_KEYS = ("response_time", "curve")
+
+
+class Included(NamedTuple):
+    path: Path
+    """As the including file writes it."""
+    prefix: str
+    network: Network
+    """As its file states it, without the prefix."""
+    data: dict[str, Any]
+    """Ready to merge."""
+    default_order: list[str]
+    """Its failures, as crews take those that no `repair_order` lists."""
 
 
 def lower_keys(section: Any) -> Any:
@@ -28,17 +43,24 @@ def lower_keys(section: Any) -> Any:
 
 def as_network(data: Mapping[str, Any]) -> Network:
     """Its disruption may be incomplete."""
+    check_size(data)
+    if not isinstance(data.get("disruption") or {}, Mapping):
+        raise InputError("write keys with values, such as {horizon: 24}.", ("disruption",))
     network = validate(Network, {**data, "disruption": {"horizon": 1} | (data.get("disruption") or {})})
     check_structure(network)
     return network
 
 
-def standalone(part: Document, prefix: str) -> dict[str, Any]:
-    """An included model with its rules spelt out, so that they keep to its own elements, and its names prefixed."""
+def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[str] | None) -> Included:
+    """An included model with its rules spelt out, so that they keep to its own elements, and its names prefixed.
+
+    `default_order` is given if it includes files itself.
+    """
     with part.locating():
         if not isinstance(part.data, Mapping):
             raise InputError("this is not a model. It needs keys such as `nodes`.")
         network = as_network(part.data)
+        _check_crews(network)
         data = {
             key: copy.deepcopy(value) for key, value in part.data.items() if key not in OWN_KEYS and value is not None
         }
@@ -62,7 +84,15 @@ def standalone(part: Document, prefix: str) -> dict[str, Any]:
                 entry[investment.effect] = [prefix + element for element in targets(spelt, name)]
             else:
                 entry["spare_link"] = _prefixed_link(entry["spare_link"], prefix)
-    return _prefixed(data, network, prefix)
+    order = [prefix + name for name in default_order or default_repair_order(picks)]
+    return Included(path, prefix, network, _prefixed(data, network, prefix), order)
+
+
+def _check_crews(network: Network) -> None:
+    if isinstance(crews := network.disruption.crews, dict):
+        known = sorted({*network.resources, *network_tags(network)})
+        for word in (word for word in crews if word not in known):
+            raise InputError(unknown("network or tag", word, known), ("disruption", "crews", word))
 
 
 def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, Any]:
@@ -79,7 +109,9 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     disruption, stated = data["disruption"], network.disruption
     disruption["failures"] = keys(_renamed_factors(disruption["failures"], prefix, 1))
     disruption["events"] = {event: keys(hits) for event, hits in stated.events.items()}
+    disruption["event_weights"] = dict(stated.event_weights)
     disruption["repair_order"] = [prefix + name for name in stated.repair_order]
+    disruption.pop("crews", None)
     common = (stated.response_time, stated.horizon, network.phase_weights, network.hazard)
     shared = {number.name for _, number in uncertain_numbers(common)} | {"response_time", "horizon", "event"}
     data["correlations"] = [

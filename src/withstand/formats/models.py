@@ -10,6 +10,7 @@ from withstand.formats.composition import composed
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
 from withstand.formats.text import is_binary, read_text
+from withstand.model.common import check_size
 from withstand.model.community import Community
 from withstand.model.network import Network
 from withstand.model.schema import validate
@@ -53,4 +54,5 @@ def describe(document: Document) -> Network | Community:
     keys = {str(key).strip().lower() for key in document.data}
     if keys & {"localities", "types", "components"} and "nodes" not in keys:
         return validate(Community, document.data)
+    check_size(document.data)
     return validate(Network, document.data)

@@ -27,6 +27,14 @@ def read_table(path: str | Path, *, as_text: AsText = None, sheet: str | None = 
     if not path.exists() and ".xlsx#" in path.name.lower():
         name, _, sheet = path.name.rpartition("#")
         path = path.with_name(name)
+    table = _read_any(path, as_text, sheet)
+    if not len(table):
+        where = f"{path}#{sheet}" if sheet else path
+        raise InputError(f"{where} has no rows under its header. Add them, or give another table.")
+    return table
+
+
+def _read_any(path: Path, as_text: AsText, sheet: str | None) -> pd.DataFrame:
     start = read_bytes(path, count=4)
     if start == PARQUET or path.suffix.lower() == ".parquet":
         return _read_parquet(path)

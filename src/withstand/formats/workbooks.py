@@ -3,9 +3,11 @@
 import csv
 import io
 import math
+import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
 from numbers import Real
@@ -22,52 +24,96 @@ MOST_CELLS = 50_000_000
 
 
 def sheet_as_csv(path: Path, sheet: str | None) -> str:
-    """So that a sheet gets the same care as any text table. By default the first that has a table."""
-    import openpyxl
-
+    """So that a sheet gets the same care as any text table. By default the first visible one that has a table."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
                 raise InputError(f"{path} unpacks to over {MOST_BYTES / 1e6:,.0f} MB. Split it.")
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that we do not read
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        with _opened(path) as book:
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"{path}: {unknown('sheet', sheet, book.sheetnames)}")
-            texts = {each.title: _as_csv(each, path) for each in book.worksheets if sheet in (None, each.title)}
+            shown = [each for each in book.worksheets if (each.title == sheet if sheet else _is_visible(each))]
+            if not shown and book.worksheets:
+                raise InputError(f"{path} has no visible sheet with cells. Unhide one, or write {path.name}#NAME.")
+            read = {each.title: _as_csv(each, path) for each in shown}
+        tables = [name for name, (text, _) in read.items() if text.strip(',\n"').count("\n")] or list(read)
+        text, formulas = read[tables[0]] if tables else ("", set())
+        text = _with_results(path, tables[0], formulas) if formulas else text
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers do
         raise InputError(f"{path} is not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None
-    tables = [name for name, text in texts.items() if text.strip(',\n"').count("\n")] or list(texts)
     if len(tables) > 1:
         notify(f"{path} has several sheets; '{tables[0]}' was read. For another, write {path.name}#NAME.")
-    return texts[tables[0]] if tables else ""
+    return text
 
 
 def sheets_named(path: Path, names: Sequence[str]) -> dict[str, str]:
     """How `read_table` is told each sheet that has one of these names, in any letter case."""
-    import openpyxl
-
     try:
-        with path.open("rb") as file:
-            titles = openpyxl.load_workbook(file, read_only=True).sheetnames
+        with _opened(path) as book:
+            visible = {each.title: _is_visible(each) for each in book.worksheets}
     except Exception:  # reading the table will say what is wrong
         return {}
-    found = {title.strip().lower(): f"{path}#{title}" for title in reversed(titles)}  # the first of its name wins
-    return {name: found[name] for name in names if name in found}
+    found = {}
+    for name in names:
+        if titles := [title for title in visible if title.strip().lower() == name]:
+            title = max(titles, key=visible.__getitem__)
+            found[name] = f"{path}#{title}"
+            if not visible[title]:
+                notify(f"{path}: the sheet '{title}' is hidden, but counts for its name. To leave it out, rename it.")
+    return found
 
 
-def _as_csv(sheet: Any, path: Path) -> str:
+@contextmanager
+def _opened(path: Path, results: bool = False) -> Iterator[Any]:
+    """With the formulas themselves, or the `results` that were saved with them."""
+    import openpyxl
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions that we do not read
+        yield openpyxl.load_workbook(file, read_only=True, data_only=results)
+
+
+def _is_visible(sheet: Any) -> bool:
+    return bool(sheet.sheet_state == "visible")
+
+
+def _with_results(path: Path, title: str, formulas: set[str]) -> str:
+    """A program that writes formulas does not compute them. It leaves no result, or a 0 and a request to compute."""
+    with zipfile.ZipFile(path) as archive:
+        books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        pending = any(re.search(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""", book) for book in books)
+
+    def check(cell: Any) -> None:
+        missing = cell.value is None and cell.data_type != "str"  # that type is a result of empty text
+        if (missing or (pending and not cell.value)) and getattr(cell, "coordinate", None) in formulas:
+            raise InputError(
+                f"{path}, sheet '{title}', cell {cell.coordinate}: its formula was never computed. Recalculate and "
+                "save the workbook in Excel or LibreOffice, or write the value in its place."
+            )
+
+    with _opened(path, results=True) as book:
+        return _as_csv(book[title], path, check)[0]
+
+
+def _as_csv(sheet: Any, path: Path, check: Callable[[Any], None] | None = None) -> tuple[str, set[str]]:
+    """And the cells that hold formulas."""
     sheet.reset_dimensions()
-    text, cells = io.StringIO(), 0
+    text, cells, formulas = io.StringIO(), 0, set[str]()
     writer = csv.writer(text, lineterminator="\n")
-    for row in sheet.iter_rows(values_only=True):
+    for row in sheet.iter_rows():
         if (cells := cells + len(row) + 1) > MOST_CELLS:
             raise InputError(f"{path} has over {MOST_CELLS:,} cells. Save it as Parquet.")
-        used = max((index + 1 for index, cell in enumerate(row) if cell is not None), default=0)
-        writer.writerow(" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row[:used])
-    return text.getvalue()
+        for cell in row:
+            if cell.data_type == "f":
+                formulas.add(cell.coordinate)
+            if check:
+                check(cell)
+        values = [cell.value for cell in row]
+        used = max((index + 1 for index, value in enumerate(values) if value is not None), default=0)
+        writer.writerow(" ".join(value.split()) if isinstance(value, str) else value for value in values[:used])
+    return text.getvalue(), formulas
 
 
 def write_workbook(table: pd.DataFrame, path: Path) -> None:

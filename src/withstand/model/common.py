@@ -1,7 +1,7 @@
 """The keys that every kind of model file has."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -23,6 +23,13 @@ MOST_ELEMENT_STEPS = 100_000_000
 Count = Annotated[int, Field(ge=1, le=10**9)]
 
 
+def check_size(data: Mapping[str, Any]) -> None:
+    """On plain data, as validating so many elements would take long."""
+    sections = (value for key, value in data.items() if str(key).strip().lower() in ("nodes", "links"))
+    if sum(len(each) for each in sections if isinstance(each, Mapping)) > MOST_ELEMENTS:
+        raise InputError(f"there are over {MOST_ELEMENTS:,} nodes and links. Merge some.", ("nodes",))
+
+
 class Phases(Section):
     response_time: Amount = Field(0.0, description="When repairs start: the end of the mitigation phase")
     horizon: Positive = Field(description="The end of the recovery phase")
@@ -32,7 +39,9 @@ class Phases(Section):
             Discriminator(lambda value: tag("each" if isinstance(value, Mapping) else "shared")),
         ]
         | None
-    ) = Field(None, description="How many repairs run at once: a shared number, or resource: number. By default all")
+    ) = Field(
+        None, description="How many repairs run at once: a shared number, or resource or tag: number. By default all"
+    )
     repair_order: tuple[Name, ...] = Field((), description="What crews take first. The rest follow as written")
 
     def ceilings(self) -> list[Ceiling]:

@@ -20,13 +20,25 @@ def component_type(template: Entry, disaster_step: float) -> dict[str, Any]:
     kind = template["ComponentClass"]["ClassName"].one_of(*CLASSES)
     # These constants are in pyrecodes' code, and its surge starts at step 1 whenever the disaster is.
     surge = {"peak": 10, "decay": 0.3, "start": 1 - disaster_step} if kind == "BuildingWithEmergencyCalls" else None
+    surging = flagged_for_calls(template)[-1:]
     stated = {
         **_recovery(template["RecoveryModel"]),
         "bridge": kind == "R2DBridge",
         "supply": {name: _supply(entry) for name, entry in template.get("Supply").items()},
-        "demand": {name: _demand(entry, surge) for name, entry in template.get("OperationDemand").items()},
+        "demand": {
+            name: _demand(entry, surge if name in surging else None)
+            for name, entry in template.get("OperationDemand").items()
+        },
     }
     return {key: value for key, value in stated.items() if value}
+
+
+def flagged_for_calls(template: Entry) -> list[str]:
+    """The resources of a building with emergency calls that are flagged to surge. pyrecodes keeps only the last."""
+    if template["ComponentClass"]["ClassName"].value != "BuildingWithEmergencyCalls":
+        return []
+    demands = template.get("OperationDemand").items()
+    return [name for name, entry in demands if entry.get("PostDisasterIncreaseDueToEmergencyCalls").value == "True"]
 
 
 def _relation(entry: Entry) -> str:
@@ -52,8 +64,7 @@ def _supply(entry: Entry) -> dict[str, Any]:
 
 def _demand(entry: Entry, surge: dict[str, float] | None) -> dict[str, Any]:
     _is_consumable(entry)  # refuses an unknown class
-    surges = surge and entry.get("PostDisasterIncreaseDueToEmergencyCalls").value == "True"
-    return _amount(entry) | ({"surge": surge} if surges else {})
+    return _amount(entry) | ({"surge": surge} if surge else {})
 
 
 def _recovery(model: Entry) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Where pyrecodes' rules may surprise the author of a file. Each is followed, and pointed out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from withstand.errors import listing
 from withstand.model.community import Community
@@ -12,6 +12,16 @@ def quirks(community: Community) -> list[str]:
     components = list_components(community)
     checks = (_timing, _links, _shortages, _queues, _bridges)
     return [f"As in pyrecodes, {quirk}" for check in checks for quirk in check(community, components)]
+
+
+def surge_quirks(flagged: Mapping[str, Sequence[str]]) -> list[str]:
+    """`flagged` has, for each type, the resources that its file flags for emergency calls."""
+    return [
+        f"As in pyrecodes, only the last resource flagged for emergency calls surges: in {kind} that is {names[-1]}, "
+        f"and not {listing(names[:-1])}."
+        for kind, names in flagged.items()
+        if len(names) > 1
+    ]
 
 
 def _timing(community: Community, components: list[Component]) -> Iterator[str]:

@@ -9,8 +9,8 @@ from withstand.errors import listing, unknown
 from withstand.formats.documents import Document, read_document
 from withstand.formats.imported import Imported
 from withstand.formats.pyrecodes.entries import Entry, locality_of, spans
-from withstand.formats.pyrecodes.library import component_type
-from withstand.formats.pyrecodes.quirks import quirks
+from withstand.formats.pyrecodes.library import component_type, flagged_for_calls
+from withstand.formats.pyrecodes.quirks import quirks, surge_quirks
 from withstand.formats.pyrecodes.sharing import queue, routes
 from withstand.formats.text import read_text
 from withstand.model.community import Community
@@ -88,6 +88,7 @@ class _Reader:
         data["disruption"]["failures"] = self._damage(components)
         with Document(self._system.document.source, data).locating():
             found = quirks(validate(Community, data))
+        found += surge_quirks({name: flagged_for_calls(self._library[name]) for name in types})
         horizon = (
             "The horizon of mitigation, recovery and total resilience is MAX_TIME_STEP, and resources count equally."
         )

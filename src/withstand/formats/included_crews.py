@@ -1,0 +1,62 @@
+"""The crews of included files, which keep to the elements of their own file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from withstand.errors import listing, notify
+from withstand.formats.included import Included, as_network, lower_keys
+from withstand.model.crews import crew_words, network_tags
+from withstand.model.network import Network
+
+
+def with_included_crews(joined: dict[str, Any], network: Network, files: Sequence[Included]) -> dict[str, Any]:
+    """Each file's crews are listed under a new tag, which the elements that they repair carry.
+
+    A file that includes just one other extends it, and so shares its crews.
+    """
+    if not any(file.network.disruption.crews for file in files):
+        return joined
+    if len(files) == 1:
+        return joined | {"disruption": joined["disruption"] | {"crews": files[0].network.disruption.crews}}
+    taken = network_tags(network) | {*network.resources, *network.nodes, *network.links}
+    crews: dict[str, int] = {}
+    sections = {key: dict(joined[key]) for key in ("nodes", "links")}
+    for file in files:
+        for word, (count, elements) in _pools(file.network).items():
+            stem = f"{file.prefix}{file.path.name} {word}".strip()[-150:].strip()
+            tags = (stem if copy == 1 else f"{stem} #{copy}" for copy in range(1, len(taken) + 2))
+            taken.add(tag := next(each for each in tags if each not in taken))
+            crews[tag] = count
+            for name in (file.prefix + element for element in elements):
+                key = "nodes" if name in network.nodes else "links"
+                stated = (network.nodes.get(name) or network.links[name]).tags
+                sections[key][name] = lower_keys(sections[key][name]) | {"tags": [*stated, tag]}
+    return joined | sections | {"disruption": joined["disruption"] | {"crews": crews}}
+
+
+def note_unstaffed(source: str, joined: dict[str, Any], files: Sequence[Included], failing: Sequence[str]) -> None:
+    """Repairs that get as many crews as they like, though no file of theirs says so."""
+    if not isinstance(joined["disruption"].get("crews"), Mapping) or not any(f.network.disruption.crews for f in files):
+        return
+    staffed = {name for _, names in _pools(as_network(joined)).values() for name in names}
+    for file in files:
+        limited = {name for _, names in _pools(file.network).values() for name in names}
+        staffed |= {file.prefix + name for name in (*file.network.nodes, *file.network.links) if name not in limited}
+    if unstaffed := [name for name in failing if name not in staffed]:
+        notify(
+            f"{source}: the included files' crews do not repair {listing(unstaffed)}, which therefore never wait for "
+            "a crew. State `crews` in this file, for every network that has few."
+        )
+
+
+def _pools(network: Network) -> dict[str, tuple[int, list[str]]]:
+    """For each word under which a file lists crews: how many there are, and what they repair."""
+    stated, elements = network.disruption.crews, [*network.nodes, *network.links]
+    if not isinstance(stated, Mapping):
+        return {"": (stated, elements)} if stated else {}
+    pools: dict[str, tuple[int, list[str]]] = {word: (count, []) for word, count in stated.items()}
+    for name in elements:
+        words = crew_words(network, name)
+        if word := next((each for each in stated if each in words), None):
+            pools[word][1].append(name)
+    return {word: pool for word, pool in pools.items() if pool[1]}
