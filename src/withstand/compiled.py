@@ -6,13 +6,16 @@ off, which otherwise costs more than the arithmetic and makes threads contend fo
 
 import hashlib
 import logging
+import pickle
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,25 +29,67 @@ def inlined(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    # Numba notices changes only in the function's own file, so the cache is named after its neighbours too.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    # Numba notices changes only in the function's own file, so the cache is named after all that it imports too.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename), function.__module__)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no writable cache folder
+        compiled._cache = _Cache(function)  # where `cache=True` puts Numba's own
+    return cast(Function, compiled)
+
+
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Damaged machine code would load, and then crash or compute something else."""
+
+    def reduce(self, result: Any) -> tuple[bytes, bytes]:
+        content = serialize.dumps(super().reduce(result))
+        return hashlib.sha256(content).digest(), content
+
+    def rebuild(self, context: Any, saved: tuple[bytes, bytes]) -> Any:
+        checksum, content = saved
+        if hashlib.sha256(content).digest() != checksum:
+            raise ValueError("the cached kernel is damaged")
+        return super().rebuild(context, pickle.loads(content))
+
+
+class _Cache(caching.FunctionCache):
+    """A cache only saves time, so no fault in it may stop a run."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file may raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception as error:
+            self._forget()  # the index is written first, and may now point at another kernel's file
+            _say_once(
+                f"The compiled solver cannot be saved in {self.cache_path} ({getattr(error, 'strerror', error)}), "
+                "so the next run compiles it again. Set NUMBA_CACHE_DIR to a folder that can be written."
+            )
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
+@cache
+def _say_once(message: str) -> None:
+    """It is logged, as it is no part of any result."""
+    logging.getLogger("withstand").warning(message)
 
 
 class _Announcer(event.Listener):
-    """Says once why the first run is slow. It is logged, as it is no part of any result."""
-
-    said = False
+    """Says why the first run is slow."""
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("withstand."):
-            self.said = True
-            logging.getLogger("withstand").warning(
-                "Compiling the solver. That takes some seconds, this first time only."
-            )
+        if started.data["dispatcher"].py_func.__module__.startswith("withstand."):
+            _say_once("Compiling the solver. That takes some seconds, this first time only.")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -53,8 +98,23 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+def _digest(path: Path, module: str) -> str:
+    """Of a module's source, and of all in its package that it imports, directly or not: constants are compiled in."""
+    package, reached = path.parents[module.count(".") - 1], [path]
+    for each in reached:
+        reached += sorted(_read(each, package)[1].difference(reached))
+    return hashlib.sha256(b"".join(_read(each, package)[0] for each in reached)).hexdigest()[:8]
+
+
 @cache
-def _digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled_sources = (source for source in sources if b"withstand.compiled" in source)
-    return hashlib.sha256(b"".join(compiled_sources)).hexdigest()[:8]
+def _read(path: Path, package: Path) -> tuple[bytes, set[Path]]:
+    """A source, and the files that it imports from its package. Parsing them all would slow every start."""
+    source, imported = path.read_bytes(), set()
+    for module, names in re.findall(
+        rf"(?m)^ *(?:from|import) ({package.name}\b[\w.]*)(?: import (\([^)]*|.*))?", source.decode()
+    ):
+        place = package.parent.joinpath(*module.split("."))
+        for name in re.findall(r"(\w+)(?: as \w+)?", names) or ["__init__"]:
+            files = place.with_suffix(".py"), place / f"{name}.py", place / "__init__.py"
+            imported.add(next(filter(Path.is_file, files), path))
+    return source, imported
