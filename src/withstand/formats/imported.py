@@ -40,9 +40,14 @@ def illustrative_disruption(
 
 
 def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
+    """A package that one of our extras installs."""
+    install = f'In your clone of Withstand, run: pip install ".[{extra}]"'
     try:
         return importlib.import_module(name)
-    except ImportError:
+    except Exception as error:  # a package built for another NumPy may raise anything
+        if isinstance(error, ModuleNotFoundError) and error.name == name:
+            raise InputError(f'{purpose} needs the extra "{extra}". {install}') from None
         raise InputError(
-            f'{purpose} needs the extra "{extra}". In your clone of Withstand, run: pip install ".[{extra}]"'
-        ) from None
+            f"{purpose} needs {name}, which is installed but fails to import ({type(error).__name__}: {error}). "
+            f"Mend that, or start from a new environment. {install}"
+        ) from error
