@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import withstand
+from withstand.formats.output import to_json
 from withstand.runs.identity import digest
 
 FACTORS = {"a": {"uniform": [0, 1]}, "b": {"uniform": [2, 3]}}
@@ -55,3 +56,60 @@ def test_results_in_another_order_are_refused(analysis, method):
 def test_what_is_no_model_is_told_how_to_become_one(analysis, thing, cure):
     with pytest.raises(withstand.InputError, match=cure):
         analysis(thing)
+
+
+class Plain:
+    factors, outputs = withstand.from_function(max, FACTORS).factors, ("y",)
+
+    def evaluate(self, scenarios):
+        return pd.DataFrame({"y": scenarios["a"] + scenarios["b"] ** 2})
+
+
+OUR_NAMES = (
+    "description correlation base never name causes key trace parts strike simulate exposed revised tabled_strike "
+    "solver to_dict essence releases_gil seconds_per_run check original"
+)
+
+
+def cluttered(value):
+    """A model with attributes of its own, under all the names that mean something in ours."""
+    return type("Plain", (Plain, withstand.Model), dict.fromkeys(OUR_NAMES.split(), value) | {"__len__": lambda _: 0})()
+
+
+@pytest.mark.parametrize(
+    ("analysis", "arguments"),
+    [
+        (withstand.analyze, {"n": 64, "fixing": True, "include": {"screen": {"n": 4}}}),
+        (withstand.sobol, {"n": 16}),
+        (withstand.double_loop, {"outer": 8, "inner": 8}),
+        (withstand.surrogate, {"n": 120}),
+    ],
+)
+@pytest.mark.parametrize("value", ["Plain", np.array([[1, 0.9], [0.9, 1]])], ids=["text", "matrix"])
+def test_a_models_own_attributes_are_not_taken_for_ours(analysis, arguments, value, tmp_path, monkeypatch):
+    monkeypatch.setattr("withstand.report.page.to_svg", lambda draw: "<svg></svg>")
+    model = cluttered(value)
+    result = analysis(model, **arguments, out=tmp_path)
+    assert result.model is model
+    expected = to_json(analysis(Plain(), **arguments).to_dict())
+    assert to_json(result.to_dict()) == to_json(withstand.open_study(tmp_path).to_dict()) == expected
+
+
+def test_a_models_own_attributes_change_no_table_and_no_refusal(tmp_path):
+    model = cluttered(0.5)
+    table = withstand.evaluate(model, withstand.sample(model, 8), out=tmp_path / "runs.csv")
+    pd.testing.assert_frame_equal(table, withstand.evaluate(Plain(), withstand.sample(Plain(), 8)))
+    for analysis in (withstand.simulate, withstand.rank, withstand.uninformed):
+        with pytest.raises(withstand.InputError, match="needs a model with components"):
+            analysis(model)
+
+
+def test_a_matrix_that_looks_like_correlations_is_not_dropped_in_silence():
+    with pytest.warns(withstand.Notice, match="sampled independently"):
+        withstand.sample(cluttered(np.eye(2)), 8)
+
+
+def test_an_object_that_passes_everything_on_to_a_network_counts_as_one():
+    town = withstand.load("town")
+    proxy = type("Proxy", (), {"__getattr__": lambda self, name: getattr(town, name)})()
+    assert withstand.simulate(proxy).outputs == withstand.simulate(town).outputs

@@ -1,7 +1,9 @@
+import errno
 import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,7 +15,7 @@ from running import cli, refusal
 from test_community import HAZARD, village
 
 import withstand
-from withstand.analyses.folders import locked
+from withstand.analyses.locking import HOLDER, locked
 from withstand.formats.models import open_model
 from withstand.formats.output import to_json
 from withstand.report.page import Page, Rendered
@@ -220,3 +222,60 @@ def test_a_users_file_among_the_chunks_is_left_alone(tmp_path, no_figures):
     mine.write_text("mine")
     assert withstand.analyze(withstand.load("town"), 64, out=tmp_path).notices == []
     assert mine.read_text() == "mine"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_bad_argument_leaves_a_finished_study_as_it_was(force, tmp_path, no_figures):
+    model, _ = counting([])
+    withstand.analyze(model, 32, out=tmp_path)
+    before = contents(tmp_path)
+    bad = {"worker": 2, "workers": "2", "client": "here", "progress": True, "seed": "a", "include": {"sobol": {"m": 8}}}
+    for arguments in (*({key: value} for key, value in bad.items()), {"n": 64.5}, {"n": "64"}):
+        with pytest.raises((TypeError, withstand.InputError)):
+            withstand.analyze(model, **{"n": 64} | arguments, out=tmp_path, force=force)
+        assert contents(tmp_path) == before
+
+
+def test_an_extension_that_fails_midway_leaves_the_study_finished_and_keeps_its_runs(tmp_path, no_figures):
+    seen = []
+    model, limits = counting(seen)
+    withstand.analyze(model, 32, fixing=False, out=tmp_path)
+    limits["stop"] = 33
+    with pytest.raises(withstand.RunError):
+        withstand.analyze(model, 64, fixing=False, out=tmp_path)
+    assert len(withstand.open_study(tmp_path).runs) == 32
+    limits["stop"] = None
+
+    def fails_late(done, total):
+        assert done < total
+
+    with pytest.raises(AssertionError):
+        withstand.analyze(model, 64, fixing=False, out=tmp_path, progress=fails_late)
+    assert len(withstand.open_study(tmp_path).runs) == 32
+    calls = len(seen)
+    assert len(withstand.analyze(model, 64, fixing=False, out=tmp_path).runs) == 64
+    assert len(seen) == calls
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_flock(code, tmp_path, monkeypatch, no_figures):
+    def unsupported(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    model, _ = counting([])
+    withstand.analyze(model, 16, out=tmp_path)  # as if copied from another file system, lock file and all
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    with locked(tmp_path), pytest.raises(withstand.InputError, match="another process"):
+        withstand.analyze(model, 32, out=tmp_path)
+    assert len(withstand.analyze(model, 32, out=tmp_path).runs) == 32
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        pass
+    (tmp_path / HOLDER).write_text(f"elsewhere {ended.pid}")
+    with pytest.raises(withstand.InputError, match=f"delete .*{HOLDER}"):
+        withstand.analyze(model, 64, out=tmp_path)
+    (tmp_path / HOLDER).write_text(f"{socket.gethostname()} {ended.pid}")
+    assert len(withstand.analyze(model, 64, out=tmp_path).runs) == 64

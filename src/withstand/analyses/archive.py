@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from withstand.model.design import Design
-from withstand.model.protocol import Model
+from withstand.model.protocol import Model, require_model
 
 MODULES = {
     "analyses": ("double_loop", "scenario", "screening", "surrogates", "tables", "variance"),
@@ -28,6 +28,7 @@ LONG = 500
 
 def plain_model(model: Model) -> dict[str, Any]:
     """What it takes to load a model again. Of a Python function only the factors and outputs can be kept."""
+    model = require_model(model)
     if hasattr(model, "base") and hasattr(model, "description"):
         return {"uninformed": plain_model(model.base)}
     if isinstance(description := getattr(model, "description", None), BaseModel):
@@ -64,7 +65,7 @@ class Packer:
         if isinstance(thing, pd.DataFrame):
             columns = [self._array(column.to_numpy()) for _, column in thing.items()]
             return {"table": columns, "columns": self._index(thing.columns), "index": self._index(thing.index)}
-        if dataclasses.is_dataclass(thing) or hasattr(thing, "_fields"):
+        if (dataclasses.is_dataclass(thing) or hasattr(thing, "_fields")) and not isinstance(thing, Model):
             names = getattr(thing, "_fields", None) or [field.name for field in dataclasses.fields(thing)]
             return {"class": type(thing).__name__, "fields": {name: self.pack(getattr(thing, name)) for name in names}}
         if isinstance(thing, Mapping):

@@ -18,7 +18,7 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
 
     Here `out` is the file to write that table to.
     """
-    require_model(model)
+    model = require_model(model)
     if running.get("out") is not None:
         check_table_name(Path(running["out"] or ""))
     source = require_table(scenarios, "scenarios").attrs.get("source", "the table")

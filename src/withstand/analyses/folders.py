@@ -1,4 +1,4 @@
-"""A study's folder: its manifest, its lock, and whether a request may use it."""
+"""A study's folder: its manifest, and whether a request may use it."""
 
 import json
 import shutil
@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from withstand.analyses.archive import plain_model
+from withstand.analyses.locking import LOCK, locked
 from withstand.errors import InputError, WithstandError, listing, notify
 from withstand.formats.output import refuse_overwrite, result_files, write_text
-from withstand.model.protocol import Model
-from withstand.runs.chunks import CHUNK_FILES, Chunks, saving_to
+from withstand.model.protocol import Model, require_model
+from withstand.runs.chunks import Chunks, saving_to
 from withstand.runs.identity import digest
 from withstand.version import __version__
 
@@ -21,6 +22,7 @@ MANIFEST = "manifest.json"
 
 def new_manifest(model: Model | None, design: Mapping[str, Any]) -> dict[str, Any]:
     """`design` is the analysis and its arguments."""
+    model = None if model is None else require_model(model)
     return {
         "format": FORMAT,
         "version": __version__,
@@ -56,48 +58,33 @@ def write_manifest(manifest: Mapping[str, Any], folder: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however it ends."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / ".lock", timeout=0)
-    refuse_overwrite([folder / ".lock"], force=True)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"another process is using {folder}. Wait for it, or choose another folder.") from None
-    except OSError as error:
-        raise WithstandError(f"{folder} cannot be written ({error.strerror}). Check space and permissions.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
 def resuming(folder: Path, wanted: dict[str, Any], force: bool) -> Iterator[None]:
-    """Hold the folder, and save there whatever runs inside."""
-    with locked(folder):
-        for leftover in (*folder.glob(".*.partial.*"), *folder.glob("*/.*.partial.*")):
-            leftover.unlink()
-        chunks, before = _usable_chunks(folder, wanted, force)
-        write_manifest(wanted | {"figures": (before or {}).get("figures", [])}, folder)
-        try:
-            with saving_to(chunks):
-                yield
-        except InputError:
-            # A request that was refused before it ran anything must leave the folder as it found it.
-            if before and not chunks.added:
-                write_manifest(before, folder)
-            elif not chunks.added:
-                (folder / MANIFEST).unlink()
-            raise
-        if chunks.reused:
-            notify(f"Took {chunks.reused:,} finished runs from {folder}, counting each variation of a scenario.")
+    """Save whatever runs inside in a folder that is `locked`.
+
+    A request that fails before its first run has finished leaves the folder as it found it.
+    """
+    for leftover in (*folder.glob(".*.partial.*"), *folder.glob("*/.*.partial.*")):
+        leftover.unlink()
+    before, replacing = _study_in(folder, wanted, force)
+    unfinished = wanted | {"figures": (before or {}).get("figures", [])}
+    chunks = Chunks(folder / "chunks", replacing, on_start=lambda: write_manifest(unfinished, folder))
+    finished = before if before and before["finished"] and not replacing else None
+    if finished and finished["design"] == wanted["design"] and not chunks.damaged:
+        raise InputError(f"{folder} already holds this study. Raise -n to extend it, or add --force to run it again.")
+    try:
+        with saving_to(chunks):
+            yield
+    except Exception:
+        if finished and chunks.started:  # its results are untouched, and the new runs wait for the next try
+            write_manifest(finished, folder)
+        raise
+    chunks.start()
+    if chunks.reused:
+        notify(f"Took {chunks.reused:,} finished runs from {folder}, counting each variation of a scenario.")
 
 
-def _usable_chunks(folder: Path, wanted: dict[str, Any], force: bool) -> tuple[Chunks, dict[str, Any] | None]:
+def _study_in(folder: Path, wanted: dict[str, Any], force: bool) -> tuple[dict[str, Any] | None, bool]:
+    """The manifest that is there, and whether its runs are to be replaced."""
     try:
         before = read_manifest(folder)
     except InputError:
@@ -109,14 +96,7 @@ def _usable_chunks(folder: Path, wanted: dict[str, Any], force: bool) -> tuple[C
     obstacle = before and _obstacle(before, wanted)
     if obstacle and not force:
         raise InputError(f"{folder} holds a study {obstacle}. Choose another folder, or add --force to replace it.")
-    if force and (folder / "chunks").is_dir() and (obstacle or not before or before["finished"]):
-        for path in (folder / "chunks").glob(CHUNK_FILES):
-            path.unlink()
-    chunks = Chunks(folder / "chunks")
-    if before and before["finished"] and before["design"] == wanted["design"] and not (force or chunks.damaged):
-        raise InputError(f"{folder} already holds this study. Raise -n to extend it, or add --force to run it again.")
-    chunks.drop_damaged()
-    return chunks, before
+    return before, force and bool(obstacle or not before or before["finished"])
 
 
 def _obstacle(before: dict[str, Any], wanted: dict[str, Any]) -> str | None:
@@ -160,10 +140,10 @@ def resuming_beside(path: Path, wanted: dict[str, Any], force: bool) -> Iterator
     refuse_overwrite([path], force)
     folder = path.with_name(f"{path.name}.unfinished")
     try:
-        with resuming(folder, wanted, force):
+        with locked(folder), resuming(folder, wanted, force):
             yield
-    except InputError:
-        if folder.is_dir() and not any(each.name != ".lock" for each in folder.iterdir()) and not _in_use(folder):
+    except Exception:
+        if folder.is_dir() and not any(each.name != LOCK for each in folder.iterdir()) and not _in_use(folder):
             shutil.rmtree(folder)
         raise
     shutil.rmtree(folder)
@@ -173,5 +153,5 @@ def _in_use(folder: Path) -> bool:
     try:
         with locked(folder):
             return False
-    except InputError:
+    except WithstandError:
         return True

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.archive import Packer
-from withstand.analyses.folders import MANIFEST, locked, new_manifest, read_manifest, write_manifest
-from withstand.errors import InputError
+from withstand.analyses.folders import MANIFEST, new_manifest, read_manifest, write_manifest
+from withstand.analyses.locking import locked
+from withstand.errors import InputError, without_notices
 from withstand.formats.output import atomic, refuse_overwrite, result_files, to_json, write_text
 from withstand.formats.tables import write_table
-from withstand.model.protocol import Model
+from withstand.model.protocol import Model, require_model
 from withstand.version import __version__, command_line
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Plain data: what `--json` prints and `summary.json` holds."""
         others = {name: result.to_dict() for name, result in self._companions.items()}
-        return {**self._provenance(), **self._findings(), "notices": self.notices, **others}
+        return {**self._provenance(), **self._guarded()._findings(), "notices": self.notices, **others}
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's Matplotlib figures, by name."""
@@ -89,6 +90,12 @@ class Result:
         write_manifest(manifest | {"finished": True, "figures": list(rendered.figures)}, folder)
         return report
 
+    def _guarded(self) -> Self:
+        """`model` is the object that the user gave; findings and figures see it as the analysis did."""
+        with without_notices():
+            model = None if self.model is None else require_model(self.model)
+        return self if model is self.model else replace(self, model=model)
+
     def _findings(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -100,17 +107,18 @@ class Result:
         return None
 
     def _provenance(self) -> dict[str, Any]:
-        named = {"model": getattr(self.model, "name", type(self.model).__name__)} if self.model else {}
+        model = self._guarded().model
+        named = {"model": getattr(model, "name", type(model).__name__)} if model else {}
         return {**named, **self.settings, "version": self._version}
 
     def _page(self) -> "Page":
         from withstand.report.page import Page
 
-        results = [self, *self._companions.values()]
+        results = [result._guarded() for result in (self, *self._companions.values())]
         parts = [part for result in results for part in result._parts() if part is not None]
         notices = dict.fromkeys(notice for result in results for notice in result.notices)
         command = {"command": self._command} if self._command else {}
-        return Page(parts, self.model, self._provenance() | command, list(notices))
+        return Page(parts, results[0].model, self._provenance() | command, list(notices))
 
     def _repr_html_(self) -> str:
         return self._page().summary()

@@ -1,4 +1,4 @@
-"""Gives an analysis its `out` and `force`."""
+"""The way into an analysis: it checks the model and how it is to run, and gives it `out` and `force`."""
 
 import dataclasses
 import functools
@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from withstand.analyses.folders import new_manifest, resuming
+from withstand.analyses.locking import locked
 from withstand.analyses.result import Result
 from withstand.formats.salib import as_model
+from withstand.model.protocol import UserModel
+from withstand.runs.runner import check_running
 
 Arguments = ParamSpec("Arguments")
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -25,13 +28,21 @@ def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, A
         force = bool(kwargs.pop("force", False))
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
-        model = call.arguments["model"] = None if call.arguments["model"] is None else as_model(call.arguments["model"])
+        check_running(call.arguments.get("running", {}))
+        given = call.arguments["model"]
+        model = call.arguments["model"] = None if given is None else as_model(given)
+
+        def analysed() -> AnyResult:
+            result = analysis(*call.args, **call.kwargs)
+            return dataclasses.replace(result, model=model.original) if isinstance(model, UserModel) else result
+
         if out is None:
-            return analysis(*call.args, **call.kwargs)
+            return analysed()
         design = {key: value for key, value in call.arguments.items() if key not in ("model", "running")}
         manifest = new_manifest(model, {"analysis": analysis.__name__, **design})
-        with resuming(Path(out), manifest, force):
-            result = dataclasses.replace(analysis(*call.args, **call.kwargs), _manifest=manifest)
+        with locked(Path(out)):
+            with resuming(Path(out), manifest, force):
+                result = dataclasses.replace(analysed(), _manifest=manifest)
             result._write(Path(out))
         return result
 

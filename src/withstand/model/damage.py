@@ -83,9 +83,10 @@ class Damageable(CurveModel, Protocol):
 
 
 def damageable(model: Model, purpose: str) -> Damageable:
+    model = require_model(model)
     if hasattr(model, "base"):
         raise InputError(f"{purpose} needs the model's own damage, not uninformed damage. Leave that out.")
-    if not isinstance(require_model(model), Damageable):
+    if not isinstance(model, Damageable):
         raise InputError(f"{purpose} needs a model with components. Give a network or a community.")
     return cast(Damageable, model)
 

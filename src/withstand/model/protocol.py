@@ -39,11 +39,39 @@ class CurveModel(Model, Protocol):
     def trace(self, scenarios: pd.DataFrame) -> Traces: ...
 
 
+class UserModel:
+    """A user's own object, seen only as a `Model`. Its other attributes may share names with ours by chance."""
+
+    def __init__(self, original: Any) -> None:
+        self.original, name = original, getattr(original, "name", None)
+        self.name = name if isinstance(name, str) else type(original).__name__
+        self.factors: Sequence[Factor] = tuple(original.factors)
+        self.outputs: Sequence[str] = tuple(getattr(original, "outputs", ()))  # a design needs none
+        if getattr(getattr(original, "correlation", None), "shape", None) == (len(self.factors),) * 2:
+            notify(
+                f"The attribute `correlation` of {self.name} is not used: its factors are sampled independently. "
+                "To correlate them, give `correlations` to withstand.from_function."
+            )
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        return self.original.evaluate(scenarios)
+
+    def essence(self) -> tuple[Any, ...]:
+        return self.original, self.factors, self.outputs, getattr(self.original, "evaluate", None)
+
+
+def is_ours(thing: Any) -> bool:
+    """Whether its class is one of Withstand's, or derives from one other than `Model`."""
+    return any(kind.__module__.startswith("withstand.") and kind is not Model for kind in type(thing).__mro__)
+
+
 def require_model(model: Any) -> Model:
+    """The model as analyses may see it. All that is public passes its model through here first."""
     if not hasattr(model, "factors"):
         maker = "from_function" if callable(model) else "load"
         raise InputError(f"a {type(model).__name__} is not a model. Make one of it with withstand.{maker}.")
-    return model
+    stands_for_ours = hasattr(model, "strike") and is_ours(getattr(model, "description", None))
+    return model if is_ours(model) or stands_for_ours else UserModel(model)
 
 
 def require_table(table: Any, what: str) -> pd.DataFrame:

@@ -39,12 +39,14 @@ class Entry(NamedTuple):
 
 
 class Chunks:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.damaged, self.reused, self.added = folder, list[str](), 0, 0
+    def __init__(self, folder: Path, replacing: bool = False, on_start: Callable[[], None] = lambda: None) -> None:
+        """`replacing` disregards what is there. Nothing on disk changes until `start`, which calls `on_start`."""
+        self.folder, self.damaged, self.reused = folder, list[str](), 0
         self._saved: dict[str, dict[int, dict[tuple[int, str], tuple[Entry, Path, int]]]] = {}
         self._unsaved: list[tuple[Entry, Finished]] = []
         self._last_write, self._open = 0.0, (folder, list[Finished]())
-        for path in sorted(folder.glob(CHUNK_FILES)):
+        self._replacing, self._on_start, self.started = replacing, on_start, False
+        for path in () if replacing else sorted(folder.glob(CHUNK_FILES)):
             for index, (entry, _) in enumerate(self._read(path)):
                 at_row = self._saved.setdefault(entry.model, {}).setdefault(entry.first, {})
                 at_row[entry.rows, entry.scenarios] = entry, path, index
@@ -82,9 +84,12 @@ class Chunks:
             return []
         return found
 
-    def drop_damaged(self) -> None:
-        for path in self.damaged:
-            Path(path).unlink(missing_ok=True)
+    def start(self) -> None:
+        if not self.started:
+            for path in list(self.folder.glob(CHUNK_FILES) if self._replacing else map(Path, self.damaged)):
+                path.unlink(missing_ok=True)
+            self._on_start()
+            self.started = True
 
     def find(self, model: str, first: int, ahead: Callable[[int], pd.DataFrame], with_curves: bool) -> Finished | None:
         """A saved piece that starts at row `first`. `ahead` gives the next so many scenarios."""
@@ -107,7 +112,7 @@ class Chunks:
     def add(self, model: str, first: int, scenarios: pd.DataFrame, finished: Finished) -> None:
         steps = None if finished.curves is None else finished.curves.shape[1]
         rows, outputs = finished.values.shape
-        self.added += rows
+        self.start()
         self._unsaved.append(
             (
                 Entry(model, first, rows, digest(scenarios), outputs, steps, finished.seconds, list(finished.notices)),

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from withstand.model.protocol import is_ours
+
 DEEPEST = 8
 
 
@@ -53,7 +55,7 @@ def _parts(thing: Any) -> list[Any]:
         return _function_parts(thing)
     if inspect.iscode(thing):
         return [thing.co_code, thing.co_names, *(value for value in thing.co_consts if not inspect.iscode(value))]
-    if hasattr(thing, "essence") and not inspect.isclass(thing):
+    if is_ours(thing) and hasattr(thing, "essence"):
         return [type(thing).__name__, *thing.essence()]
     if dataclasses.is_dataclass(thing):
         return [getattr(thing, field.name, None) for field in dataclasses.fields(thing)]

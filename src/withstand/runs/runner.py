@@ -1,18 +1,20 @@
 """Run a model over a design, piece by piece and in order, reusing what has been saved."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
-from withstand.errors import RunError, notify
+from withstand.errors import InputError, RunError, nearest, notify
 from withstand.model.design import Design
 from withstand.model.protocol import CurveModel, Model, row_name
 from withstand.runs.chunks import current_chunks, saving_to
+from withstand.runs.cluster import is_unfit_worker
 from withstand.runs.identity import digest
 from withstand.runs.pieces import Finished, Piece
 from withstand.runs.workers import Workers, hire, is_compiled
@@ -37,6 +39,20 @@ class Running(TypedDict, total=False):
     """Replace a finished or different study in `out`."""
 
 
+def check_running(running: Mapping[str, Any]) -> None:
+    known = Running.__annotations__
+    for name in (name for name in running if name not in known):
+        guess = nearest(name, known)
+        raise TypeError(f"unexpected keyword argument '{name}'" + (f". Did you mean '{guess}'?" if guess else ""))
+    workers, client, progress = map(running.get, ("workers", "client", "progress"))
+    if workers is not None and not (isinstance(workers, Real) and 1 <= float(workers) <= 4096):
+        raise InputError(f"the number of workers is {workers!r}. Give 1 to 4,096.")
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"`client` is a {type(client).__name__}. Give a dask.distributed.Client.")
+    if progress and not callable(progress):
+        raise InputError(f"`progress` is {progress!r}. Give a function of the finished runs and their total.")
+
+
 def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
     """The outputs for a whole design, as analyses count them."""
     return counted(model, pd.concat([piece.outputs for piece in run_in_pieces(model, design, **running)]))
@@ -58,8 +74,7 @@ def run_in_pieces(
     model: Model, design: Design | pd.DataFrame, curves: int = 0, **running: Unpack[Running]
 ) -> Iterator[Piece]:
     """Pieces in the design's order. At least the first `curves` scenarios come with their curves."""
-    if strangers := running.keys() - Running.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument '{strangers.pop()}'")
+    check_running(running)
     workers, progress = hire(model, running.get("workers"), running.get("client")), running.get("progress")
     job, done = _Job(model, design, curves if isinstance(model, CurveModel) else 0, workers), 0
     kept: list[pd.DataFrame] = []  # plain Python may be slow, so its runs must survive an error
@@ -162,6 +177,8 @@ def _result(future: "Future[Finished]", scenarios: pd.DataFrame) -> Finished:
     try:
         return future.result()
     except Exception as error:
+        if is_unfit_worker(error):
+            raise RunError(str(error)) from None
         lost = ("KilledWorker", "FutureCancelledError", "CommClosedError")  # Dask's, which may not be installed
         if isinstance(error, BrokenExecutor) or type(error).__name__ in lost:
             raise RunError(

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from withstand.errors import InputError, RunError, notify
+from withstand.errors import notify
 from withstand.model.protocol import Model
+from withstand.runs.cluster import Cluster
 from withstand.runs.pieces import Finished, evaluate_piece
-from withstand.version import __version__
 
 WORTH_PROCESSES = 3.0  # seconds of work; starting them takes about one
 
@@ -25,8 +25,6 @@ class Workers(Protocol):
 
 
 def hire(model: Model, workers: int | None, client: Any) -> Workers:
-    if workers is not None and not 1 <= workers <= 4096:
-        raise InputError(f"the number of workers is {workers}. Give 1 to 4,096.")
     if client is not None:
         return Cluster(model, client)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -100,38 +98,3 @@ def _receive(parcel: bytes) -> None:
 
 def _evaluate_received(scenarios: pd.DataFrame, with_curves: bool) -> Finished:
     return evaluate_piece(_received[0], scenarios, with_curves)
-
-
-class Cluster:
-    task_seconds = 0.3
-
-    def __init__(self, model: Model, client: Any) -> None:
-        self._client = client
-        if not client.nthreads():
-            notify("The cluster has no workers yet. Waiting for them.")
-        # A task, not scattered data, so that the scheduler can make it again if its worker dies.
-        self._model = client.submit(_arrived, _Parcel(model), __version__, pure=False)
-        self.slots = 2 * max(1, sum(client.nthreads().values()))
-        self._submitted = 0
-
-    def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
-        self._submitted += 1
-        if self._submitted % 50 == 0:  # workers come and go
-            self.slots = 2 * max(1, sum(self._client.nthreads().values()))
-        return self._client.submit(evaluate_piece, self._model, scenarios, with_curves, pure=False)
-
-    def close(self) -> None:
-        self._model.release()
-
-
-class _Parcel:
-    """Keeps Dask from searching a model for tasks and futures."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _arrived(parcel: _Parcel, version: str) -> Any:
-    if version != __version__:
-        raise RunError(f"a worker has Withstand {__version__}, but this is {version}. Install one version everywhere.")
-    return parcel.content
