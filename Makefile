@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEER := .venv/pyrecodes
+OLDEST := .venv/oldest
 
-.PHONY: demo test bench validation reference
+.PHONY: demo test test-oldest bench validation reference
 
 demo: .venv/.installed
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
@@ -13,6 +14,9 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -q -n 2
 
 bench: .venv/.installed-dev $(PEER)/.installed
 	$(BIN)/python -m pip install -q -e ".[bench]"
@@ -31,6 +35,12 @@ $(BIN)/python:
 $(PEER)/.installed: | $(BIN)/python
 	$(PYTHON) -m venv $(PEER)
 	$(PEER)/bin/python -m pip install -q pyrecodes==0.3.0
+	touch $@
+
+$(OLDEST)/.installed: pyproject.toml scripts/oldest.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python scripts/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install -q -c $(OLDEST)/constraints.txt -e ".[dev]"
 	touch $@
 
 .venv/.installed: pyproject.toml | $(BIN)/python
