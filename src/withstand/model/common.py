@@ -39,9 +39,7 @@ class Phases(Section):
             Discriminator(lambda value: tag("each" if isinstance(value, Mapping) else "shared")),
         ]
         | None
-    ) = Field(
-        None, description="How many repairs run at once: a shared number, or resource or tag: number. By default all"
-    )
+    ) = Field(None, description="How many repairs run at once: a shared number, or resource: number. By default all")
     repair_order: tuple[Name, ...] = Field((), description="What crews take first. The rest follow as written")
 
     def ceilings(self) -> list[Ceiling]:
