@@ -1,7 +1,7 @@
 """The main job: sample, run, rank and report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +12,7 @@ from withstand.analyses.saving import resumable
 from withstand.analyses.screening import screen
 from withstand.analyses.surrogates import surrogate
 from withstand.analyses.variance import sobol
+from withstand.analyses.work import work_per_run
 from withstand.arrays import Floats
 from withstand.decisions.bounding import bounds
 from withstand.decisions.planning import plan
@@ -24,8 +25,10 @@ from withstand.model.crews import repair_times
 from withstand.model.damage import Damageable
 from withstand.model.design import Design
 from withstand.model.factors import Factor
+from withstand.model.network import Network
 from withstand.model.protocol import Model, one_scenario
 from withstand.model.quantities import span
+from withstand.model.uninformed import Uninformed
 from withstand.runs.runner import Running, counted, run, run_in_pieces
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
 from withstand.sampling.space import DEFAULT_SEED, space_filling
@@ -37,6 +40,7 @@ from withstand.sensitivity.timewise import OverTime, over_time
 DEFAULT_RUNS = 5000
 ROWS_LOOKED_AT = 10_000  # curves and factor fixing use the first rows only, to bound time and memory
 STEPS_RANKED = 34
+CHEAP_WORK = 6e9
 CHEAP_SECONDS = 30
 MOST_CELLS = 500_000_000
 MOST_CURVE_CELLS = 20_000_000
@@ -56,6 +60,8 @@ class Study(Result):
     factor_fixing: FactorFixing | None
     priorities: Priorities | None
     _bands: Bands | None
+    _allow_for_unseen: bool = False
+    """Off in studies saved before intervals did so, which keep the figures that they gave."""
 
     @property
     def indices(self) -> pd.DataFrame:
@@ -77,12 +83,11 @@ class Study(Result):
         }
 
     def _parts(self) -> Sequence[Any]:
-        description = getattr(self.model, "description", None)
         return [
             self._outcomes(),
             self._bands,
             self._median_recovery(),
-            description,
+            _description(self.model),
             self.sensitivity,
             self.priorities,
             self.over_time,
@@ -90,7 +95,7 @@ class Study(Result):
         ]
 
     def _median_recovery(self) -> Any:
-        if not isinstance(getattr(self.model, "description", None), Community):
+        if not isinstance(_description(self.model), Community):
             return None
         median = self.runs.iloc[self.runs["total"].argsort().iloc[len(self.runs) // 2]]
         return self.model.simulate({factor.name: median[factor.name] for factor in self.model.factors})  # type: ignore[attr-defined]
@@ -99,7 +104,7 @@ class Study(Result):
         return self.runs
 
     def _outcomes(self) -> Outcomes:
-        return outcomes(self.model, self.runs)
+        return replace(outcomes(self.model, self.runs), allow_for_unseen=self._allow_for_unseen)
 
 
 @resumable
@@ -117,8 +122,8 @@ def analyze(
     """Run `n` sampled scenarios and rank the factors for each output.
 
     See `sample` for `method`, and `sensitivity.given_data` for `aggregation`. With `fixing`, the scenarios run
-    again with the unimportant factors fixed, and some with one element improved at a time; by default they do if
-    the first takes under half a minute. `include` adds other analyses to the report, each with its own arguments:
+    again with the unimportant factors fixed, and some with one element improved at a time; these extra runs are
+    made by default if they are cheap. `include` adds other analyses to the report, each with its own arguments:
     `{"plan": {"budget": 25}, "rank": {}}`.
     """
     require_choice("aggregation", aggregation, AGGREGATIONS)
@@ -135,17 +140,17 @@ def analyze(
     with collect_notices() as notices:
         runs, curves, seconds_per_run = _run(model, design, running)
         scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
-        independent = getattr(model, "correlation", None) is None
-        causes = model.causes(scenarios)[0] if hasattr(model, "causes") else scenarios
+        independent = not isinstance(getattr(model, "correlation", None), np.ndarray)
+        causes = model.causes(scenarios)[0] if _description(model) and hasattr(model, "causes") else scenarios
         sensitivity = given_data(causes, outputs, aggregation=aggregation, independent=independent)
         first = scenarios[:ROWS_LOOKED_AT]
         timewise = None if curves is None else over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED)
-        if fixing is None and not (fixing := seconds_per_run * len(first) < CHEAP_SECONDS):
+        if fixing is None and not (fixing := _is_cheap(model, len(first), seconds_per_run)):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
         priorities = None
         if fixing and isinstance(model, Damageable):
-            priorities = find_priorities(model, first, outputs["total"][: len(first)], running)
+            priorities = find_priorities(model, first, outputs["total"][: len(first)], running, seed)
         if postponed is not None:
             others |= _schedule_worst(model, scenarios.loc[outputs["total"].idxmin()], postponed, running)
     return Study(
@@ -159,7 +164,20 @@ def analyze(
         priorities=priorities,
         _companions=others,
         _bands=None if curves is None else curve_bands(curves),
+        _allow_for_unseen=True,
     )
+
+
+def _description(model: Model) -> Network | Community | None:
+    """None for a user's own model, whose `description` may be anything."""
+    description = model.description if isinstance(model, Damageable | Uninformed) else None
+    return description if isinstance(description, Network | Community) else None
+
+
+def _is_cheap(model: Model, runs: int, seconds_per_run: float) -> bool:
+    """By counted work, which is the same on every machine. Only a user's own code has to be timed."""
+    work = work_per_run(model.base if isinstance(model, Uninformed) else model)
+    return seconds_per_run * runs < CHEAP_SECONDS if work is None else work * runs < CHEAP_WORK
 
 
 def _nothing_to_schedule(model: Model, arguments: Mapping[str, Any] | None) -> bool:
@@ -186,7 +204,7 @@ def _run(model: Model, design: Design, running: Running) -> tuple[pd.DataFrame, 
     """The table of runs, the first runs' curves, and the seconds that a run takes."""
     names = [*design.columns, *model.outputs]
     values, traced, fastest, done = np.empty((len(names), len(design))), [], np.inf, 0
-    longest = span(model.description.disruption.horizon)[1] if hasattr(model, "description") else 1
+    longest = span(description.disruption.horizon)[1] if (description := _description(model)) else 1
     wanted = int(min(ROWS_LOOKED_AT, MOST_CURVE_CELLS / max(1, longest)))
     for piece in run_in_pieces(model, design, wanted, **running):
         values[:, done : done + len(piece.outputs)] = np.hstack([piece.scenarios, piece.outputs]).T

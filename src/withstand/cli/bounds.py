@@ -37,8 +37,10 @@ def bounds(
 
 
 def _show(result: "Bounds") -> None:
-    rows = ((row.x, f"{row.gap:.3f}", f"{row.spread:.3f}") for row in result.gaps.itertuples())
-    show_table(("Calibrated", "Gap, best to worst", "With random damage"), rows, 0)
+    titles = {"gap": "Gap, best to worst", "spread": "With random damage", "loss_gap": "In expected loss"}
+    gaps = result.gaps.set_index("x").filter(list(titles))
+    rows = ((x, *map("{:.3f}".format, values)) for x, *values in gaps.itertuples())
+    show_table(("Calibrated", *(titles[name] for name in gaps)), rows, 0)
     if result.x is None:
         show(f"The bounds do not agree. Collect data for {result.collect_next} next.\n")
         return

@@ -5,42 +5,82 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Bools, Floats, Ints
 from withstand.decisions.improvement import improved
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
+from withstand.sampling.space import generator
+from withstand.sampling.weighted import WeightedSample
 
 
 class Appraiser:
-    """Runs plans on one sample, and remembers the results."""
+    """Runs plans on one sample, and remembers the results.
 
-    def __init__(self, portfolio: Portfolio, scenarios: pd.DataFrame, output: str, running: Running) -> None:
-        self.portfolio, self.scenarios, self._output, self._running = portfolio, scenarios, output, running
-        self.runs = 0
-        self._known: dict[Plan, Floats] = {}
+    Hardening or speeding up an element does nothing in a scenario that spares it. Plans that differ only in such
+    investments share one run there, so that many more plans can be run on all scenarios.
+    """
+
+    def __init__(self, portfolio: Portfolio, sample: WeightedSample, output: str, running: Running) -> None:
+        self.portfolio, self.sample, self._output, self._running = portfolio, sample, output, running
         self._trials: dict[Plan, Trials] = {}
+        self.acts = self._where_each_acts()
+        """[investment, scenario]: whether buying it can make a difference."""
+        # A run is known by the sum of 64 random bits for its scenario and for each level that acts in it.
+        rng, levels = generator(0), max(map(len, portfolio.prices))
+        self._scenario_bits = rng.integers(2**64, size=len(sample), dtype=np.uint64)
+        self._level_bits = rng.integers(2**64, size=(len(portfolio.prices), levels), dtype=np.uint64)
+        self._keys, self._results = pd.Index(np.empty(0, np.uint64)), np.empty(0)
 
-    def runs_for(self, plans: Sequence[Plan], count: int) -> int:
-        return sum(max(0, count - len(self._known.get(plan, ()))) for plan in plans)
+    @property
+    def runs(self) -> int:
+        return len(self._results)
 
-    def values(self, plans: Sequence[Plan], count: int | None = None) -> Floats:
-        """[plan, scenario]: the output in the first `count` scenarios."""
-        count = min(count or len(self.scenarios), len(self.scenarios))
-        batches: dict[tuple[Plan, int], list[Plan]] = {}
-        for plan in dict.fromkeys(plans):
-            if (done := len(self._known.get(plan, ()))) < count:
-                batches.setdefault((self.portfolio.works(plan), done), []).append(plan)
-        for (works, done), batch in batches.items():
-            if works not in self._trials:
-                self._trials[works] = Trials(self.portfolio.model_with(works), self.scenarios, self._output, improved)
-            settings = np.array([self.portfolio.settings(plan) for plan in batch])
-            for plan, values in zip(
-                batch, self._trials[works].run(settings, self._running, range(done, count)), strict=True
-            ):
-                self._known[plan] = np.append(self._known.get(plan, ()), values)
-            self.runs += len(batch) * (count - done)
-        return np.array([self._known[plan][:count] for plan in plans])
+    def runs_for(self, plans: Sequence[Plan], rows: Ints | None = None) -> int:
+        return int((self._keys.get_indexer(pd.unique(self._keys_of(plans, rows).ravel())) < 0).sum())
+
+    def values(self, plans: Sequence[Plan], rows: Ints | None = None) -> Floats:
+        """[plan, scenario]: the output in all scenarios, or in some `rows` of them."""
+        rows = np.arange(len(self.sample)) if rows is None else rows
+        keys = self._keys_of(plans, rows).ravel()
+        new = np.flatnonzero(self._keys.get_indexer(keys) < 0)
+        new = new[~pd.Index(keys[new]).duplicated()]
+        which, scenario = np.divmod(new, len(rows))
+        batches: dict[Plan, list[int]] = {}
+        for index in np.unique(which).tolist():
+            batches.setdefault(self.portfolio.works(plans[index]), []).append(index)
+        results = np.empty(len(new))
+        for works, batch in batches.items():
+            own, settings = np.isin(which, batch), np.array([self.portfolio.settings(plans[index]) for index in batch])
+            results[own] = self._trials_with(works).run_pairs(
+                settings, np.searchsorted(batch, which[own]), rows[scenario[own]], self._running
+            )
+        if len(new):
+            self._keys, self._results = self._keys.append(pd.Index(keys[new])), np.append(self._results, results)
+        return self._results[self._keys.get_indexer(keys)].reshape(len(plans), len(rows))
+
+    def _trials_with(self, works: Plan) -> Trials:
+        if works not in self._trials:
+            model = self.portfolio.model_with(works)
+            self._trials[works] = Trials(model, self.sample.scenarios, self._output, improved)
+        return self._trials[works]
+
+    def _keys_of(self, plans: Sequence[Plan], rows: Ints | None) -> np.ndarray:
+        chosen = slice(None) if rows is None else rows
+        levels = np.array(plans, dtype=int).reshape(len(plans), len(self.acts))
+        bits = self._level_bits[np.arange(len(self.acts)), levels]
+        return np.asarray(bits @ self.acts[:, chosen].astype(np.uint64) + self._scenario_bits[chosen])
+
+    def _where_each_acts(self) -> Bools:
+        portfolio, harm = self.portfolio, self._trials_with(self.portfolio.nothing).harm
+        pairs = list(zip(portfolio.investments, portfolio.targets, strict=True))
+        enlarged = {name for investment, names in pairs if investment.add_capacity for name in names}
+        column = {part.name: index for index, part in enumerate(portfolio.model.parts)}
+        acts = np.ones((len(pairs), len(self.sample)), dtype=bool)
+        for index, (investment, names) in enumerate(pairs):
+            if (investment.harden or investment.speed_repair) and enlarged.isdisjoint(names):
+                acts[index] = harm[:, [column[name] for name in names]].any(axis=1)
+        return acts
 
 
 def features(portfolio: Portfolio, plans: Sequence[Plan]) -> Ints:

@@ -4,9 +4,12 @@ The x leading components keep their calibrated damage; the rest are held intact,
 Once the two distributions agree, nothing that happens to the rest can matter, provided that those two really are
 the best and the worst. They need not be: a destroyed user stops competing for supply. So the rest are also given
 random damage, and their calibrated damage, and x is accepted only when all four distributions agree.
+
+A backup that matters only in a rare disaster moves no probability by much, but may decide the expected loss. Where
+the model has rare scenarios, the four expected losses must therefore agree too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Unpack
@@ -14,23 +17,26 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.rare_scenarios import weighted_sample
 from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.analyses.variance import sobol
 from withstand.arrays import Floats, Ints
-from withstand.decisions.trials import Trials, main_output, scenarios_of
+from withstand.decisions.objectives import Objective, objective_for
+from withstand.decisions.trials import Trials, main_output
 from withstand.errors import InputError, collect_notices, listing, notify, unknown
 from withstand.model.damage import Damageable, Strike, damageable
 from withstand.model.protocol import Model
 from withstand.model.uninformed import SLOWEST_RATE, uninformed
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, generator
-from withstand.sensitivity.fixing import ks_distance
+from withstand.sampling.weighted import WeightedSample, weighted_distance, weighted_quantile
 from withstand.sensitivity.indices import ranked
 
 CASES = ("best", "worst", "random", "calibrated")
 BEST, WORST, RANDOM, CALIBRATED = range(len(CASES))
 FIRST_LOOKS = 16
+MOST_GROWTH = 8  # of the sample, so that every event is in it
 
 
 @dataclass(frozen=True)
@@ -62,18 +68,24 @@ class Bounds(Result):
     """The component without a calibration that keeps the bounds apart."""
     gaps: pd.DataFrame
     """Per x tried: the `gap` between best and worst, the `spread` of all four cases, and the share of
-    scenarios `outside` their bounds. Gap and spread are the largest differences in probability."""
+    scenarios `outside` their bounds. Gap and spread are the largest differences in probability. Where the
+    model has rare scenarios, `loss_gap` is the largest difference in expected loss, as a share of it."""
     distributions: pd.DataFrame
     """At the last x needed: a row per scenario and a column per case. A goal never met is infinite."""
     _uninformed: Any
+    weights: Floats | None = None
+    """The probability of each row of `distributions`. None if they are equally likely."""
 
     def _findings(self) -> dict[str, Any]:
         quantiles = {"median": 0.5, "p95": 0.95}
+        weights = np.ones(len(self.distributions)) if self.weights is None else self.weights
         return {
             **{key: getattr(self, key) for key in ("x", "important", "irrelevant", "collect_next", "ranking")},
             "gaps": self.gaps.to_dict("records"),
             "distributions": {
-                case: {key: np.quantile(values, share, method="inverted_cdf") for key, share in quantiles.items()}
+                case: {
+                    key: float(weighted_quantile(values.to_numpy(), weights, share)) for key, share in quantiles.items()
+                }
                 for case, values in self.distributions.items()
             },
         }
@@ -103,7 +115,8 @@ def bounds(
     output = main_output(exposed, output or next(iter(getattr(model, "never", {})), None))
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance:g}. Give a difference in probability, such as 0.05.")
-    scenarios, names = scenarios_of(exposed, n, seed), [part.name for part in exposed.parts]
+    sample, aim = _sample(exposed, n, seed), objective_for(exposed, output)
+    scenarios, names = sample.scenarios, [part.name for part in exposed.parts]
     with collect_notices() as notices:
         study = None
         if not ranking:
@@ -115,11 +128,14 @@ def bounds(
         unknown_parts = [name for name in order if not exposed.parts[names.index(name)].calibrated]
         place = np.array([len(names) if name in unknown_parts else order.index(name) for name in names])
         random = generator(seed).uniform(np.reshape([0, SLOWEST_RATE], (2, 1, 1)), 1, (2, len(scenarios), len(names)))
-        tried = _search(Trials(exposed, scenarios, output, _Holding(place, random)), len(names), tolerance, running)
-        gaps = pd.DataFrame(
-            [(x, *_compare(tried[x])) for x in sorted(tried)], columns=["x", "gap", "spread", "outside"]
-        )
-        x = next((int(row.x) for row in gaps.itertuples() if row.spread <= tolerance), None)
+
+        def agree(cases: Floats) -> bool:
+            found = _compare(cases, sample, aim)
+            return max(found["spread"], found.get("loss_gap", 0)) <= tolerance
+
+        tried = _search(Trials(exposed, scenarios, output, _Holding(place, random)), len(names), agree, running)
+        gaps = pd.DataFrame([{"x": x, **_compare(tried[x], sample, aim)} for x in sorted(tried)])
+        x = next((x for x in sorted(tried) if agree(tried[x])), None)
         _give_notices(gaps, x, unknown_parts)
     important = [name for name in order[: x or 0] if name not in unknown_parts]
     return Bounds(
@@ -135,7 +151,18 @@ def bounds(
         gaps=gaps,
         distributions=pd.DataFrame(tried[len(names) if x is None else x].T, columns=list(CASES)),
         _uninformed=study,
+        weights=None if sample.plain else sample.weights,
     )
+
+
+def _sample(model: Damageable, n: int, seed: int) -> WeightedSample:
+    """An enumeration is repeated, so that each of its scenarios meets several draws of the random damage."""
+    sample = weighted_sample(model, n, seed, MOST_GROWTH * n)
+    if sample.plain or not sample.exact:
+        return sample
+    copies = max(1, n // len(sample))
+    rows = np.repeat(np.arange(len(sample)), copies)
+    return WeightedSample(sample.scenarios.iloc[rows].reset_index(drop=True), sample.weights[rows] / copies, rows)
 
 
 def _ranked_outputs(model: Damageable, output: str) -> list[str]:
@@ -151,7 +178,7 @@ def _complete(ranking: Sequence[str], names: list[str]) -> list[str]:
     return list(dict.fromkeys([*ranking, *names]))
 
 
-def _search(trials: Trials, count: int, tolerance: float, running: Running) -> dict[int, Floats]:
+def _search(trials: Trials, count: int, agree: Callable[[Floats], bool], running: Running) -> dict[int, Floats]:
     """The four cases at evenly spaced x, then at each x of the stretch in which they first agree."""
     calibrated = trials.run(np.array([[0, CALIBRATED]]), running)
 
@@ -161,27 +188,29 @@ def _search(trials: Trials, count: int, tolerance: float, running: Running) -> d
 
     coarse = np.unique(np.linspace(0, count, FIRST_LOOKS + 1).round().astype(int)).tolist()
     tried = attempt(coarse)
-    first = next((index for index, x in enumerate(coarse) if _compare(tried[x])[1] <= tolerance), 0)
+    first = next((index for index, x in enumerate(coarse) if agree(tried[x])), 0)
     between = range(coarse[first - 1] + 1, coarse[first]) if first else ()
     return tried | (attempt(between) if between else {})
 
 
-def _compare(cases: Floats) -> tuple[float, float, float]:
+def _compare(cases: Floats, sample: WeightedSample, aim: Objective) -> dict[str, float]:
+    weights, losses = sample.weights, aim.losses(np.round(cases, 9)) @ sample.weights
     cases = np.where(np.isinf(cases), np.finfo(float).max / 4, np.round(cases, 9))
     low, high = cases[[BEST, WORST]].min(axis=0), cases[[BEST, WORST]].max(axis=0)
-    outside = ((cases < low) | (cases > high)).any(axis=0).mean()
-    return (
-        ks_distance(cases[BEST], cases[WORST]),
-        max(ks_distance(*pair) for pair in combinations(cases, 2)),
-        float(outside),
-    )
+    found = {
+        "gap": weighted_distance(cases[BEST], cases[WORST], weights, weights),
+        "spread": max(weighted_distance(one, other, weights, weights) for one, other in combinations(cases, 2)),
+        "outside": sample.mean(((cases < low) | (cases > high)).any(axis=0)),
+    }
+    return found if sample.plain else found | {"loss_gap": round(float(np.ptp(losses) / (losses.max() or 1)), 12)}
 
 
 def _give_notices(gaps: pd.DataFrame, x: int | None, uncalibrated: list[str]) -> None:
     last = gaps.iloc[-1] if x is None else gaps[gaps["x"] == x].iloc[0]
     if x is None:
+        apart = max(last["spread"], last.get("loss_gap", 0))
         notify(
-            f"The bounds stay {last['spread']:.0%} apart, because the model has no damage for {listing(uncalibrated)}. "
+            f"The bounds stay {apart:.0%} apart, because the model has no damage for {listing(uncalibrated)}. "
             f"'{uncalibrated[0]}' is the next one to collect data for."
         )
     if (worst := gaps.loc[gaps["outside"].idxmax()])["outside"] > 0:

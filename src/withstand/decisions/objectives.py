@@ -8,10 +8,12 @@ from withstand.arrays import Floats
 from withstand.errors import require_choice
 from withstand.metrics import PHASES
 from withstand.model.damage import Damageable
-from withstand.runs.summaries import mean_with_interval
+from withstand.sampling.weighted import WeightedSample, weighted_quantile
 
 OBJECTIVES = ("mean", "worst")
 TAIL = 0.1
+
+Interval = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -26,25 +28,46 @@ class Objective:
         """Resilience is wanted high; lack of it and times to a goal, low."""
         return 1 if self.output in PHASES else -1
 
-    def scores(self, values: Floats) -> Floats:
-        """Per scenario (the last axis), numbers whose mean is the objective, signed so that more is better.
+    @property
+    def share(self) -> float:
+        """The share of scenarios that count."""
+        return TAIL if self.worst else 1.0
+
+    def losses(self, values: Floats) -> Floats:
+        """How far each value falls short of full resilience, or of no lack and no time."""
+        return np.maximum((self.sign > 0) - self._signed(values), 0)
+
+    def scores(self, values: Floats, weights: Floats | None = None) -> Floats:
+        """Per scenario (the last axis), numbers whose weighted mean is the objective, signed so that more is better.
 
         For the worst tenth this is Rockafellar and Uryasev's form, so paired intervals work as for the mean.
         """
-        signed = self.sign * np.where(np.isinf(values), self.never, values)
+        signed = self._signed(values)
         if not self.worst:
             return signed
-        edge = np.quantile(signed, TAIL, axis=-1, keepdims=True, method="inverted_cdf")
+        edge = weighted_quantile(signed, np.ones(signed.shape[-1]) if weights is None else weights, TAIL)[..., None]
         return edge - np.maximum(edge - signed, 0) / TAIL
 
-    def value(self, values: Floats) -> tuple[float, float, float]:
+    def value(self, values: Floats, sample: WeightedSample, largest_loss: float) -> Interval:
         """The objective in the output's own sense, with its 95% interval."""
-        return exact_or_interval(self.sign * self.scores(values))
+        best = float(self.sign > 0)
+        mean, low, high = sample.interval(self.scores(values, sample.weights), (best - largest_loss / self.share, best))
+        if self.sign > 0:
+            return mean, max(low, min(mean, 0.0)), min(high, max(mean, 1.0))
+        return 0.0 - mean, max(0.0 - high, min(0.0 - mean, 0.0)), 0.0 - low
 
+    def margin(self, values: Floats, others: Floats, sample: WeightedSample, largest_loss: float) -> Interval:
+        """How far one plan is ahead of another on the same scenarios, with its 95% interval."""
+        ahead = self.scores(values, sample.weights) - self.scores(others, sample.weights)
+        return sample.interval(ahead, (-largest_loss / self.share, largest_loss / self.share))
 
-def exact_or_interval(values: Floats) -> tuple[float, float, float]:
-    """A single value comes from a model without factors, and has no sampling error."""
-    return mean_with_interval(values) if len(values) > 1 else (float(values[0]),) * 3
+    def largest_loss(self, values: Floats) -> float:
+        """What a scenario that was not drawn could lose. Where nothing limits that, the most that was seen."""
+        limit = 1.0 if self.sign > 0 else self.never if np.isfinite(self.never) else 0.0
+        return max(limit, float(self.losses(values).max())) or 1.0
+
+    def _signed(self, values: Floats) -> Floats:
+        return self.sign * np.where(np.isinf(values), self.never, values)
 
 
 def objective_for(model: Damageable, output: str, objective: str = "mean") -> Objective:

@@ -8,14 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.rare_scenarios import weighted_sample
 from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
-from withstand.decisions.objectives import Objective, exact_or_interval, objective_for
+from withstand.decisions.objectives import Objective, objective_for
 from withstand.decisions.portfolio import Plan, Portfolio
+from withstand.decisions.race import Race
 from withstand.decisions.search import affordable, best_plan
-from withstand.decisions.trials import scenarios_of
 from withstand.errors import InputError, collect_notices, notify, without_notices
 from withstand.model.damage import Damageable, damageable
 from withstand.model.protocol import Model
@@ -23,6 +24,7 @@ from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, generator
 
 FRONTIER = (0.1, 0.25, 0.5, 0.75, 1.0)
+SEARCH_SAMPLES = 8  # the search needs at least so many runs of each scenario
 EFFECT_OF_PHASE = {"mitigation": "harden", "recovery": "speed_repair"}
 
 
@@ -34,7 +36,9 @@ class Plans(Result):
     `low` to `high`; and the `margin` by which the optimised plan beats it, from `margin_low` to `margin_high`."""
     runs: int
     exhaustive: bool
-    """Whether every affordable plan was tried."""
+    """Whether every affordable plan was run on all scenarios, or on enough of them to show that it is no better."""
+    enumerated: bool = False
+    """Whether every possible scenario was run, so that the values are exact."""
 
     @property
     def investments(self) -> list[str]:
@@ -42,7 +46,8 @@ class Plans(Result):
         return list(self.table["investments"][self.table["method"] == "optimised"].iloc[-1])
 
     def _findings(self) -> dict[str, Any]:
-        return {"plans": self.table.to_dict("records"), "runs": self.runs, "exhaustive": self.exhaustive}
+        facts = {"runs": self.runs, "exhaustive": self.exhaustive} | ({"enumerated": True} if self.enumerated else {})
+        return {"plans": self.table.to_dict("records"), **facts}
 
     def _parts(self) -> Sequence[Any]:
         return [self]
@@ -63,17 +68,25 @@ def plan(
     """Choose among the model's investments, for one budget or, without one, for several up to their whole cost.
 
     `objective` is the "mean" of `output`, or the mean of its "worst" tenth. Candidates are compared on up to `n`
-    common scenarios, and the winners scored on `2 * n` fresh ones. Each budget takes at most `max_runs` runs.
+    common scenarios, and the winners scored on `2 * n` fresh ones. Rare events get more of them than
+    their probability, and finite choices are enumerated. Each budget takes at most `max_runs` runs.
     """
     target = damageable(model, "Planning")
     aim, portfolio = objective_for(target, output, objective), Portfolio(target)
     if budget is not None and not 0 <= budget < math.inf:
         raise InputError(f"the budget is {budget:g}. Give an amount of 0 or more.")
-    searched = Appraiser(portfolio, scenarios_of(target, n, seed), output, running)
-    fresh = Appraiser(portfolio, scenarios_of(target, 2 * n, seed + 1), output, running)
-    ranking_runs = 3 * len(searched.scenarios) + len(target.parts) + 33 * ranking.SCHEME_SCENARIOS
-    search_runs = max_runs - ranking_runs - 5 * len(fresh.scenarios)
-    if search_runs < 8 * len(searched.scenarios):
+    focus = {name for names in portfolio.targets for name in names}
+    sample = weighted_sample(target, n, seed, (max_runs - 3 * n - len(target.parts)) // (SEARCH_SAMPLES + 3), focus)
+    if not sample.exact and len(sample) > n:
+        sample = weighted_sample(target, n, seed, max_runs // (4 * SEARCH_SAMPLES), focus)
+    searched = fresh = Appraiser(portfolio, sample, output, running)
+    if not sample.exact:
+        fresh = Appraiser(
+            portfolio, weighted_sample(target, 2 * max(n, len(sample)), seed + 1, 0, focus), output, running
+        )
+    ranking_runs = ranking.runs_needed(target, n, sample)
+    search_runs = max_runs - ranking_runs - (0 if sample.exact else 5 * len(fresh.sample))
+    if search_runs < SEARCH_SAMPLES * len(sample):
         raise InputError(
             f"{max_runs:,} runs leave too few for a search on {n:,} scenarios. Raise max_runs, or lower n."
         )
@@ -81,17 +94,23 @@ def plan(
     with collect_notices() as notices:
         _say_if_too_little(portfolio, budgets[-1])
         with without_notices():
-            rankings = ranking.rank(target, n, seed=seed, **running)
+            rankings = ranking.element_rankings(target, n, sample, seed, running)
+        race = Race(searched, aim)
         rows, exhaustive, winner = [], True, portfolio.nothing
         for amount in budgets:
             rivals = {"none": portfolio.nothing} | {
                 m: _by_ranking(portfolio, rankings, m, amount) for m in ranking.METHODS
             }
             winner, complete = best_plan(
-                searched, aim, amount, [*rivals.values(), winner], search_runs, generator(seed)
+                race, amount, [*rivals.values(), winner], search_runs - len(sample), generator(seed)
             )
             rows += _scored(fresh, aim, amount, {"optimised": winner} | rivals)
             exhaustive &= complete
+        if not exhaustive and not race.even:
+            notify(
+                "A few scenarios decide this plan, and the runs did not reach to try every plan on all of them. "
+                "A better plan may exist. Raise --max-runs, or list fewer investments."
+            )
         if not any(winner) and any(affordable(portfolio, each, budgets[-1]) for each in rivals.values() if any(each)):
             notify(f"Nothing that this budget can buy improves '{output}', so the best plan is to spend nothing.")
     return Plans(
@@ -100,13 +119,14 @@ def plan(
             "budget": budget,
             "output": output,
             "objective": objective,
-            "n": len(searched.scenarios),
+            "n": len(sample),
             "seed": seed,
         },
         notices=notices,
         table=pd.DataFrame(rows),
-        runs=searched.runs + fresh.runs + ranking_runs,
+        runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs,
         exhaustive=exhaustive,
+        enumerated=sample.exact,
     )
 
 
@@ -116,9 +136,9 @@ def _say_if_too_little(portfolio: Portfolio, budget: float) -> None:
         notify(f"A budget of {budget:g} buys nothing: the cheapest investment, '{name}', costs {price:g}.")
 
 
-def _by_ranking(portfolio: Portfolio, rankings: ranking.Rankings, method: str, budget: float) -> Plan:
+def _by_ranking(portfolio: Portfolio, rankings: pd.DataFrame, method: str, budget: float) -> Plan:
     """Go down the ranking, buying the highest affordable level; spend what is left in file order."""
-    rows = rankings.table[rankings.table["method"] == method]
+    rows = rankings[rankings["method"] == method]
     rows = (
         rows.sort_values("score", ascending=False, kind="stable")
         if method == "total_resilience"
@@ -146,16 +166,18 @@ def _scored(fresh: Appraiser, aim: Objective, budget: float, plans: dict[str, Pl
             f"With the best plan the goal is never met in {never:,} of {values.shape[1]:,} runs; they count as "
             f"{aim.never:g}."
         )
-    scores = aim.scores(values)
+    sample, largest = fresh.sample, aim.largest_loss(values)
+    margins = [
+        (0.0, 0.0, 0.0) if chosen == plans["optimised"] else aim.margin(values[0], own, sample, largest)
+        for chosen, own in zip(plans.values(), values, strict=True)
+    ]
     return [
         {
             "method": method,
             "investments": fresh.portfolio.bought(chosen),
             "cost": fresh.portfolio.cost(chosen),
-            **dict(zip(("value", "low", "high"), aim.value(values[index]), strict=True)),
-            **dict(
-                zip(("margin", "margin_low", "margin_high"), exact_or_interval(scores[0] - scores[index]), strict=True)
-            ),
+            **dict(zip(("value", "low", "high"), aim.value(values[index], sample, largest), strict=True)),
+            **dict(zip(("margin", "margin_low", "margin_high"), margins[index], strict=True)),
             "budget": budget,
         }
         for index, (method, chosen) in enumerate(plans.items())

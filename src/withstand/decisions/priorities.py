@@ -3,21 +3,29 @@
 Unlike an index, a gain is not shared with elements that merely tend to be damaged in the same scenarios.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.rare_scenarios import needs_weights, rare_cells, weighted_sample
 from withstand.arrays import Floats, Ints
 from withstand.decisions.trials import Trials
+from withstand.errors import listing, notify
 from withstand.model.damage import Damageable, Strike
 from withstand.runs.runner import Running, run
-from withstand.runs.summaries import mean_with_interval
+from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.subsets import Subsets, stakes
+from withstand.sampling.weighted import WeightedSample, equally_weighted
 
 MOST_ELEMENTS = 12
 MOST_SCREENED = 1000
 SCREENING_RUNS = 8192
 RUNS_EACH = 256
+SHORTLIST = 48
+WEIGHTED_RUNS = 2048
+MOST_WEIGHTED_RUNS = 16_384
 ACTIONS = {"halve_damage": (0.5, 1.0), "double_repair_rate": (1.0, 2.0)}  # factors on the damage and on the rate
 
 
@@ -28,23 +36,25 @@ class Priorities:
 
 
 def find_priorities(
-    model: Damageable, scenarios: pd.DataFrame, totals: pd.Series, running: Running
+    model: Damageable, scenarios: pd.DataFrame, totals: pd.Series, running: Running, seed: int = DEFAULT_SEED
 ) -> Priorities | None:
-    """Where there are many elements, a few runs of each pick those that are measured in full."""
-    trials, before = Trials(model, scenarios, "total", _one_improved), totals.to_numpy()
-    parts = np.flatnonzero(trials.harm.any(axis=0))
-    if len(scenarios) < 2 or not len(parts):
+    """From the study's scenarios or, if the model has rare ones, from a weighted sample of its own."""
+    if needs_weights(model, WEIGHTED_RUNS):
+        sample = weighted_sample(model, WEIGHTED_RUNS, seed, max(len(scenarios), MOST_WEIGHTED_RUNS))
+        totals = run(model, sample.scenarios, **running)["total"]
+    elif len(scenarios) < 2:
         return None
-    if len(parts) > MOST_ELEMENTS:
-        losses = (1 - before) @ trials.harm[:, parts]
-        parts = parts[np.argsort(-losses, kind="stable")[:MOST_SCREENED]]
-        rough = _gains(trials, before, parts, "halve_damage", min(RUNS_EACH, SCREENING_RUNS // len(parts)), running)
-        parts = parts[np.argsort([-gains.mean() for gains in rough], kind="stable")[:MOST_ELEMENTS]]
-    rows = [
-        (action, model.parts[part].name, *mean_with_interval(gains))
-        for action in ACTIONS
-        for part, gains in zip(parts.tolist(), _gains(trials, before, parts, action, RUNS_EACH, running), strict=True)
-    ]
+    else:
+        sample = equally_weighted(scenarios)
+    gains = _Gains(model, sample, totals.to_numpy(), running)
+    if not len(gains.parts):
+        return None
+    if not sample.exact:
+        rare = {model.factors[index].element for index in rare_cells(model)}
+        spared = [model.parts[index].name for index in np.flatnonzero(~gains.hit.any(axis=0)).tolist()]
+        if missed := [name for name in spared if name in rare]:
+            notify(f"The priorities leave out {listing(missed, 4)}, as no scenario drawn damages them. Use `plan`.")
+    rows = [row for action in ACTIONS for row in gains.measured(action, gains.screened(action))]
     table = pd.DataFrame(rows, columns=["action", "element", "gain", "low", "high"])
     return Priorities(table.sort_values(["action", "gain"], ascending=False, kind="stable", ignore_index=True))
 
@@ -56,13 +66,61 @@ def _one_improved(strike: Strike, settings: Floats, rows: np.ndarray) -> Strike:
     return strike.scaled(kept, faster)
 
 
-def _gains(trials: Trials, before: Floats, parts: Ints, action: str, most: int, running: Running) -> list[Floats]:
-    """Per part, its gain in the first scenarios. Only those that damage it are run, up to `most` of them."""
-    hits = [np.flatnonzero(trials.harm[:, part]) for part in parts]
-    rows = [(row, part, *ACTIONS[action]) for part, own in zip(parts, hits, strict=True) for row in own[:most]]
-    after = run(trials, pd.DataFrame(rows, columns=["scenario", "part", "kept", "faster"], dtype=float), **running)
-    results = np.split(after["total"].to_numpy(), np.cumsum([len(own[:most]) for own in hits])[:-1])
-    gains = [np.zeros(own[most] if len(own) > most else len(before)) for own in hits]
-    for gain, own, result in zip(gains, hits, results, strict=True):
-        gain[own[:most]] = result - before[own[:most]]
-    return gains
+class _Gains:
+    """An element is only run in scenarios that damage it, as it gains nothing in the others."""
+
+    def __init__(self, model: Damageable, sample: WeightedSample, before: Floats, running: Running) -> None:
+        self._trials = Trials(model, sample.scenarios, "total", _one_improved)
+        self._sample, self._before, self._running = sample, before, running
+        self._losses, self.hit = np.maximum(1 - before, 0), self._trials.harm > 0
+        self.parts = np.flatnonzero(self.hit.any(axis=0))
+
+    def screened(self, action: str) -> Ints:
+        """The parts to measure in full. Ever fewer get ever more runs, in the scenarios that lose most."""
+        parts, weights = self.parts, self._sample.weights
+        if len(parts) > MOST_ELEMENTS:
+            at_stake = (weights * self._losses) @ self._trials.harm[:, parts]
+            parts = parts[np.argsort(-at_stake, kind="stable")[:MOST_SCREENED]]
+        for kept in (SHORTLIST, MOST_ELEMENTS):
+            if len(parts) > kept:
+                rough = self._from_subsets(action, parts, min(RUNS_EACH, SCREENING_RUNS // len(parts)))
+                parts = parts[np.argsort([-(gains @ weights) for gains in rough], kind="stable")[:kept]]
+        return parts
+
+    def measured(self, action: str, parts: Ints) -> list[tuple[str, str, float, float, float]]:
+        sample = self._sample
+        if sample.plain:
+            hits = [np.flatnonzero(self.hit[:, part]) for part in parts]
+            ends = [own[RUNS_EACH] if len(own) > RUNS_EACH else len(sample) for own in hits]
+            found = self._run(action, parts, [own[:RUNS_EACH] for own in hits])
+            gains = [each[:end] for each, end in zip(found, ends, strict=True)]
+        else:
+            gains = self._from_subsets(action, parts, len(sample) if sample.exact else 2 * RUNS_EACH)
+        rows = []
+        for part, own in zip(parts.tolist(), gains, strict=True):
+            used = equally_weighted(sample.scenarios[: len(own)]) if sample.plain else sample
+            hit = self.hit[:, part]
+            limits = min(0.0, own.min()), self._losses[hit].max() or 1.0
+            rows.append((action, self._trials.base.parts[part].name, *used.interval(own, limits, hit[: len(own)])))
+        return rows
+
+    def _from_subsets(self, action: str, parts: Ints, most: int) -> list[Floats]:
+        """Per part, its gains in up to `most` scenarios, scaled up to stand for the others too."""
+        chosen, chances = [], []
+        for part in parts:
+            hits = np.flatnonzero(self.hit[:, part])
+            subsets = Subsets(stakes(self._sample.weights[hits], self._losses[hits]))
+            chosen.append(hits[subsets.order[:most]])
+            chances.append(subsets.chances(most)[subsets.order[:most]])
+        gains = self._run(action, parts, chosen)
+        for own, rows, chance in zip(gains, chosen, chances, strict=True):
+            own[rows] /= chance
+        return gains
+
+    def _run(self, action: str, parts: Ints, chosen: Sequence[Ints]) -> list[Floats]:
+        """Per part, its gain in each scenario; 0 in those not chosen for it."""
+        settings = np.array([(part, *ACTIONS[action]) for part in parts])
+        which, rows = np.repeat(np.arange(len(parts)), list(map(len, chosen))), np.concatenate(chosen)
+        gains = np.zeros((len(parts), len(self._sample)))
+        gains[which, rows] = self._trials.run_pairs(settings, which, rows, self._running) - self._before[rows]
+        return list(gains)

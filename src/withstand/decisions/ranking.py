@@ -1,24 +1,27 @@
 """The three rankings of Liu et al. (2021, section 4.2), and their comparison by the improvement scheme."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.rare_scenarios import weighted_sample
 from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
 from withstand.decisions.criticality import criticality
 from withstand.decisions.factor_scheme import improve_by_factors
 from withstand.decisions.improvement import by_scheme, improved, unchanged
+from withstand.decisions.rare_delta import rare_deltas
 from withstand.decisions.trials import Trials, scenarios_of
 from withstand.errors import InputError, collect_notices, listing, notify
 from withstand.model.damage import Damageable, damageable
 from withstand.model.protocol import Model, one_scenario
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.given import plain_indices
 
 METHODS = ("phase_by_phase", "total_resilience", "likelihood_severity")
@@ -28,6 +31,7 @@ PACE_KEYS = ("recovery_rate", "repair_rate", "repair_time", "repair_draw", "repa
 MOST_DV = 10
 SCHEME_SCENARIOS = 256
 DEFAULT_RUNS = 4096
+NOTHING_FAILS = "nothing fails in this model, so there is nothing to rank. Add `failures`."
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -83,12 +87,12 @@ def rank(
     """
     target = damageable(model, "Ranking")
     if not any(part.calibrated for part in target.parts):
-        raise InputError("nothing fails in this model, so there is nothing to rank. Add `failures`.")
+        raise InputError(NOTHING_FAILS)
     with collect_notices() as notices:
         gains, traced = improve_by_factors(target, factor_rankings, values or {}) if factor_rankings else (None, None)
-        ranker = _Ranker(target, scenarios_of(target, n, seed), values or {}, running)
-        table = pd.concat([ranker.phase_by_phase(), ranker.on_total(), ranker.classical()], ignore_index=True)
-        improvement, curves = ranker.compare(table)
+        ranker = _Ranker(target, n, weighted_sample(target, n, seed, 2 * n), seed, values or {}, running)
+        table = ranker.all_methods()
+        improvement, curves = ranker.compare(table, weighted_sample(target, min(n, SCHEME_SCENARIOS), seed, n))
     return Rankings(
         model=target,
         settings={"n": len(ranker.sample), "seed": seed} | ({"values": dict(values)} if values else {}),
@@ -102,16 +106,47 @@ def rank(
     )
 
 
+def element_rankings(model: Damageable, n: int, weighted: WeightedSample, seed: int, running: Running) -> pd.DataFrame:
+    """The table of `rank`, without the comparison of the methods."""
+    if not any(part.calibrated for part in model.parts):
+        raise InputError(NOTHING_FAILS)
+    return _Ranker(model, n, weighted, seed, {}, running).all_methods()
+
+
+def runs_needed(model: Damageable, n: int, weighted: WeightedSample) -> int:
+    """By `element_rankings`."""
+    return 3 * (len(weighted) + (0 if weighted.plain else n)) + len(model.parts)
+
+
 def repair_ranking(model: Damageable, n: int, seed: int, running: Running) -> list[str]:
     """The order that `phase_by_phase` gives for recovery, without the runs that only the rest of `rank` needs."""
-    ranker = _Ranker(model, scenarios_of(model, n, seed), {}, running)
+    ranker = _Ranker(model, n, weighted_sample(model, n, seed), seed, {}, running)
     if not ranker.pace_factors:
         return list(ranker.criticality.sort_values("resilience", kind="stable").index)
     return _order(ranker.phase_by_phase(), METHODS[0], "recovery")
 
 
+class _Runs(NamedTuple):
+    damage: pd.DataFrame
+    paces: pd.DataFrame
+    """Each element's repair factor."""
+    effect: Floats
+
+
 class _Ranker:
-    def __init__(self, model: Damageable, sample: pd.DataFrame, values: Mapping[str, float], running: Running) -> None:
+    """Delta comes from an ordinary sample. A weighted one adds what is too rare to show in that."""
+
+    def __init__(
+        self,
+        model: Damageable,
+        n: int,
+        weighted: WeightedSample,
+        seed: int,
+        values: Mapping[str, float],
+        running: Running,
+    ) -> None:
+        sample = weighted.scenarios if weighted.plain else scenarios_of(model, n, seed)
+        self.values, self.weighted = values, replace(weighted, scenarios=weighted.scenarios.assign(**values))
         self.model, self.running, self.names = model, running, [part.name for part in model.parts]
         self.reference, self.sample = one_scenario(model.factors, values), sample.assign(**values)
         self.damage_factors = [f.name for f in model.factors if f.parameter in DAMAGE_KEYS and f.element]
@@ -131,33 +166,41 @@ class _Ranker:
                 f"No `probability` is given for {listing(absent, 4)}; the share of scenarios that damage each stands "
                 "in."
             )
-        observed = (self.model.strike(self.sample).harm > 0).mean(axis=0)
+        hit = self.model.strike(self.weighted.scenarios).harm > 0
+        observed = hit.mean(axis=0) if self.weighted.plain else np.minimum(self.weighted.weights @ hit, 1)
         return np.array(
             [seen if p.probability is None else p.probability for p, seen in zip(parts, observed, strict=True)]
         )
 
-    def _varying(self, factors: Sequence[str]) -> pd.DataFrame:
+    def _varying(self, sample: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
         held = {name: value for name, value in self.reference.iloc[0].items() if name not in factors}
         return (
-            pd.DataFrame({name: held.get(name, column) for name, column in self.sample.items()}, self.sample.index)
+            pd.DataFrame({name: held.get(name, column) for name, column in sample.items()}, sample.index)
             if self.has_typical
-            else self.sample
+            else sample
         )
 
-    def _run(self, factors: Sequence[str], output: str, settings: Floats) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
-        """Each element's damage and repair factor in a sample where `factors` vary, and the output."""
-        scenarios = self._varying(factors)
-        trials = Trials(self.model, scenarios, output, improved)
-        paces = pd.DataFrame({element: scenarios[name].to_numpy() for element, name in self.pace_factors.items()})
-        return (
-            pd.DataFrame(trials.harm, columns=self.names),
-            paces,
-            trials.run(settings[None], self.running)[0],
-        )
+    def _run(self, factors: Sequence[str], output: str, settings: Floats) -> list[_Runs]:
+        """With `factors` varying: in the ordinary sample, and in the weighted one if that differs."""
+        found = []
+        for sample in [self.sample] if self.weighted.plain else [self.sample, self.weighted.scenarios]:
+            scenarios = self._varying(sample, factors)
+            trials = Trials(self.model, scenarios, output, improved)
+            paces = pd.DataFrame({element: scenarios[name].to_numpy() for element, name in self.pace_factors.items()})
+            damage = pd.DataFrame(trials.harm, columns=self.names)
+            found.append(_Runs(damage, paces, trials.run(settings[None], self.running)[0]))
+        return found
 
-    def _ranked(self, method: str, phase: str, causes: pd.DataFrame, effect: Floats) -> pd.DataFrame:
+    def _ranked(self, method: str, phase: str, runs: list[_Runs]) -> pd.DataFrame:
         """By delta. Where that cannot tell elements apart, the one whose destruction costs more comes first."""
-        indices = plain_indices(causes, effect, "delta").set_index("factor").reindex(self.criticality.index)
+        causes = runs[0].damage if phase == "mitigation" else runs[0].paces
+        indices = plain_indices(causes, runs[0].effect, "delta").set_index("factor").reindex(self.criticality.index)
+        for damage, paces, effect in runs[1:]:
+            rare = rare_deltas(damage, None if phase == "mitigation" else paces, effect, self.weighted)
+            rare = rare.reindex(indices.index)
+            shown = indices["estimate"].where(indices["significant"].eq(True), 0.0).astype(float)
+            better = rare["estimate"] > shown
+            indices = pd.concat([indices[~better], rare[better]] if better.any() else [indices]).reindex(indices.index)
         rows = indices[["estimate", "low", "high"]].rename(columns={"estimate": "score"})
         rows = rows.assign(score=rows["score"].fillna(0.0), significant=indices["significant"].eq(True))
         if not rows["significant"].any():
@@ -172,27 +215,29 @@ class _Ranker:
         heading = pd.DataFrame({"method": method, "phase": phase, "rank": np.arange(1, len(rows) + 1)})
         return pd.concat([heading, ordered.reset_index()], axis=1)
 
+    def all_methods(self) -> pd.DataFrame:
+        return pd.concat([self.phase_by_phase(), self.on_total(), self.classical()], ignore_index=True)
+
     def phase_by_phase(self) -> pd.DataFrame:
-        damage, _, mitigation = self._run(self.damage_factors, "mitigation", unchanged(len(self.names)).ravel())
-        first = self._ranked(METHODS[0], "mitigation", damage, mitigation)
+        runs = self._run(self.damage_factors, "mitigation", unchanged(len(self.names)).ravel())
+        first = self._ranked(METHODS[0], "mitigation", runs)
         hardened = by_scheme(self.names, list(first["element"]), [], MOST_DV)
-        _, paces, recovery = self._run(list(self.pace_factors.values()), "recovery", hardened)
-        return pd.concat([first, self._ranked(METHODS[0], "recovery", paces, recovery)])
+        runs = self._run(list(self.pace_factors.values()), "recovery", hardened)
+        return pd.concat([first, self._ranked(METHODS[0], "recovery", runs)])
 
     def on_total(self) -> pd.DataFrame:
         both = [*self.damage_factors, *self.pace_factors.values()]
-        damage, paces, total = self._run(both, "total", unchanged(len(self.names)).ravel())
-        return pd.concat(
-            [self._ranked(METHODS[1], phase, x, total) for phase, x in zip(PHASES, (damage, paces), strict=True)]
-        )
+        runs = self._run(both, "total", unchanged(len(self.names)).ravel())
+        return pd.concat([self._ranked(METHODS[1], phase, runs) for phase in PHASES])
 
     def classical(self) -> pd.DataFrame:
         return pd.concat(
             [self._listed(METHODS[2], phase, self.criticality[["score"]].astype(float)) for phase in PHASES]
         )
 
-    def compare(self, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-        scenarios = self.reference if self.has_typical else self.sample[:SCHEME_SCENARIOS]
+    def compare(self, table: pd.DataFrame, sample: WeightedSample) -> tuple[pd.DataFrame, pd.DataFrame]:
+        scenarios = self.reference if self.has_typical else sample.scenarios.assign(**self.values)
+        weights = np.ones(1) if self.has_typical else sample.weights
         strike, rows, curves = self.model.strike(scenarios), [], {}
         for method in METHODS:
             for dv in range(MOST_DV + 1):
@@ -200,6 +245,6 @@ class _Ranker:
                     self.names, _order(table, method, "mitigation"), _order(table, method, "recovery"), dv
                 )
                 outputs, traced = self.model.trace(scenarios, improved(strike, settings[None]))
-                rows.append({"method": method, "dv": dv, **outputs[[*PHASES, "total"]].mean()})
-                curves[method if dv else "none"] = np.nanmean(traced, axis=0)
+                rows.append({"method": method, "dv": dv, **(weights @ outputs[[*PHASES, "total"]])})
+                curves[method if dv else "none"] = weights @ np.nan_to_num(traced) / (weights @ np.isfinite(traced))
         return pd.DataFrame(rows), pd.DataFrame(curves).rename_axis("step")

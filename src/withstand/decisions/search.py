@@ -2,8 +2,7 @@
 
 If there are few enough plans, all of them enter a race. Otherwise the entrants are found first: a quadratic
 model of the plans tried so far, which knows that two upgrades may help only together, picks the next to try among
-the neighbours of the best. In the race, plans run on ever more of the same scenarios, and drop out once they are
-clearly behind the leader.
+the neighbours of the best. A winner that the runs left in doubt then races the plans that are one exchange away.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,17 +12,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from withstand.arrays import Floats
-from withstand.decisions.appraisal import Appraiser, features
-from withstand.decisions.objectives import Objective
+from withstand.decisions.appraisal import features
 from withstand.decisions.portfolio import Plan, Portfolio
+from withstand.decisions.race import Race, best_first
 
 MOST_ENTRANTS = 4096
-FIRST_HEAT = 16
-CLEARLY_BEHIND = 3.5  # standard errors; strict, as there are many comparisons
 ROUNDS = 12
 FINALISTS = 96
 NEIGHBOURS = 4000
-SAME = 1e-9
+EXCHANGE_ROUNDS = 3
+EXCHANGE_SHARE = 0.25
 
 
 def affordable(portfolio: Portfolio, plan: Plan, budget: float) -> bool:
@@ -41,65 +39,58 @@ def every_plan(portfolio: Portfolio, budget: float) -> Iterator[Plan]:
 
 
 def best_plan(
-    appraiser: Appraiser,
-    objective: Objective,
-    budget: float,
-    rivals: Sequence[Plan],
-    runs: int,
-    rng: np.random.Generator,
+    race: Race, budget: float, rivals: Sequence[Plan], runs: int, rng: np.random.Generator
 ) -> tuple[Plan, bool]:
-    """The winner, within about `runs` runs, and whether every affordable plan took part."""
-    limit, sample = appraiser.runs + runs, len(appraiser.scenarios)
-    heat = min(sample, FIRST_HEAT * (2 if objective.worst else 1))
+    """The winner, within about `runs` runs, and whether every affordable plan was shown to be no better."""
+    appraiser, heat = race.appraiser, race.first_heat
+    limit = appraiser.runs + runs
     entrants = list(islice(every_plan(appraiser.portfolio, budget), MOST_ENTRANTS + 1))
-    complete = len(entrants) <= MOST_ENTRANTS and len(entrants) * heat <= 0.85 * runs
+    complete = len(entrants) <= MOST_ENTRANTS and appraiser.runs_for(entrants, race.rows(heat)) <= 0.85 * runs
+    if complete and not race.even and appraiser.runs_for(entrants) <= runs:
+        return race.winner(entrants, rivals, race.size, limit)
+    kept_back = 0 if race.even else int(EXCHANGE_SHARE * runs)
     if not complete:
-        heat = min(sample, max(4 * heat, sample // 32))
-        entrants = _explore(appraiser, objective, budget, rivals, heat, min(2000, int(0.6 * runs) // heat), rng)
-    return _race(appraiser, objective, entrants, rivals, heat, limit), complete
+        heat = min(race.size, max((4 if race.even else 2) * heat, race.size // 32))
+        entrants = _explore(race, budget, rivals, heat, min(2000, int(0.6 * (runs - kept_back)) // heat), rng)
+    winner, decided = race.winner(entrants, rivals, heat, limit - kept_back)
+    if (complete and decided) or race.even:
+        return winner, complete and decided
+    return _after_exchanges(race, winner, budget, limit), False
 
 
-def _race(
-    appraiser: Appraiser, objective: Objective, plans: list[Plan], rivals: Sequence[Plan], heat: int, limit: int
-) -> Plan:
-    """The rivals stay in to the end, so that the winner has beaten them on the whole sample."""
-    sample = len(appraiser.scenarios)
-    limit -= appraiser.runs_for(rivals, sample)
-    while heat < sample:
-        scores = objective.scores(appraiser.values(plans, heat))
-        order = _best_first(appraiser.portfolio, plans, scores.mean(axis=1))
-        behind = scores[order[0]] - scores
-        hopeful = behind.mean(axis=1) <= CLEARLY_BEHIND * behind.std(axis=1, ddof=1) / np.sqrt(heat) + SAME
-        heats_left = np.ceil(np.log2(sample / heat))
-        room = max(1, int((limit - appraiser.runs) / heats_left / heat))
-        plans, heat = [plans[index] for index in order if hopeful[index]][:room], min(2 * heat, sample)
-    plans = list(dict.fromkeys([*plans, *rivals]))
-    return plans[_best_first(appraiser.portfolio, plans, objective.scores(appraiser.values(plans)).mean(axis=1))[0]]
+def _after_exchanges(race: Race, winner: Plan, budget: float, limit: int) -> Plan:
+    """Give each investment that was left out another chance, on more scenarios than the first heat had."""
+    appraiser, heat = race.appraiser, min(race.size, 4 * race.first_heat)
+    for _ in range(EXCHANGE_ROUNDS):
+        nearby = list(islice(_exchanges(appraiser.portfolio, winner, budget), MOST_ENTRANTS))
+        while nearby and appraiser.runs_for(nearby, race.rows(heat)) > (limit - appraiser.runs) / 2:
+            nearby = nearby[: len(nearby) // 2]
+        before, (winner, _) = winner, race.winner([winner, *nearby], [winner], heat, limit)
+        if winner == before:
+            break
+    return winner
 
 
-def _best_first(portfolio: Portfolio, plans: Sequence[Plan], values: Floats) -> list[int]:
-    """Of plans that do equally well, the cheapest comes first."""
-    return np.lexsort(np.array([[portfolio.cost(plan) for plan in plans], -np.round(values / SAME)])).tolist()
+def _exchanges(portfolio: Portfolio, plan: Plan, budget: float) -> Iterator[Plan]:
+    """The affordable plans that buy one level more, or another level, and give up at most one investment."""
+    for smaller in (plan, *(_with(plan, index, 0) for index, level in enumerate(plan) if level)):
+        for index, prices in enumerate(portfolio.prices):
+            others = (_with(smaller, index, level) for level in range(len(prices)) if level != plan[index])
+            yield from (each for each in others if affordable(portfolio, each, budget))
 
 
 def _explore(
-    appraiser: Appraiser,
-    objective: Objective,
-    budget: float,
-    rivals: Sequence[Plan],
-    heat: int,
-    tries: int,
-    rng: np.random.Generator,
+    race: Race, budget: float, rivals: Sequence[Plan], heat: int, tries: int, rng: np.random.Generator
 ) -> list[Plan]:
-    portfolio = appraiser.portfolio
+    portfolio = race.appraiser.portfolio
     singles = (_with(portfolio.nothing, i, len(prices) - 1) for i, prices in enumerate(portfolio.prices))
     first = [*rivals, *(plan for plan in singles if affordable(portfolio, plan, budget))]
     first += [_filled(portfolio, portfolio.nothing, budget, rng) for _ in range(tries // 4)]
     plans = list(dict.fromkeys(first))[: max(len(rivals), tries // 2)]
     per_round = (tries - len(plans)) // ROUNDS
     for _ in range(ROUNDS + 1):
-        values = objective.scores(appraiser.values(plans, heat)).mean(axis=1)
-        leaders = [plans[index] for index in _best_first(portfolio, plans, values)]
+        values = race.values(plans, heat)
+        leaders = [plans[index] for index in best_first(portfolio, plans, values)]
         nearby = (
             _neighbour(portfolio, leaders[int(rng.exponential(3)) % len(leaders)], budget, rng)
             for _ in range(NEIGHBOURS)

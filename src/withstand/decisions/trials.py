@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
+from withstand.arrays import Floats, Ints
 from withstand.errors import require_choice
 from withstand.model.damage import Damageable, Strike
 from withstand.model.design import Design
@@ -58,22 +58,25 @@ class Trials:
         outputs = self.base.trace(self.scenarios.iloc[rows], strike).outputs
         return outputs[list(self.outputs)].set_axis(scenarios.index)
 
-    def run(self, settings: Floats, running: Running, rows: range | None = None) -> Floats:
-        """[alteration, scenario]: the output of all scenarios, or some `rows` of them, under each row of settings."""
-        first, size = (rows.start, len(rows)) if rows else (0, len(self.scenarios))
+    def run(self, settings: Floats, running: Running) -> Floats:
+        """[alteration, scenario]: the output of all scenarios under each row of settings."""
+        size = len(self.scenarios)
+        return self.run_pairs(settings, *np.divmod(np.arange(len(settings) * size), size), running).reshape(-1, size)
+
+    def run_pairs(self, settings: Floats, alterations: Ints, scenarios: Ints, running: Running) -> Floats:
+        """The output of each listed scenario under the row of settings listed with it."""
 
         def start() -> Callable[[int], Floats]:
             done = 0
 
             def take(count: int) -> Floats:
                 nonlocal done
-                alteration, scenario = np.divmod(done + np.arange(count), size)
-                done += count
-                return np.column_stack([first + scenario, settings[alteration]]).astype(float)
+                rows, done = slice(done, done + count), done + count
+                return np.column_stack([scenarios[rows], settings[alterations[rows]]]).astype(float)
 
             return take
 
-        design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(settings) * size, start)
+        design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(scenarios), start)
         pieces = [(piece.outputs.to_numpy()[:, 0], piece.seconds) for piece in run_in_pieces(self, design, **running)]
         self.seconds_per_run = min(seconds / len(values) for values, seconds in pieces)
-        return np.concatenate([values for values, _ in pieces]).reshape(len(settings), size)
+        return np.concatenate([values for values, _ in pieces])

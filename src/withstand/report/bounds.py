@@ -21,7 +21,8 @@ def _bounds(result: Bounds, context: Context) -> list[Section]:
     else:
         answer = (
             f"For {subject}, at most {len(result.important)} of {len(result.ranking)} components matter. Whether the "
-            f"other {len(result.irrelevant)} are intact or destroyed changes no probability by over {tolerance:.0%}."
+            f"other {len(result.irrelevant)} are intact or destroyed changes no probability"
+            f"{'' if result.weights is None else ', nor the expected loss,'} by over {100 * tolerance:g}%."
         )
     rows = [
         (str(place), name, "" if result.x is None else "important" if name in result.important else "irrelevant")
@@ -57,12 +58,16 @@ def _ranking(result: Bounds, context: Context) -> list[Section]:
 def _gap_and_distributions(result: Bounds, context: Context) -> Figure:
     figure, (left, right) = panels(2, 3.3)
     gaps, cases = result.gaps, result.distributions
+    weights = np.full(len(cases), 1 / len(cases)) if result.weights is None else result.weights
     keys = {
         "Gap between best and worst": left.plot(gaps["x"], gaps["gap"], ".-", color=INK)[0],
         "With random and calibrated damage": left.plot(gaps["x"], gaps["spread"], ":", color=GREY)[0],
     }
+    if "loss_gap" in gaps:
+        (keys["In expected loss"],) = left.plot(gaps["x"], gaps["loss_gap"], "-.", color=GREY, linewidth=1)
     left.axhline(result.settings["tolerance"], color=GREY, linestyle="--", linewidth=0.8)
-    left.set(xlabel="Calibrated components, x", ylabel="Largest difference in probability", ylim=(0, 1.03))
+    measure = "Largest difference" if "loss_gap" in gaps else "Largest difference in probability"
+    left.set(xlabel="Calibrated components, x", ylabel=measure, ylim=(0, 1.03))
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
     styles = {
         "best": ("Rest intact", BLUE, "-", 2.5),
@@ -70,8 +75,8 @@ def _gap_and_distributions(result: Bounds, context: Context) -> Figure:
         "calibrated": ("All calibrated", INK, "--", 0.9),
     }
     for case, (label, colour, dashes, width) in styles.items():
-        values = np.sort(cases[case].to_numpy())
-        shares = np.arange(1, len(values) + 1) / len(values)
+        order = np.argsort(cases[case].to_numpy())
+        values, shares = cases[case].to_numpy()[order], np.cumsum(weights[order])
         (keys[label],) = right.step(
             np.append(values[0], values), np.append(0, shares), dashes, where="post", color=colour, linewidth=width
         )
@@ -88,5 +93,5 @@ def _gap_and_distributions(result: Bounds, context: Context) -> Figure:
     )
     for axes in (left, right):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend(figure, keys, columns=5)
+    legend(figure, keys, columns=3 if "loss_gap" in gaps else 5)
     return figure

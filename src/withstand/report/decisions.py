@@ -26,7 +26,10 @@ def _priorities(result: Priorities, context: Context) -> list[Section]:
         "Each bar is the mean service won back, in percentage points, by improving one element and leaving the rest "
         "as they are; the line is its 95% interval. Costs are not counted."
     )
-    wanted = {"halve_damage": ("Harden", Plans), "double_repair_rate": ("Repair", Schedule)}
+    wanted: dict[str, tuple[str, type]] = {
+        "halve_damage": ("Harden", Plans),
+        "double_repair_rate": ("Repair", Schedule),
+    }
     answers = [
         _first_choice(verb, ACTION_TITLES[action].lower(), result.table[result.table["action"] == action])
         for action, (verb, better) in wanted.items()
@@ -42,14 +45,14 @@ def _first_choice(verb: str, action: str, rows: pd.DataFrame) -> str:
         return ""
     close, clear = list(others["element"][others["high"] >= best["low"]]), list(others["element"][others["low"] > 0])
     then = f" {in_words(close[:3])} may do as well." if close else f" Next: {in_words(clear[:2])}." if clear else ""
-    gain = interval(100 * best["low"], 100 * best["high"], "{:.2g}".format)
+    gain = interval(100 * best["low"], 100 * best["high"], "{:.2g}".format) if best["low"] < best["high"] else "exact"
     return (
         f"{verb} {best['element']} first: {action} wins back {100 * best['gain']:.2g} percentage points ({gain}).{then}"
     )
 
 
 def _gain_bars(result: Priorities) -> Figure:
-    count = result.table["element"].nunique()
+    count = result.table["action"].value_counts().max()
     figure, grid = panels(2, 0.9 + 0.21 * max(count, 3), sharex=True)
     for axes, (action, title) in zip(grid, ACTION_TITLES.items(), strict=True):
         rows, places = result.table[result.table["action"] == action], np.arange(count)
@@ -151,14 +154,17 @@ def _plans(result: Plans, context: Context) -> list[Section]:
         for r in table.itertuples()
     ]
     reading = (
-        f"Each mark is a plan, with the 95% interval of its {subject} on scenarios that played no part in choosing it."
+        f"Each mark is a plan, with its exact {subject}: every possible scenario was run."
+        if result.enumerated
+        else f"Each mark is a plan, with the 95% interval of its {subject} on scenarios that played no part in "
+        "choosing it."
     )
     several = table["budget"].nunique() > 1
     blocks: list[str | Plot | Table] = [
         Plot("plans", reading, partial(_value_against_cost, result, context)),
         Table("The plans", ("Budget", "Chosen by", "Buys", "Cost", "Value", "95% interval"), rows, 3, folded=several),
-        f"The search took {result.runs:,} runs and tried "
-        f"{'every affordable plan' if result.exhaustive else 'the most promising plans'}.",
+        f"The search took {result.runs:,} runs and "
+        f"{'ruled out every other affordable plan' if result.exhaustive else 'followed the most promising plans'}.",
     ]
     spending = table[(table["method"] == "optimised") & table["investments"].map(bool)]
     budgets = list(spending.drop_duplicates("cost")["budget"]) or [table["budget"].max()]
@@ -176,10 +182,12 @@ def _best_plan(plans: pd.DataFrame, subject: str) -> str:
         return f"With a budget of {best['budget']:g}, no investment improves {subject}."
     show = resolving(best["high"] - best["low"])
     ahead = f"better by {rival['margin']:.2g} than" if rival["margin_low"] > 0 else "not measurably different from"
+    exact = best["low"] == best["high"]
+    doubt = "over all possible scenarios" if exact else f"95% interval {interval(best['low'], best['high'], show)}"
     return (
         f"With a budget of {best['budget']:g}, choose: {listing(best['investments'], 10)}. That takes {subject} from "
         f"{show(nothing['value'])} to {show(best['value'])} "
-        f"(95% interval {interval(best['low'], best['high'], show)}), "
+        f"({doubt}), "
         f"which is {ahead} the best plan that a ranking would buy."
     )
 

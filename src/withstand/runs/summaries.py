@@ -9,9 +9,9 @@ import pandas as pd
 from withstand.arrays import Floats
 from withstand.metrics import PHASES
 from withstand.model.protocol import Model
+from withstand.sampling.weighted import Z95, equally_weighted
 
 PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
-Z95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,16 @@ class Outcomes:
     values: pd.DataFrame
     never_met: Mapping[str, float] = field(default_factory=dict)
     """For times to a goal, the share of runs that never meet it. `values` counts those as the last step."""
+    allow_for_unseen: bool = False
+    """Whether the intervals of resilience allow for scenarios that were not drawn, where few runs differ."""
 
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
         summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
-        for facts in (summary[name] for name in PHASES if set(PHASES) <= set(summary)):
+        for name in PHASES if set(PHASES) <= set(summary) else ():
+            facts, values = summary[name], self.values[name].to_numpy(dtype=float)
+            if self.allow_for_unseen and len(values) > 1:
+                _, facts["low"], facts["high"] = equally_weighted(self.values).interval(values, (0, 1))
             facts |= {
                 key: float(np.clip(facts[key], min(0, facts["min"]), max(1, facts["max"]))) for key in ("low", "high")
             }
