@@ -15,8 +15,9 @@ test: .venv/.installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
 
+# Old packages use what their own, newest dependencies have since deprecated.
 test-oldest: $(OLDEST)/.installed
-	$(OLDEST)/bin/python -m pytest -q -n 2
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/python -m pytest -q -n 2 -W ignore::DeprecationWarning
 
 bench: .venv/.installed-dev $(PEER)/.installed
 	$(BIN)/python -m pip install -q -e ".[bench]"
