@@ -1,6 +1,6 @@
 """The numbers of some scenarios, as the arrays that the solvers read."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from withstand.model.damage import Strike
 from withstand.model.factors import Draws
 from withstand.model.failures import EVENT
 from withstand.model.hazard import hazard_damage, rate_from_time
-from withstand.model.network import User
+from withstand.model.network import Buffer
 from withstand.model.network_factors import exposures
 from withstand.model.quantities import Quantity, peak
 
@@ -38,7 +38,7 @@ class Batch(NamedTuple):
 
 def intact_batch(layout: Layout, draws: Draws) -> Batch:
     """The scenarios before the failure, with empty links."""
-    users = list(layout.network.of_kind(User).values())
+    users = layout.user_nodes
     weight = draws.matrix([user.weight for user in users])
     if layout.network.performance == "delivered":  # the file's weights apply to the file's units
         weight /= [layout.activities[user].worth for user in layout.users]
@@ -62,8 +62,13 @@ def _nominal(layout: Layout, draws: Draws) -> Floats:
     values = draws.matrix([value for series in layout.series for value in series.values.profile])
     scales = draws.matrix([series.values.scale for series in layout.series])
     worths = np.repeat([series.worth for series in layout.series], lengths)
-    extras = np.repeat([layout.network.extra_capacity.get(series.element, 0.0) for series in layout.series], lengths)
-    return np.ascontiguousarray((values * np.repeat(scales, lengths, axis=1) + extras) * worths)
+    amounts = values * np.repeat(scales, lengths, axis=1)
+    if extra := layout.network.extra_capacity:
+        # What is added follows the profile: more solar panels give nothing at night.
+        peaks = np.repeat(np.maximum.reduceat(values, np.cumsum([0, *lengths[:-1]]), axis=1), lengths, axis=1)
+        shape = np.divide(values, peaks, out=np.ones_like(values), where=(peaks > 0) & np.isfinite(peaks))
+        amounts += shape * np.repeat([extra.get(series.element, 0.0) for series in layout.series], lengths)
+    return np.ascontiguousarray(amounts * worths)
 
 
 def _stock_slot(layout: Layout, buffer: int) -> int:
@@ -74,8 +79,11 @@ def _initial_stock(layout: Layout, draws: Draws) -> Floats:
     arrivals = np.zeros((len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth)))
     for buffer in layout.buffers:
         activity = layout.activities[buffer]
-        initial = layout.network.nodes[activity.element].initial  # type: ignore[union-attr]
-        arrivals[:, 0, _stock_slot(layout, buffer)] = draws(initial) * activity.worth
+        node = cast(Buffer, layout.network.nodes[activity.element])
+        initial, storage = draws(node.initial), draws(node.storage)
+        filled = np.divide(initial, storage, out=np.zeros_like(initial), where=storage > 0)
+        added = filled * layout.network.extra_capacity.get(activity.element, 0.0)  # as full as the old storage
+        arrivals[:, 0, _stock_slot(layout, buffer)] = (initial + added) * activity.worth
     return arrivals
 
 

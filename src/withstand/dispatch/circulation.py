@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.arrays import Ints
+from withstand.dispatch.layout import Role
 from withstand.dispatch.program import NOWHERE, Program
 from withstand.dispatch.tree import ROOT, Graph, new_graph
 
@@ -70,7 +71,9 @@ def _changing_columns(program: Program) -> set[int]:
         layout.series_of[name] for name in (*layout.network.disruption.failures, *switched) if name in layout.series_of
     }
     profiled = {index for index, series in enumerate(layout.series) if len(series.values.profile) > 1}
-    return failing | profiled | set(layout.arrival_column.values())
+    reserved = [*layout.reserves, *(reserve - 1 for reserve in layout.reserves), *layout.having(Role.ADMIT)]
+    by_needs = {layout.limit_column(layout.activities[index]) for index in reserved}
+    return failing | profiled | by_needs | set(layout.arrival_column.values())
 
 
 def _useful_arcs(program: Program) -> list[_Arc]:

@@ -80,9 +80,9 @@ class Engine:
 
     def reward_range(self) -> float:
         """The greatest reward for service over the least, with every factor at its mean."""
-        pricing = new_pricing(steady_program(self.layout))
-        price_service(pricing, self.steady.table.ravel(), intact_batch(self.layout, self._means).priority[0])
-        return float(pricing.reward.max() / pricing.reward[pricing.reward > 0].min(initial=np.inf))
+        pricing, batch = new_pricing(steady_program(self.layout)), intact_batch(self.layout, self._means)
+        price_service(pricing, self.steady.table.ravel(), batch.priority[0], batch.weight[0])
+        return float(pricing.value.max() / pricing.value[pricing.value > 0].min(initial=np.inf))
 
     def _new_solver(self, program: Program, typical: Batch) -> Solver:
         if self.solver == "flow":

@@ -13,10 +13,10 @@ from withstand.compiled import inlined, kernel
 from withstand.dispatch import simplex
 from withstand.dispatch.batch import Batch
 from withstand.dispatch.circulation import circulation
-from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
-from withstand.dispatch.gates import Gates, refuse_deliveries, shut_the_starved
+from withstand.dispatch.costs import Pricing, new_pricing, own_pricing, price_service, rewarded_columns, tie_costs
 from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.program import NOWHERE, Program
+from withstand.dispatch.reservations import Needs, Search, add_reserves, conclude, new_needs, new_search, revise
 from withstand.dispatch.simplex import Basis, Flows
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
 from withstand.dispatch.timeline import Timeline, apply_step, fill_table, first_whole_step, new_timeline
@@ -52,6 +52,7 @@ class Workspace(NamedTuple):
     flows: Flows
     pricing: Pricing
     levels: Floats
+    search: Search
 
 
 class FlowSolver:
@@ -60,14 +61,13 @@ class FlowSolver:
         graph, cost, cells, varying, arc_of = circulation(program, costs.ties)
         idle = len(cost) - 1
 
-        def arcs(activities: list[int], steps: int) -> Ints:
-            columns = program.columns(activities, steps)
+        def arcs(columns: Ints) -> Ints:
             return np.where(columns == NOWHERE, idle, arc_of[columns]).astype(np.uint32, order="C")
 
-        service_arc = arcs(layout.users, program.steps).ravel()
-        demands = [layout.series[layout.series_of[layout.activities[u].element]] for u in layout.users]
-        self._program, self._timeline = program, new_timeline(layout, program.cyclic)
-        self._pricing = new_pricing(program)
+        service_arc = arcs(rewarded_columns(program))
+        demands = [layout.series[column] for column in layout.demand_columns]
+        self._program, self._timeline = program, new_timeline(layout)
+        self._pricing, self._needs = new_pricing(program), new_needs(program, self._timeline.gates, whole_numbers=True)
         self._plan = Plan(
             graph=graph,
             lookahead=program.steps,
@@ -79,27 +79,32 @@ class FlowSolver:
             reward_unit=costs.unit,
             prices_vary=any(len(series.values.profile) > 1 for series in demands),
             memoryless=not (layout.arrival_depth or layout.has_profiles),
-            level_arc=arcs(list(range(len(layout.activities))), applied_steps(program)),
-            needed=np.union1d(self._timeline.delayed, self._timeline.users),
+            level_arc=arcs(program.columns(list(range(len(layout.activities))), applied_steps(program))),
+            needed=np.unique([*self._timeline.delayed, *layout.users, *layout.reserves]).astype(np.uint32),
         )
         self._start = simplex.new_basis(graph, cost)
         self._start = self._run(typical, record=False, reprice=True)[1].basis
 
     def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
-        return self._run(batch, record, _prices_are_uncertain(self._program.layout))[0]
+        layout = self._program.layout
+        # The search for reservations weighs service in each scenario's own whole numbers.
+        return self._run(batch, record, bool(layout.reserves) or _prices_are_uncertain(layout))[0]
 
     def _run(self, batch: Batch, record: bool, reprice: bool) -> tuple[Outcome, Workspace]:
-        plan, pricing = self._plan, self._pricing
+        plan = self._plan
         outcome = new_outcome(self._program, batch, record)
         work = Workspace(
             simplex.blank_like(self._start),
             simplex.new_flows(plan.graph),
-            pricing._replace(order=pricing.order.copy(), reward=pricing.reward.copy()),
+            own_pricing(self._pricing),
             np.zeros(plan.level_arc.shape[1]),
+            new_search(self._program, self._needs),
         )
         scale = plan.ceiling / 2.0 ** np.ceil(np.log2(np.maximum(most_flow(self._program, batch), 1e-100)) + 1e-3)
         counted, flat = _in_whole_numbers(batch, scale), outcome.table.reshape(-1)
-        scenario, step = _dispatch(plan, self._timeline, self._start, counted, reprice, work, outcome, flat)
+        scenario, step = _dispatch(
+            plan, self._timeline, self._needs, self._start, counted, reprice, work, outcome, flat
+        )
         if scenario != NOWHERE:
             raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
         return outcome._replace(levels=outcome.levels / scale[:, None, None], table=outcome.table / scale[-1]), work
@@ -128,10 +133,9 @@ def most_flow(program: Program, batch: Batch) -> Floats:
 
 
 def _prices_are_uncertain(layout: Layout) -> bool:
-    for user in layout.users:
-        name = layout.activities[user].element
-        node, demand = layout.network.nodes[name], layout.series[layout.series_of[name]].values
-        numbers = (node.weight, node.priority, demand.scale, *demand.profile)  # type: ignore[union-attr]
+    for node, column in zip(layout.user_nodes, layout.demand_columns, strict=True):
+        demand = layout.series[column].values
+        numbers = (node.weight, node.priority, demand.scale, *demand.profile)
         if any(isinstance(number, Uncertain) for number in numbers):
             return True
     return False
@@ -141,6 +145,7 @@ def _prices_are_uncertain(layout: Layout) -> bool:
 def _dispatch(
     plan: Plan,
     timeline: Timeline,
+    needs: Needs,
     start: Basis,
     batch: Batch,
     reprice: bool,
@@ -149,56 +154,68 @@ def _dispatch(
     flat_table: Floats,
 ) -> tuple[int, int]:
     """Run every scenario. Returns the scenario and step of a failed solve, or NOWHERE twice."""
-    skips = plan.memoryless and outcome.levels.shape[1] == 0
+    records = outcome.levels.shape[1] > 0
+    skips = plan.memoryless and not records
     for scenario in range(len(batch.steps)):
         steps = solved = batch.steps[scenario]
         if skips:
             solved = int(min(steps, first_whole_step(batch, scenario) + 1))
-        fill_table(timeline, batch, scenario, solved + plan.lookahead, outcome.table, outcome.status)
+        fill_table(timeline, batch, scenario, solved + plan.lookahead, outcome.table, outcome.nodes)
         simplex.restart(plan.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
         for step in range(steps):
-            if step >= solved or (skips and step and _repeats(outcome, step, timeline.gates)):
+            if step >= solved or (skips and step and _repeats(outcome, step)):
                 outcome.performance[scenario, step] = outcome.performance[scenario, step - 1]
                 continue
             limits = flat_table[step * timeline.width :]
             simplex.advance(work.flows, plan.varying)
             if plan.prices_vary or (reprice and step == 0):
-                _update_costs(plan, work, limits, batch.priority[scenario])
-            if not _solve_step(plan, timeline.gates, work, limits, outcome.status[step], step == 0):
-                return scenario, step
+                _update_costs(plan, work, limits, batch.priority[scenario], weight)
+            again = True
+            while again:
+                if not _solve(plan, work, limits, step == 0):
+                    return scenario, step
+                again = len(needs.user) > 0 and _revise(plan, needs, work, outcome, step)
+            if len(needs.user):
+                add_reserves(needs, work.levels)
+                conclude(work.search, outcome.table, outcome.nodes, step, records)
             outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
-            if outcome.levels.shape[1]:
-                _record(plan, work, outcome.levels[scenario, step:])
+            if records:
+                _record(plan, needs, work, outcome.levels[scenario, step:])
     return NOWHERE, NOWHERE
 
 
 @inlined
-def _repeats(outcome: Outcome, step: int, gates: Gates) -> bool:
-    """Whether a step has the limits of the one before. Those that starvation has altered since prove nothing."""
-    same = not gates.watches_service
+def _repeats(outcome: Outcome, step: int) -> bool:
+    """Whether a step has the limits of the one before, and its nodes the same status."""
+    same = True
     for column in range(outcome.table.shape[1]):
         same &= outcome.table[step, column] == outcome.table[step - 1, column]
+    for gate in range(outcome.nodes.status.shape[1]):
+        same &= outcome.nodes.status[step, gate] == outcome.nodes.status[step - 1, gate]
     return same
 
 
 @inlined
-def _solve_step(plan: Plan, gates: Gates, work: Workspace, limits: Floats, status: Ints, first: bool) -> bool:
-    if len(gates.receivers):
-        refuse_deliveries(gates, status, limits)
-    while True:
-        _update_bounds(plan, work, limits, first)
-        if not simplex.optimise(plan.graph, work.basis, work.flows):
-            return False
-        for activity in plan.needed:
-            work.levels[activity] = simplex.flow(work.basis, work.flows, plan.level_arc[0, activity])
-        if not (gates.watches_service and shut_the_starved(gates, status, limits, work.levels)):
-            return True
+def _solve(plan: Plan, work: Workspace, limits: Floats, first: bool) -> bool:
+    _update_bounds(plan, work, limits, first)
+    if not simplex.optimise(plan.graph, work.basis, work.flows):
+        return False
+    for activity in plan.needed:
+        work.levels[activity] = simplex.flow(work.basis, work.flows, plan.level_arc[0, activity])
+    return True
 
 
 @inlined
-def _update_costs(plan: Plan, work: Workspace, limits: Floats, priority: Floats) -> None:
-    price_service(work.pricing, limits, priority)
+def _revise(plan: Plan, needs: Needs, work: Workspace, outcome: Outcome, step: int) -> bool:
+    for slot, arc in enumerate(plan.service_arc):
+        work.search.served[slot] = simplex.flow(work.basis, work.flows, arc)
+    return revise(needs, work.search, work.pricing.value, outcome.table, outcome.nodes, step)
+
+
+@inlined
+def _update_costs(plan: Plan, work: Workspace, limits: Floats, priority: Floats, weight: Floats) -> None:
+    price_service(work.pricing, limits, priority, weight)
     for slot, arc in enumerate(plan.service_arc):
         work.basis.cost[arc] = plan.service_cost[slot] - int(work.pricing.reward[slot]) * plan.reward_unit
     work.basis.cost[-1] = 0  # the idle arc, which stands in for users that nothing reaches
@@ -213,8 +230,9 @@ def _update_bounds(plan: Plan, work: Workspace, limits: Floats, first: bool) -> 
 
 
 @inlined
-def _record(plan: Plan, work: Workspace, levels: Floats) -> None:
+def _record(plan: Plan, needs: Needs, work: Workspace, levels: Floats) -> None:
     for step in range(plan.level_arc.shape[0]):
         for activity in range(plan.level_arc.shape[1]):
             arc = plan.level_arc[step, activity]
             levels[step, activity] = simplex.flow(work.basis, work.flows, arc)
+        add_reserves(needs, levels[step])

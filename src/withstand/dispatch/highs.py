@@ -13,11 +13,11 @@ import numpy as np
 
 from withstand.arrays import Floats, Ints
 from withstand.dispatch.batch import Batch
-from withstand.dispatch.costs import Pricing, new_pricing, price_service, tie_costs
-from withstand.dispatch.gates import refuse_deliveries, shut_the_starved
+from withstand.dispatch.costs import Pricing, new_pricing, own_pricing, price_service, rewarded_columns, tie_costs
 from withstand.dispatch.kirchhoff import Kirchhoff
 from withstand.dispatch.layout import Term
 from withstand.dispatch.program import NOWHERE, Program
+from withstand.dispatch.reservations import add_reserves, conclude, new_needs, new_search, revise
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
 from withstand.dispatch.timeline import apply_step, fill_table, new_timeline
 from withstand.model.factors import Draws
@@ -49,9 +49,10 @@ FRESH_STARTS: tuple[dict[str, Any], ...] = (
 class HighsSolver:
     def __init__(self, program: Program) -> None:
         layout = program.layout
-        self._program, self._timeline = program, new_timeline(layout, program.cyclic)
-        self._costs = tie_costs(program)
-        self._service = program.columns(layout.users, program.steps).ravel()
+        self._program, self._timeline = program, new_timeline(layout)
+        self._costs, self._pricing = tie_costs(program), new_pricing(program)
+        self._needs = new_needs(program, self._timeline.gates, whole_numbers=False)
+        self._service = rewarded_columns(program)
         self._applied = program.columns(list(range(len(layout.activities))), applied_steps(program))
         self._kirchhoff = Kirchhoff(program) if layout.has_lines else None
         self._terms, self._entries = _matrix_entries(program)
@@ -81,31 +82,36 @@ class HighsSolver:
     def _run_scenario(
         self, highs: highspy.Highs, reactances: Floats, batch: Batch, scenario: int, outcome: Outcome
     ) -> None:
-        program, timeline, pricing = self._program, self._timeline, new_pricing(self._program)
-        fill_table(timeline, batch, scenario, batch.steps[scenario] + program.steps, outcome.table, outcome.status)
+        program, timeline, pricing = self._program, self._timeline, own_pricing(self._pricing)
+        needs, search = self._needs, new_search(program, self._needs)
+        efficiency, weight, records = batch.efficiency[scenario], batch.weight[scenario], outcome.levels.shape[1] > 0
+        fill_table(timeline, batch, scenario, batch.steps[scenario] + program.steps, outcome.table, outcome.nodes)
         intact = np.full(timeline.width, np.inf)
         intact[: len(timeline.series_start) - 1] = batch.nominal[scenario, timeline.series_start[:-1]]
         shares = self._kirchhoff.add_to(highs, reactances) if self._kirchhoff else reactances
-        upper, rewards, levels = np.zeros(len(program.step)), np.empty(0), None
+        upper, rewards, solution = np.zeros(len(program.step)), np.empty(0), None
         for step in range(batch.steps[scenario]):
-            limits, status = outcome.table.reshape(-1)[step * timeline.width :], outcome.status[step]
-            price_service(pricing, limits, batch.priority[scenario])
+            limits = outcome.table.reshape(-1)[step * timeline.width :]
+            price_service(pricing, limits, batch.priority[scenario], weight)
             if not np.array_equal(pricing.reward, rewards):
-                rewards, levels = pricing.reward.copy(), None
+                rewards, solution = pricing.reward.copy(), None
                 highs.changeColsCost(len(upper), np.arange(len(upper)), self._column_costs(pricing))
-            refuse_deliveries(timeline.gates, status, limits)
             while True:
                 before, upper = upper, limits[program.cell]
-                if len(changed := np.flatnonzero(upper != before)) or levels is None:
+                if len(changed := np.flatnonzero(upper != before)) or solution is None:
                     highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
                     shares = self._kirchhoff.update(highs, limits, intact, shares) if self._kirchhoff else shares
                     solution = np.clip(_solve(highs, scenario, step)[: len(upper)] / AMOUNT_SCALE, 0, upper)
-                    levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
-                if not shut_the_starved(timeline.gates, status, limits, levels[0]):
+                search.served[:] = solution[self._service]
+                if not (len(needs.user) and revise(needs, search, pricing.value, outcome.table, outcome.nodes, step)):
                     break
-            efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
+            levels = np.ascontiguousarray(np.where(self._applied == NOWHERE, 0.0, solution[self._applied]))
+            if len(needs.user):
+                for row in levels:
+                    add_reserves(needs, row)
+                conclude(search, outcome.table, outcome.nodes, step, records)
             outcome.performance[scenario, step] = apply_step(timeline, levels[0], efficiency, weight, limits)
-            if outcome.levels.shape[1]:
+            if records:
                 outcome.levels[scenario, step : step + len(levels)] = levels
 
     def _column_costs(self, pricing: Pricing) -> Floats:

@@ -36,7 +36,7 @@ def intact_warnings(engine: Engine, transit: int) -> list[str]:
     has_needs = any(node.needs for node in network.nodes.values())
     intact = engine.run_intact(2 * engine.lookahead + engine.steady.levels.shape[1]) if has_needs else engine.steady
     shares = _served_shares(engine.layout, intact).min(axis=0)
-    names = [engine.layout.activities[user].element for user in engine.layout.users]
+    names = engine.layout.user_names
     short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE]
     if short and network.relative_to == "demand":
         warnings.append(
@@ -64,7 +64,7 @@ def intact_warnings(engine: Engine, transit: int) -> list[str]:
 def _served_shares(layout: Layout, outcome: Outcome) -> Floats:
     """[step, user]: served over demand."""
     served = outcome.levels[0][:, layout.users]
-    demand = outcome.table[: len(served), [layout.limit_column(layout.activities[u]) for u in layout.users]]
+    demand = outcome.table[: len(served), layout.demand_columns]
     return np.divide(served, demand, out=np.ones_like(served), where=demand > 0)
 
 

@@ -89,17 +89,19 @@ def new_simulation(
         return pd.DataFrame({name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps)
 
     def levels(*roles: Role) -> pd.DataFrame:
-        chosen = {index: layout.activities[index] for index in layout.having(*roles)}
+        chosen = {index: layout.activities[index] for index in layout.in_file_order(layout.having(*roles))}
         return tidy({a.element: (outcome.levels[0, : len(curve), index], a.worth) for index, a in chosen.items()})
 
-    limits = tidy({s.element: (outcome.table[: len(curve), i], s.worth) for i, s in enumerate(layout.series)})
-    users = layout.network.of_kind(User)
+    network = layout.network
+    columns = {name: layout.series_of[name] for name in (*network.nodes, *network.links) if name in layout.series_of}
+    limits = tidy({name: (outcome.table[: len(curve), i], layout.series[i].worth) for name, i in columns.items()})
+    users = network.of_kind(User)
     served, demand = levels(Role.SERVE), limits[list(users)]
     unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
     (shortfalls,) = metrics.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
     for user, shortfall in zip(users.values(), shortfalls, strict=True):
         unserved[user.resource] += float(shortfall)
-    down = pd.DataFrame(np.array(reasons(layout))[outcome.status[: len(curve)]], steps, layout.gated)
+    down = pd.DataFrame(np.array(reasons(layout))[outcome.nodes.status[: len(curve)]], steps, layout.gated)
     return Simulation(
         scenario=scenario,
         outputs=outputs,
@@ -117,6 +119,6 @@ def new_simulation(
         activity=levels(Role.CONVERT, Role.PASS),
         stock=levels(Role.HOLD),
         repairs=repairs,
-        capacity=limits[[name for name in limits if layout.network.capacity_of(name) is not None]],
-        down=down.loc[:, (down != "").any()],
+        capacity=limits[[name for name in limits if network.capacity_of(name) is not None]],
+        down=down[[name for name in network.nodes if name in down and (down[name] != "").any()]],
     )

@@ -4,8 +4,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Floats
 from withstand.dispatch.batch import Batch
+from withstand.dispatch.gates import Condition
 from withstand.dispatch.program import Program
 from withstand.dispatch.timeline import new_table
 from withstand.model.factors import Draws
@@ -18,8 +19,8 @@ class Outcome(NamedTuple):
     """[scenario, step, activity], if recorded. For a cyclic program, the steps of the cycle."""
     table: Floats
     """The limit table of the last scenario."""
-    status: Ints
-    """[step, gated node] of the last scenario."""
+    nodes: Condition
+    """Of the last scenario."""
 
 
 class SolveFailure(Exception):
@@ -43,9 +44,10 @@ def new_outcome(program: Program, batch: Batch, record: bool) -> Outcome:
     count, steps = len(batch.steps), int(batch.steps.max(initial=1))
     recorded = steps * applied_steps(program) if record else 0
     table = new_table(program.layout, steps, program.steps)
+    gated = (len(table), len(program.layout.gated))
     return Outcome(
         np.full((count, steps), np.nan),
         np.zeros((count, recorded, len(program.layout.activities))),
         table,
-        np.zeros((len(table), 0 if program.cyclic else len(program.layout.gated)), np.int32),
+        Condition(np.zeros(gated, np.int32), np.ones(gated)),
     )

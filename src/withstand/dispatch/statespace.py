@@ -30,14 +30,18 @@ Entries = dict[tuple[str, str], float]
 
 def state_space(layout: Layout) -> StateSpace:
     """The matrices, with uncertain efficiencies at their means."""
-    holds = [layout.activities[buffer] for buffer in layout.buffers]
+    holds = [layout.activities[buffer] for buffer in layout.in_file_order(layout.buffers)]
     stock_at = {hold.takes[0].port: f"stock:{hold.element}" for hold in holds}
     states, controls = list(stock_at.values()), []
+    entrances = (layout.activities[index] for index in layout.having(Role.ADMIT))
+    stock_at |= {
+        each.takes[0].port: stock_at[each.gives[0].port] for each in entrances if each.gives[0].port in stock_at
+    }
     a: Entries = {(stock, stock): 1.0 for stock in states}
     b: Entries = {}
     c: Entries = {}
-    for activity in layout.activities:
-        if activity.role in (Role.HOLD, Role.ARRIVE):
+    for activity in (layout.activities[index] for index in layout.in_file_order(range(len(layout.activities)))):
+        if activity.role in (Role.HOLD, Role.ARRIVE, Role.ADMIT, Role.RESERVE):
             continue
         controls.append(control := _control_name(activity))
         if activity.role is Role.SERVE:
@@ -54,7 +58,7 @@ def state_space(layout: Layout) -> StateSpace:
             entries, previous = a, state
         if stock := stock_at.get(activity.gives[0].port):
             entries[stock, previous] = typical(activity.gives[0].amount)
-    users = [layout.activities[user].element for user in layout.users]
+    users = [layout.activities[user].element for user in layout.in_file_order(layout.users)]
     return StateSpace(_matrix(a, states, states), _matrix(b, states, controls), _matrix(c, users, states))
 
 

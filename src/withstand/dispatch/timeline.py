@@ -8,7 +8,7 @@ import numpy as np
 from withstand.arrays import Bools, Floats, Ints
 from withstand.compiled import inlined, kernel
 from withstand.dispatch.batch import Batch
-from withstand.dispatch.gates import DESTROYED, OUT, UP, Gates, cascade, new_gates, shut_links
+from withstand.dispatch.gates import DESTROYED, OUT, UP, Condition, Gates, cascade, new_gates, shut_links
 from withstand.dispatch.layout import Layout
 from withstand.metrics import DECIMALS
 from withstand.model.network import Curve
@@ -43,9 +43,8 @@ class Timeline(NamedTuple):
     gates: Gates
 
 
-def new_timeline(layout: Layout, cyclic: bool) -> Timeline:
-    """Before the failure, in the steady cycle, every node is up."""
-    gate = {} if cyclic else {name: index for index, name in enumerate(layout.gated)}
+def new_timeline(layout: Layout) -> Timeline:
+    gate = {name: index for index, name in enumerate(layout.gated)}
     disruption, nodes = layout.network.disruption, layout.network.nodes
     failures = disruption.failures.items()
     delayed = {index: activity for index, activity in enumerate(layout.activities) if activity.delay}
@@ -66,9 +65,9 @@ def new_timeline(layout: Layout, cyclic: bool) -> Timeline:
         numbers(list(delayed)),
         numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
         numbers(layout.users),
-        numbers([layout.limit_column(layout.activities[user]) for user in layout.users]),
+        numbers(layout.demand_columns),
         layout.network.performance == "delivered",
-        new_gates(layout, list(gate)),
+        new_gates(layout),
     )
 
 
@@ -78,7 +77,7 @@ def new_table(layout: Layout, steps: int, lookahead: int) -> Floats:
 
 
 @kernel
-def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, table: Floats, status: Ints) -> None:
+def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, table: Floats, nodes: Condition) -> None:
     """Write a scenario's capacities, demands and first arrivals, and the nodes that its damage brings down.
 
     `reach` is the number of steps to be solved, plus the look-ahead.
@@ -91,14 +90,14 @@ def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, tabl
         for port in range(arrivals.shape[1]):
             table[step, first + port] = arrivals[step, port]
     for step in range(rows):
-        for gate in range(status.shape[1]):
-            status[step, gate] = UP
+        for gate in range(nodes.status.shape[1]):
+            nodes.status[step, gate], nodes.capacity[step, gate] = UP, 1.0
     last_change = 0
     for failure in range(len(timeline.failure_column)):
-        last_change = max(last_change, _fill_damage(timeline, batch, scenario, failure, rows, table, status))
-    for step in range(last_change if status.shape[1] else 0):
-        cascade(timeline.gates, status[step], table[step], table[step], False)
-        shut_links(timeline.gates, status[step], table[step])
+        last_change = max(last_change, _fill_damage(timeline, batch, scenario, failure, rows, table, nodes))
+    for step in range(last_change if nodes.status.shape[1] else 0):
+        cascade(timeline.gates, nodes.status[step], nodes.capacity[step], timeline.gates.fully_served)
+        shut_links(timeline.gates, nodes.status[step], table[step])
 
 
 @inlined
@@ -113,7 +112,7 @@ def first_whole_step(batch: Batch, scenario: int) -> float:
 
 @inlined
 def _fill_damage(
-    timeline: Timeline, batch: Batch, scenario: int, failure: int, rows: int, table: Floats, status: Ints
+    timeline: Timeline, batch: Batch, scenario: int, failure: int, rows: int, table: Floats, nodes: Condition
 ) -> int:
     """Returns the first step at which the element is whole again."""
     magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
@@ -136,7 +135,9 @@ def _fill_damage(
             lost = damage * (nominal / whole) if timeline.failure_share[failure] and nominal < whole else damage
             table[step, column] = 0.0 if outage else max(0.0, nominal - lost)
         if gate != NONE and (outage or damage >= whole * (1 - 1e-12)):
-            status[step, gate] = OUT if outage else DESTROYED
+            nodes.status[step, gate] = OUT if outage else DESTROYED
+        elif gate != NONE:
+            nodes.capacity[step, gate] = 1 - damage / whole
     return rows
 
 

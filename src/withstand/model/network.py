@@ -23,6 +23,7 @@ class Need(Section):
     any: Names = Field((), description="One of these is enough")
     all: Names = Field((), description="Every one of these is needed")
     served: Fraction | None = Field(None, description="They are users, and must get this share of their demand")
+    capacity: Fraction | None = Field(None, description="They must have this share of their capacity; any by default")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -38,7 +39,8 @@ class Need(Section):
         named = (
             listing(self.nodes) if len(self.nodes) == 1 else f"{'any' if self.any else 'all'} of {listing(self.nodes)}"
         )
-        return f"needs {named}" + ("" if self.served is None else f" served to {self.served:.0%}")
+        served = "" if self.served is None else f" served to {self.served:.0%}"
+        return f"needs {named}{served}" + ("" if self.capacity is None else f" at {self.capacity:.0%} of capacity")
 
 
 def _as_needs(value: Any) -> Any:
@@ -95,7 +97,9 @@ class User(Site):
     resource: Name = Field(description="What it takes")
     demand: Varying = Field(description="What it asks for in a step; may be a profile")
     weight: Amount = Field(1.0, description="How much it counts in the indicators")
-    priority: Amount | None = Field(None, description="How much it counts in dispatch; its weight by default")
+    priority: Amount | None = Field(
+        None, description="How much it counts in dispatch; by default, what it adds to performance"
+    )
 
 
 KINDS = ("supplier", "transporter", "buffer", "converter", "user")

@@ -88,6 +88,8 @@ def _check_needs(network: Network) -> None:
                 raise InputError(unknown("node", other, network.nodes), place)
             if need.served is not None and not isinstance(network.nodes[other], User):
                 raise InputError(f"'{other}' is no user, so it is not served. Remove `served`.", place)
+            if need.capacity is not None and network.capacity_of(other) is None:
+                raise InputError(f"'{other}' has no capacity. Give it one, or remove `capacity` from the need.", place)
 
 
 def _check_users(network: Network) -> None:

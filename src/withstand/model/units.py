@@ -24,7 +24,7 @@ class Units(NamedTuple):
 
 def common_units(network: Network) -> Units:
     sizes = _typical_sizes(network)
-    converters = network.of_kind(Converter)
+    converters = dict(sorted(network.of_kind(Converter).items()))
     if (worth := _lossless_worth(sizes, list(converters.values()))) is not None:
         return Units(worth, True)
     return Units(_gainless_worth(sizes, converters), False)
@@ -32,7 +32,7 @@ def common_units(network: Network) -> Units:
 
 def _typical_sizes(network: Network) -> dict[str, float]:
     """An amount of each resource that scales with its unit: its largest demand, or else supply."""
-    sizes = dict.fromkeys(network.resources, 0.0)
+    sizes = dict.fromkeys(sorted(network.resources), 0.0)
     for kind, key in ((User, "demand"), (Supplier, "capacity")):
         known = {resource for resource, size in sizes.items() if size > 0}
         for node in network.of_kind(kind).values():
@@ -40,7 +40,7 @@ def _typical_sizes(network: Network) -> dict[str, float]:
                 sizes[node.resource] = max(sizes[node.resource], float(peak(getattr(node, key))))
     recipes = [
         [(resource, float(peak(amount))) for resource, amount in (*node.inputs.items(), *node.outputs.items())]
-        for node in network.of_kind(Converter).values()
+        for _, node in sorted(network.of_kind(Converter).items())
     ]
     for recipe in recipes * len(sizes):  # resources that only pass between converters
         activity = max(sizes[resource] / amount for resource, amount in recipe)
