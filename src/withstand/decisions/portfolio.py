@@ -3,10 +3,14 @@
 A plan has one number per investment: 0 if it is not bought, else its level.
 """
 
+from typing import cast
+
 from withstand.arrays import Floats
 from withstand.decisions.improvement import unchanged
+from withstand.dispatch.model import DispatchModel
 from withstand.errors import InputError
 from withstand.model.damage import Damageable
+from withstand.model.network import Network
 from withstand.model.upgrades import targets, upgraded
 
 Plan = tuple[int, ...]
@@ -25,7 +29,14 @@ class Portfolio:
         self.nothing: Plan = (0,) * len(self.names)
         self.whole_cost = sum(map(max, self.prices))
         self._builds = [each.effect in BUILDING for each in self.investments]
-        self._built = {self.nothing: model}
+        if isinstance(model, DispatchModel) and any(self._builds):
+            largest = {
+                name: 1 + max(range(len(each.choices)), key=lambda level: each.choices[level].by)
+                for name, each, builds in zip(self.names, self.investments, self._builds, strict=True)
+                if builds
+            }
+            self.model = model.on_one_footing(cast(Network, upgraded(model.description, largest)))
+        self._built = {self.nothing: self.model}
         self._column = {part.name: index for index, part in enumerate(model.parts)}
 
     def cost(self, plan: Plan) -> float:

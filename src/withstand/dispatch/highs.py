@@ -5,7 +5,8 @@ bounds and rewards change, and HiGHS restarts from the basis of the step before.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -61,8 +62,9 @@ class HighsSolver:
         outcome = new_outcome(self._program, batch, record)
         amounts = draws.matrix([term.amount for term in self._terms]) * [term.scale for term in self._terms]
         reactances = self._kirchhoff.reactances(draws) if self._kirchhoff else amounts[:, :0]
-        for scenario in range(len(batch.steps)):
-            self._run_scenario(self._new_highs(amounts[scenario]), reactances[scenario], batch, scenario, outcome)
+        with _own_scheduler():
+            for scenario in range(len(batch.steps)):
+                self._run_scenario(self._new_highs(amounts[scenario]), reactances[scenario], batch, scenario, outcome)
         return outcome
 
     def _new_highs(self, amounts: Floats) -> highspy.Highs:
@@ -118,6 +120,16 @@ class HighsSolver:
         costs = self._costs.ties.astype(float)
         costs[self._service] -= pricing.reward * self._costs.unit
         return costs * 2.0 ** math.floor(math.log2(TOP_COST / np.abs(costs).max()))
+
+
+@contextmanager
+def _own_scheduler() -> Iterator[None]:
+    """All solves on a thread share one pool of workers, and HiGHS refuses one that asks for another number of them."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def _set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:

@@ -30,17 +30,28 @@ def with_default_lookahead(layout: Layout, transit: int, build: Callable[[int], 
     return engine
 
 
+def _shortfall(engine: Engine) -> str:
+    """The users that the intact system serves too little, with the share that they get."""
+    has_needs = any(node.needs for node in engine.layout.network.nodes.values())
+    intact = engine.run_intact(2 * engine.lookahead + engine.steady.levels.shape[1]) if has_needs else engine.steady
+    shares = zip(engine.layout.user_names, _served_shares(engine.layout, intact).min(axis=0), strict=True)
+    return listing(f"{name} ({share:.1%})" for name, share in shares if share < 1 - TOLERANCE)
+
+
+def hidden_shortfall_notices(engine: Engine) -> list[str]:
+    if engine.layout.network.relative_to != "intact" or not (short := _shortfall(engine)):
+        return []
+    return [
+        f"The intact system does not meet demand; it serves {short}. With `relative_to: intact` that counts as full "
+        "service. If it is not meant, check capacities, links and needs; to count it, set `relative_to: demand`."
+    ]
+
+
 def intact_warnings(engine: Engine, transit: int) -> list[str]:
     warnings = []
-    network = engine.layout.network
-    has_needs = any(node.needs for node in network.nodes.values())
-    intact = engine.run_intact(2 * engine.lookahead + engine.steady.levels.shape[1]) if has_needs else engine.steady
-    shares = _served_shares(engine.layout, intact).min(axis=0)
-    names = engine.layout.user_names
-    short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share < 1 - TOLERANCE]
-    if short and network.relative_to == "demand":
+    if engine.layout.network.relative_to == "demand" and (short := _shortfall(engine)):
         warnings.append(
-            f"The intact system does not meet demand in steady state; it serves {listing(short)}. "
+            f"The intact system does not meet demand in steady state; it serves {short}. "
             "That shortfall will count as loss. Check capacities, links and needs, or set `relative_to: intact`."
         )
     if engine.lookahead <= transit:

@@ -4,7 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,17 @@ import pandas as pd
 
 from withstand import metrics
 from withstand.arrays import Floats
+from withstand.dispatch.assumptions import any_capacity_notices, lookahead_notices, short_repair_notices, trial_values
 from withstand.dispatch.batch import own_strike
 from withstand.dispatch.engine import Engine, choose_solver
-from withstand.dispatch.intact import intact_warnings, with_default_lookahead
+from withstand.dispatch.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
 from withstand.dispatch.layout import Layout
 from withstand.dispatch.program import check_plan_size
 from withstand.dispatch.simulation import Simulation, new_simulation
 from withstand.dispatch.solver import Outcome, SolveFailure
 from withstand.dispatch.statespace import StateSpace, state_space
 from withstand.dispatch.transit import longest_transit
-from withstand.errors import RunError, notify
+from withstand.errors import RunError, notify, without_notices
 from withstand.model.ceilings import checked_draws
 from withstand.model.common import phase_limits
 from withstand.model.correlations import correlation_matrix
@@ -29,7 +30,7 @@ from withstand.model.crews import network_crews, repair_times, staffed
 from withstand.model.damage import Part, Strike, damage_columns, filled_rates, names_components
 from withstand.model.factors import Draws, Factor, at_means
 from withstand.model.failures import EVENT, damage_factors, with_rules_applied
-from withstand.model.network import Failure, Network
+from withstand.model.network import Dispatch, Failure, Network
 from withstand.model.network_checks import ceilings, check_network, check_structure
 from withstand.model.network_factors import network_factors
 from withstand.model.protocol import Traces, note_unset, one_scenario, row_name
@@ -136,6 +137,8 @@ class DispatchModel:
             model = self.exposed() if names_components(damage) else self
             return model.simulate(values, damage=model.tabled_strike(scenario, damage))
         draws, strike, outcome = self._dispatch(scenario, damage, record=True)
+        for notice in (*short_repair_notices(self.description, strike), *any_capacity_notices(self.description)):
+            notify(notice)
         outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
@@ -155,8 +158,44 @@ class DispatchModel:
             "solver": self.solver,
             "lookahead": engine.lookahead,
             "longest_transit": longest_transit(network),
-            "warnings": list(warnings),
+            "warnings": [*warnings, *self.assumptions],
         }
+
+    @cached_property
+    def assumptions(self) -> list[str]:
+        """Notices about the modelling choices on which the answer hangs."""
+        engine, values = self._build()[0], trial_values(self.factors)
+        strike = staffed(own_strike(self._layout, Draws(self.factors, values)), self._crews)
+
+        def totals(lookahead: int, count: int) -> Floats:
+            model = self if lookahead == engine.lookahead else self._looking_ahead(lookahead)
+            with without_notices():
+                scenarios = pd.DataFrame(values[:count], columns=[factor.name for factor in self.factors])
+                return model.evaluate(scenarios)["total"].to_numpy()
+
+        return [
+            *hidden_shortfall_notices(engine),
+            *lookahead_notices(engine, totals),
+            *short_repair_notices(self.description, strike),
+            *any_capacity_notices(self.description),
+        ]
+
+    def on_one_footing(self, *alternatives: Network) -> "DispatchModel":
+        """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
+        if self.description.dispatch.lookahead:
+            return self
+        own = self._build()[0].lookahead
+        longest = max(own, *(self.revised(each)._build()[0].lookahead for each in alternatives))
+        if longest > own:
+            notify(
+                f"An investment opens a slow route, so every plan is judged with a look-ahead of {longest} steps rather "
+                f"than {own}. Set `dispatch: {{lookahead: {longest}}}` to have other commands do the same."
+            )
+        return self._looking_ahead(longest)
+
+    def _looking_ahead(self, steps: int) -> "DispatchModel":
+        network = self.description.model_copy(update={"dispatch": Dispatch(lookahead=steps)})
+        return DispatchModel(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
 
     def state_space(self) -> StateSpace:
         """The matrices A, B and C of Liu, Ferrario and Zio (2019)."""

@@ -18,6 +18,7 @@ CURVES = get_args(get_args(Curve)[0])
 LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", "exponential", "trigonometric"))
 EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
 NOT_QUITE_NOTHING = 1e-300  # an outage lasts while any damage is left
+NO_TIME = 1e-9  # a repair that is no longer than this ends in the step at which it starts
 RESOLUTION = 10.0**DECIMALS
 
 
@@ -127,7 +128,7 @@ def _fill_damage(
         for index in range(timeline.series_start[column], timeline.series_start[column + 1]):
             whole = max(whole, batch.nominal[scenario, index])
     for step in range(rows):
-        damage = _damage_left(curve, magnitude, rate, max(0.0, step - start), batch.repair_time[scenario, failure])
+        damage = _damage_left(curve, magnitude, rate, step - start, batch.repair_time[scenario, failure])
         if damage == 0:
             return step
         if column != NONE:
@@ -159,8 +160,9 @@ def _fill_nominal(series_start: Ints, nominal: Floats, rows: int, table: Floats)
 @inlined
 def _damage_left(curve: int, magnitude: float, rate: float, elapsed: float, repair_time: float) -> float:
     """All four curves (after Cimellaro, Reinhorn and Bruneau 2010) end when the linear one does."""
-    if magnitude == 0 or elapsed >= repair_time * (1 - 1e-12):
+    if magnitude == 0 or elapsed >= repair_time * (1 - 1e-12) - NO_TIME:
         return 0.0
+    elapsed = max(0.0, elapsed)
     if curve == LINEAR:
         return max(magnitude - rate * elapsed, NOT_QUITE_NOTHING)
     if curve == EXPONENTIAL:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from withstand.model.network import Buffer, Network, Supplier, User
+from withstand.model.quantities import peak
 
 SEARCH_BUDGET = 100_000
 
@@ -12,24 +13,30 @@ Onward = dict[str, list[tuple[str, int]]]
 def longest_transit(network: Network) -> int:
     """The delay of the slowest loop-free route from a supplier or buffer to a user or buffer.
 
-    Slow routes count because damage may leave no other. Where a meshed network has too many routes to try,
-    twice the slowest of the quickest routes stands in.
+    Slow routes count because damage may leave no other; those that can never carry anything do not. Where a meshed
+    network has too many routes to try, twice the slowest of the quickest routes stands in.
     """
     if not any(link.delay for link in network.links.values()):
         return 0
     onward: Onward = {name: [] for name in network.nodes}
-    for link in network.links.values():
+    for link in (link for name, link in network.links.items() if not _is_idle(network, name)):
         onward[link.source].append((link.target, link.delay))
         if link.two_way:
             onward[link.target].append((link.source, link.delay))
-    sources = [*network.of_kind(Supplier), *network.of_kind(Buffer)]
-    ends = {*network.of_kind(User), *network.of_kind(Buffer)}
+    sources = [name for name in (*network.of_kind(Supplier), *network.of_kind(Buffer)) if not _is_idle(network, name)]
+    ends = {name for name in (*network.of_kind(User), *network.of_kind(Buffer)) if not _is_idle(network, name)}
     longest = 0
     for tried, (node, delay) in enumerate(_route_ends(onward, sources)):
         if tried > SEARCH_BUDGET:
             return _in_large_network(onward, sources, ends)
         longest = max(longest, delay * (node in ends))
     return longest
+
+
+def _is_idle(network: Network, name: str) -> bool:
+    node = network.nodes.get(name)
+    amount = node.demand if isinstance(node, User) else network.capacity_of(name)
+    return amount is not None and not network.extra_capacity.get(name) and not peak(amount)
 
 
 def _route_ends(onward: Onward, sources: list[str]) -> Iterator[tuple[str, int]]:
