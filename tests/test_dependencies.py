@@ -107,7 +107,8 @@ def test_dc_flow_splits_by_reactance(damage, served, direct):
 def test_relative_performance_forgives_the_intact_shortfall():
     model = withstand.load(triangle({"ab": 1}, relative_to="intact"))
     assert model.simulate().outputs["total"] == pytest.approx(40 / 60)
-    assert model.check()["warnings"] == []
+    (warning,) = model.check()["warnings"]
+    assert "it serves c (66.7%). With `relative_to: intact`" in warning
     data = coupled({"plant": {"damage": 0.5}}, relative_to="intact", performance="delivered")
     data["nodes"]["plant"]["capacity"] = {"uniform": [4, 10]}
     totals = withstand.load(data).evaluate(pd.DataFrame({"plant.capacity": [4, 8]}))["total"]

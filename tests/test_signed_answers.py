@@ -127,7 +127,6 @@ def test_a_slow_route_does_not_win_by_its_longer_look_ahead():
 def test_an_answer_that_hangs_on_a_modelling_choice_says_so(name, changes, words):
     data = case(name) | changes
     assert any(words in warning for warning in withstand.load(data).check()["warnings"])
-    data["disruption"]["response_time"] = 0
     data["phase_weights"] = {"mitigation": 0, "recovery": {"uniform": [1, 2]}}
     notices = withstand.analyze(withstand.load(data), 64, fixing=False).notices
     assert any(words in notice for notice in notices)

@@ -18,6 +18,7 @@ from withstand.errors import InputError, collect_notices, listing, notify, witho
 from withstand.model.common import Phases
 from withstand.model.crews import repair_times
 from withstand.model.damage import Damageable, Strike, damageable, names_components
+from withstand.model.names import name_order
 from withstand.model.protocol import Model, note_unset, one_scenario
 from withstand.model.schema import validate
 from withstand.runs.runner import Running
@@ -97,7 +98,7 @@ def schedule(
         if damage is None:
             note_unset(target.factors, values)
         durations = repair_times(strike)[0]
-        jobs = _jobs(names, durations)
+        jobs = sorted(_jobs(names, durations), key=lambda job: name_order(names[job]))
         ordered = _Ordered(strike, np.setdiff1d(np.arange(len(names)), jobs))
         trials = Trials(limited, scenario, output, ordered)
 
@@ -151,7 +152,7 @@ def _jobs(names: list[str], durations: Floats) -> list[int]:
 def _rules(
     model: Damageable, jobs: list[int], strike: Strike, durations: Floats, seed: int, running: Running
 ) -> dict[str, Order]:
-    """The orders that rules of thumb give. Ties keep the file's order."""
+    """The orders that rules of thumb give. Ties go by name."""
     fails = any(part.calibrated for part in model.parts)
     with without_notices():
         ranked = repair_ranking(model, RANKING_RUNS, seed, running) if fails else []

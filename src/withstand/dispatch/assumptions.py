@@ -73,10 +73,11 @@ def short_repair_notices(network: Network, strike: Strike) -> list[str]:
     if not len(short := np.flatnonzero(excess > MATERIAL_EXCESS * lasts)):
         return []
     names = sorted(np.array(list(disruption.failures), dtype=object)[short])
+    stretch = 1 + excess[short].sum() / lasts[short].sum()
     return [
-        f"The repair of {listing(names, 4)} is short beside a step ({network.time_unit}). A step that starts with damage "
-        f"counts as damaged throughout, which makes this damage about {1 + excess[short].sum() / lasts[short].sum():.1f} "
-        "times as long as it is. Use a shorter time unit."
+        f"The repair of {listing(names, 4)} is short beside a step ({network.time_unit}). A step that starts with "
+        f"damage counts as damaged throughout, which makes this damage about {stretch:.1f} times as long as it is. "
+        "Use a shorter time unit."
     ]
 
 
@@ -87,9 +88,9 @@ def any_capacity_notices(network: Network) -> list[str]:
     if not needed:
         return []
     return [
-        f"A need for {listing(needed, 4)} counts as met with any capacity at all, so the slightest hardening or the first "
-        f"step of a repair seems to restore everything. Say what share is needed, as in `needs: {{all: [{needed[0]}], "
-        "capacity: 0.5}`, or give the failure `outage: true`."
+        f"A need for {listing(needed, 4)} counts as met with any capacity at all, so the slightest hardening or the "
+        "first step of a repair seems to restore everything. Say what share is needed, as in "
+        f"`needs: {{all: [{needed[0]}], capacity: 0.5}}`, or give the failure `outage: true`."
     ]
 
 

@@ -188,8 +188,8 @@ class DispatchModel:
         longest = max(own, *(self.revised(each)._build()[0].lookahead for each in alternatives))
         if longest > own:
             notify(
-                f"An investment opens a slow route, so every plan is judged with a look-ahead of {longest} steps rather "
-                f"than {own}. Set `dispatch: {{lookahead: {longest}}}` to have other commands do the same."
+                f"An investment opens a slow route, so every plan is judged with a look-ahead of {longest} steps "
+                f"rather than {own}. Set `dispatch: {{lookahead: {longest}}}` to have other commands do the same."
             )
         return self._looking_ahead(longest)
 

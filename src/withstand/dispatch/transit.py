@@ -11,7 +11,7 @@ Onward = dict[str, list[tuple[str, int]]]
 
 
 def longest_transit(network: Network) -> int:
-    """The delay of the slowest loop-free route from a supplier or buffer to a user or buffer.
+    """The delay of the slowest loop-free route from a supplier or buffer to a user or buffer, through needs too.
 
     Slow routes count because damage may leave no other; those that can never carry anything do not. Where a meshed
     network has too many routes to try, twice the slowest of the quickest routes stands in.
@@ -23,6 +23,9 @@ def longest_transit(network: Network) -> int:
         onward[link.source].append((link.target, link.delay))
         if link.two_way:
             onward[link.target].append((link.source, link.delay))
+    for name, node in network.nodes.items():  # what a motor is sent now reaches the pump's users later still
+        for needed in sorted({member for need in node.needs if need.served for member in need.nodes}):
+            onward[needed].append((name, 0))
     sources = [name for name in (*network.of_kind(Supplier), *network.of_kind(Buffer)) if not _is_idle(network, name)]
     ends = {name for name in (*network.of_kind(User), *network.of_kind(Buffer)) if not _is_idle(network, name)}
     longest = 0

@@ -124,8 +124,7 @@ class _Builder:
         for name, junction in self._water.junctions():
             demand = self._demands[name]
             if demand.max() > 0:
-                priority = _rounded(demand.clip(0).mean())
-                self._add_node(self._name[name], junction, "user", demand=_profile(demand), priority=priority)
+                self._add_node(self._name[name], junction, "user", demand=_profile(demand))
             else:
                 self._add_node(self._name[name], junction, "transporter")
             if demand.min() < 0:

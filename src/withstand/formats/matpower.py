@@ -167,7 +167,7 @@ class _Grid:
 
     def _add_buses(self, buses: np.ndarray) -> None:
         for number, _, load, *_ in buses.tolist():
-            user = {"kind": "user", "resource": "power", "demand": load, "priority": load}
+            user = {"kind": "user", "resource": "power", "demand": load}
             self.nodes[f"bus {number:.0f}"] = user if load > 0 else {"kind": "transporter", "resource": "power"}
         for number, _, load, *_ in buses[buses[:, 2] < 0].tolist():
             self._add_source(f"infeed {number:.0f}", number, -load)

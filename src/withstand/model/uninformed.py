@@ -9,7 +9,9 @@ import pandas as pd
 from withstand.errors import InputError
 from withstand.model.damage import Strike, damageable
 from withstand.model.distributions import Distribution
-from withstand.model.factors import Factor
+from withstand.model.factors import Factor, NetworkFactor
+from withstand.model.names import name_order
+from withstand.model.network import Network
 from withstand.model.protocol import Model, Traces, factor_values, one_scenario
 from withstand.model.quantities import LARGEST, Limits
 from withstand.model.schema import validate
@@ -36,6 +38,10 @@ class Uninformed:
             for p in self.base.parts
             for key, (_, limits) in _PARAMETERS.items()
         )
+        if isinstance(self.description, Network):  # a design's columns go by name, not by the order of the file
+            by_name = sorted(self.factors, key=lambda factor: name_order(factor.name))
+            dimension = {factor.name: index for index, factor in enumerate(by_name)}
+            self.factors = tuple(NetworkFactor(**vars(f), dimension=dimension[f.name]) for f in self.factors)
         self._means = one_scenario(self.base.factors, None)
         self._start = self.base.strike(self._means).start
 
