@@ -71,7 +71,7 @@ def mean_total(data):
     return model.evaluate(pd.DataFrame({"event": [1, 2, 3, 4]}))["total"].mean()
 
 
-@SEEDS
+@pytest.mark.parametrize("seed", range(6))
 def test_an_investment_is_the_same_as_the_edit_by_hand(seed):
     data = settled(mixed_network(seed)) | {"dispatch": {"lookahead": 6}}
     source, spare = (
