@@ -12,7 +12,7 @@ import withstand
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from rare_models import KINDS, verdicts
 
-MODELS = 100
+MODELS = 50  # of each of the six kinds
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", withstand.Notice)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from rare_models import verdicts
 from scipy import integrate, stats
+from test_community import village
 
 import withstand
 from withstand.analyses.rare_scenarios import weighted_sample
@@ -125,6 +126,22 @@ def test_weights_stay_useful_among_thousands_of_rare_choices():
     assert sample.weights.max() < 5 / len(sample)
     assert 1 / (sample.weights**2).sum() > len(sample) / 3
     assert (mean, high - low) == pytest.approx((2, 0.2), abs=0.15)
+
+
+def test_each_rare_choice_keeps_its_probability_when_they_are_too_many_to_combine():
+    chances = np.geomspace(0.001, 0.05, 14)
+    model = withstand.load(star({f"l{i}": {"damage": rarely(p), "repair_time": 1} for i, p in enumerate(chances)}))
+    sample = weighted_sample(model, 1024, 0)
+    assert sample.weights @ model.strike(sample.scenarios).damage == pytest.approx(chances, rel=1e-3)
+
+
+def test_a_community_gets_runs_in_its_fragility_tails():
+    state = {"median": 4, "dispersion": 0.5, "damage": 1, "repair_time": 8}
+    hazard = {"default_intensity": 1, "fragilities": {"pipe": {"broken": state}}}
+    model = withstand.load(village({"pipe": {"fragility": "pipe"}}, hazard=hazard))
+    sample = weighted_sample(model, 32, 0)
+    chances = sample.weights @ model.strike(sample.scenarios).damage
+    assert chances[-2:] == pytest.approx([stats.norm.cdf(-np.log(4) / 0.5)] * 2)
 
 
 def test_intervals_hold_a_fragility_tail_under_an_uncertain_event():

@@ -25,7 +25,7 @@ SCREENING_RUNS = 8192
 RUNS_EACH = 256
 SHORTLIST = 48
 WEIGHTED_RUNS = 2048
-MOST_WEIGHTED_RUNS = 16_384
+MOST_GROWTH = 8  # of the weighted sample, so that every event is in it
 ACTIONS = {"halve_damage": (0.5, 1.0), "double_repair_rate": (1.0, 2.0)}  # factors on the damage and on the rate
 
 
@@ -39,8 +39,9 @@ def find_priorities(
     model: Damageable, scenarios: pd.DataFrame, totals: pd.Series, running: Running, seed: int = DEFAULT_SEED
 ) -> Priorities | None:
     """From the study's scenarios or, if the model has rare ones, from a weighted sample of its own."""
-    if needs_weights(model, WEIGHTED_RUNS):
-        sample = weighted_sample(model, WEIGHTED_RUNS, seed, max(len(scenarios), MOST_WEIGHTED_RUNS))
+    n = int(np.clip(len(scenarios), RUNS_EACH, WEIGHTED_RUNS))
+    if needs_weights(model, n):
+        sample = weighted_sample(model, n, seed, MOST_GROWTH * n)
         totals = run(model, sample.scenarios, **running)["total"]
     elif len(scenarios) < 2:
         return None

@@ -25,6 +25,8 @@ FEWEST_TELLING = 30  # with fewer runs that differ from the rest, their variance
 RARE_VALUES_PER_RUN = (0, 1, 2, 4)  # how many each part of the mixture adds, on average
 TRUE_SHARE = 0.25
 RUNS_PER_STRATUM = 4
+RAKING_ROUNDS = 8
+FEWEST_RAKED = 10  # runs in each cell
 MOST_IN_ONE_SEQUENCE = 200
 SHARED = ("event_row", "event", "default_intensity")
 
@@ -113,8 +115,13 @@ def draw_weighted(
         points[:, index] = _within(cells[index], cell, points[:, index])
     rest = [{index: cells[index] for index in group if index not in stratified} for group in groups]
     ratios = _favour_the_rare(points, mixture[:, 0], rest)
+    margins = [
+        (np.searchsorted(each.edges[1:-1], points[:, index], side="right"), each.probabilities)
+        for group in rest
+        for index, each in group.items()
+    ]
+    weights = _raked(ratios, [*margins, (strata, mass)])
     values = from_unit_cube(factors, _correlated(points, getattr(model, "correlation", None), dimensions))
-    weights = mass[strata] * ratios / np.bincount(strata, ratios)[strata]
     return WeightedSample(pd.DataFrame(values, columns=[factor.name for factor in factors]), weights, strata)
 
 
@@ -190,6 +197,18 @@ def _favour_the_rare(points: Floats, mixture: Floats, groups: list[dict[int, Cel
                 points[rows, index] = _within(cells, own, (quantiles[rows] - starts[own]) / shares[own])
             logs += np.log(drawn / true)[:, cell]
     return np.asarray(np.maximum(np.exp(math.log(len(added)) - logsumexp(logs, axis=0)), 1e-300))
+
+
+def _raked(weights: Floats, margins: list[tuple[Ints, Floats]]) -> Floats:
+    """Scale the weights until each factor's cells have their true probabilities. Those of the last are met exactly.
+
+    Otherwise chance in how often each element was damaged would decide between plans that are a few percent apart.
+    """
+    *others, last = margins
+    filled = [(cell, true) for cell, true in others if np.bincount(cell, minlength=len(true)).min() >= FEWEST_RAKED]
+    for cell, true in [last, *filled] * RAKING_ROUNDS + [last]:
+        weights = weights / np.maximum(np.bincount(cell, weights), 1e-300)[cell] * true[cell]
+    return weights
 
 
 def weighted_quantile(values: Floats, weights: Floats, share: float) -> Floats:
