@@ -2,6 +2,6 @@
 
 from contextvars import ContextVar
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)

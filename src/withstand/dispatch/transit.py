@@ -23,8 +23,8 @@ def longest_transit(network: Network) -> int:
         onward[link.source].append((link.target, link.delay))
         if link.two_way:
             onward[link.target].append((link.source, link.delay))
-    for name, node in network.nodes.items():  # what a motor is sent now reaches the pump's users later still
-        for needed in sorted({member for need in node.needs if need.served for member in need.nodes}):
+    for name, site in network.nodes.items():  # what a motor is sent now reaches the pump's users later still
+        for needed in sorted({member for need in site.needs if need.served for member in need.nodes}):
             onward[needed].append((name, 0))
     sources = [name for name in (*network.of_kind(Supplier), *network.of_kind(Buffer)) if not _is_idle(network, name)]
     ends = {name for name in (*network.of_kind(User), *network.of_kind(Buffer)) if not _is_idle(network, name)}
