@@ -82,3 +82,49 @@ def test_with_stated_priorities_a_node_is_still_down_exactly_when_a_need_is_unme
             if node["kind"] == "user" and rng.random() < 0.6:
                 node["priority"] = rng.uniform(0.1, 20)
         assert_down_exactly_when_unmet(data, withstand.load(data).simulate())
+
+
+def pumping_stations(seed, count):
+    """Motors and a billboard share too little power. Each motor runs the well of a town."""
+    rng = np.random.default_rng(seed)
+    demands = rng.integers(1, 8, count).astype(float)
+    nodes = {
+        "plant": {"kind": "supplier", "resource": "a", "capacity": float(rng.uniform(0.15, 0.7) * demands.sum())},
+        "billboard": {"kind": "user", "resource": "a", "demand": 4.0, "weight": 3.0},
+    }
+    links = {"to billboard": {"from": "plant", "to": "billboard"}}
+    for i, demand in enumerate(demands):
+        need = {"all": [f"motor {i}"], "served": 1}
+        nodes[f"motor {i}"] = {"kind": "user", "resource": "a", "demand": demand, "weight": float(rng.integers(2))}
+        nodes[f"well {i}"] = {"kind": "supplier", "resource": "b", "capacity": rng.uniform(0.3, 1), "needs": need}
+        nodes[f"town {i}"] = {"kind": "user", "resource": "b", "demand": 1.0, "weight": rng.uniform(1, 30)}
+        links |= {
+            f"cable {i}": {"from": "plant", "to": f"motor {i}"},
+            f"main {i}": {"from": f"well {i}", "to": f"town {i}"},
+        }
+    top = {"resources": {"a": "", "b": ""}, "performance": "satisfaction", "disruption": {"horizon": 1}}
+    return top | {"nodes": nodes, "links": links}
+
+
+@pytest.mark.parametrize("count", [8, 12, 30])
+def test_with_many_motors_the_dispatch_is_the_best_or_says_that_it_is_a_search(count):
+    gaps = []
+    for seed in range(10):
+        data = pumping_stations(seed, count)
+        result = withstand.simulate(withstand.load(data))
+        gaps.append(best_performance(data) - result.outputs["total"])
+        assert gaps[-1] < 1e-6 or any("not proven best" in notice for notice in result.notices)
+        assert_down_exactly_when_unmet(data, result.details)
+    assert np.mean(gaps) < 0.02
+
+
+@pytest.mark.parametrize("solver", ["flow", "highs"])
+def test_power_is_stored_until_the_motor_can_start(solver):
+    data = pumping_stations(0, 1)
+    nodes = data["nodes"]
+    nodes["plant"]["capacity"], nodes["well 0"]["capacity"], nodes["billboard"]["demand"] = 4, 1, 0
+    nodes["motor 0"] |= {"demand": 5, "weight": 0}
+    nodes["battery"] = {"kind": "buffer", "resource": "a", "storage": 20, "initial": 5}
+    data["links"] |= {"in": {"from": "plant", "to": "battery"}, "out": {"from": "battery", "to": "motor 0"}}
+    data["disruption"]["horizon"] = 20
+    assert withstand.load(data, solver=solver).simulate().served["town 0"].sum() == pytest.approx((5 + 20 * 4) / 5)

@@ -16,7 +16,16 @@ from withstand.dispatch.circulation import circulation
 from withstand.dispatch.costs import Pricing, new_pricing, own_pricing, price_service, rewarded_columns, tie_costs
 from withstand.dispatch.layout import Layout, Role
 from withstand.dispatch.program import NOWHERE, Program
-from withstand.dispatch.reservations import Needs, Search, add_reserves, conclude, new_needs, new_search, revise
+from withstand.dispatch.reservations import (
+    Needs,
+    Search,
+    add_reserves,
+    conclude,
+    new_needs,
+    new_search,
+    revise,
+    was_unproven,
+)
 from withstand.dispatch.simplex import Basis, Flows
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
 from withstand.dispatch.timeline import Timeline, apply_step, fill_table, first_whole_step, new_timeline
@@ -107,7 +116,8 @@ class FlowSolver:
         )
         if scenario != NOWHERE:
             raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
-        return outcome._replace(levels=outcome.levels / scale[:, None, None], table=outcome.table / scale[-1]), work
+        levels, table = outcome.levels / scale[:, None, None], outcome.table / scale[-1]
+        return outcome._replace(levels=levels, table=table, unproven=was_unproven(work.search)), work
 
 
 def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:

@@ -18,7 +18,7 @@ from withstand.dispatch.costs import Pricing, new_pricing, own_pricing, price_se
 from withstand.dispatch.kirchhoff import Kirchhoff
 from withstand.dispatch.layout import Term
 from withstand.dispatch.program import NOWHERE, Program
-from withstand.dispatch.reservations import add_reserves, conclude, new_needs, new_search, revise
+from withstand.dispatch.reservations import Search, add_reserves, conclude, new_needs, new_search, revise, was_unproven
 from withstand.dispatch.solver import Outcome, SolveFailure, applied_steps, new_outcome
 from withstand.dispatch.timeline import apply_step, fill_table, new_timeline
 from withstand.model.factors import Draws
@@ -59,13 +59,14 @@ class HighsSolver:
         self._terms, self._entries = _matrix_entries(program)
 
     def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
-        outcome = new_outcome(self._program, batch, record)
+        outcome, search = new_outcome(self._program, batch, record), new_search(self._program, self._needs)
         amounts = draws.matrix([term.amount for term in self._terms]) * [term.scale for term in self._terms]
         reactances = self._kirchhoff.reactances(draws) if self._kirchhoff else amounts[:, :0]
         with _own_scheduler():
             for scenario in range(len(batch.steps)):
-                self._run_scenario(self._new_highs(amounts[scenario]), reactances[scenario], batch, scenario, outcome)
-        return outcome
+                highs = self._new_highs(amounts[scenario])
+                self._run_scenario(highs, search, reactances[scenario], batch, scenario, outcome)
+        return outcome._replace(unproven=was_unproven(search))
 
     def _new_highs(self, amounts: Floats) -> highspy.Highs:
         from scipy.sparse import csc_array
@@ -82,10 +83,10 @@ class HighsSolver:
         return highs
 
     def _run_scenario(
-        self, highs: highspy.Highs, reactances: Floats, batch: Batch, scenario: int, outcome: Outcome
+        self, highs: highspy.Highs, search: Search, reactances: Floats, batch: Batch, scenario: int, outcome: Outcome
     ) -> None:
         program, timeline, pricing = self._program, self._timeline, own_pricing(self._pricing)
-        needs, search = self._needs, new_search(program, self._needs)
+        needs = self._needs
         efficiency, weight, records = batch.efficiency[scenario], batch.weight[scenario], outcome.levels.shape[1] > 0
         fill_table(timeline, batch, scenario, batch.steps[scenario] + program.steps, outcome.table, outcome.nodes)
         intact = np.full(timeline.width, np.inf)

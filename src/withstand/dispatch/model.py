@@ -18,6 +18,7 @@ from withstand.dispatch.engine import Engine, choose_solver
 from withstand.dispatch.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
 from withstand.dispatch.layout import Layout
 from withstand.dispatch.program import check_plan_size
+from withstand.dispatch.selection import MOST_EXHAUSTIVE
 from withstand.dispatch.simulation import Simulation, new_simulation
 from withstand.dispatch.solver import Outcome, SolveFailure
 from withstand.dispatch.statespace import StateSpace, state_space
@@ -226,6 +227,12 @@ class DispatchModel:
         strike = staffed(strike or own_strike(self._layout, draws), self._crews)
         with _naming_failures(scenarios):
             outcome = engine.run(draws, record, strike)
+            if outcome.unproven:
+                notify(
+                    f"More than {MOST_EXHAUSTIVE} users that other nodes need were short at once. Which of them to "
+                    "serve was searched for, not proven best, so service may be somewhat understated. To decide it "
+                    "yourself, give those users a `priority`."
+                )
             if self.description.relative_to == "intact":
                 curves = outcome.performance
                 intact = (self._original or self)._build()[0].intact_performance(draws, curves.shape[1])

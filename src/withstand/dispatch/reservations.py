@@ -3,10 +3,10 @@
     maximise  the plan's value of service   such that  a node is up exactly when its needs are met
 
 A reservation is a user and a share of its demand, served before everyone else for as long as a node that needs that
-share is up. A trial takes some reservations, turns off the nodes whose needs the plan then leaves unmet, and turns on
-again those whose needs are met after all. The first trial takes none. The reservations that would have saved a node
-in any trial are the candidates: every set of a few is tried, which finds the optimum of a single step, and many are
-changed one at a time while that helps. A user that states its priority is no candidate.
+share is up. A trial takes some reservations, releases those that cannot be filled, turns off the nodes whose needs the
+plan then leaves unmet, and turns on again those whose needs are met after all. The first trial takes none. The
+reservations that would have saved a node in any trial are the candidates: every set of a few is tried, which finds the
+optimum of a single step, and many are searched locally. A user that states its priority is no candidate.
 
 A solver calls `revise` after each solve, solves again for as long as that asks it to, and then calls `conclude`.
 """
@@ -41,13 +41,15 @@ class Needs(NamedTuple):
     stated: Bools
     """Per user: whether it states its priority."""
     user: Ints
-    """Per needed user: its place among all users. The next six are per needed user too."""
+    """Per needed user: its place among all users. The next seven are per needed user too."""
     gate: Ints
     port: Ints
     activity: Ints
     demand_column: Ints
     rest_column: Ints
     reserve_column: Ints
+    only_for_needs: Bools
+    """Whether it counts for nothing in itself, and so takes nothing while the nodes that need it are down."""
     member_user: Ints
     """Per member of a need: which needed user it is; NOWHERE unless it must be served."""
     member_reservation: Ints
@@ -78,6 +80,8 @@ class Search(NamedTuple):
     deserved: Ints
     kept: Bools
     """Per member of a need: whether it keeps the service that it has."""
+    released: Bools
+    """Per member of a need: whether its reservation has been given up."""
     reached: Bools
     pending: Ints
     selection: Selection
@@ -89,9 +93,10 @@ def new_needs(program: Program, gates: Gates, whole_numbers: bool) -> Needs:
     needed = {activity.element: index for index, activity in enumerate(serving)}
     user, gate = ({name: i for i, name in enumerate(names)} for names in (layout.user_names, layout.gated))
     stated = np.array([node.priority is not None for node in layout.user_nodes])
+    own = [layout.user_nodes[user[name]] for name in needed]
     members = [(name, need.served) for _, need in listed_needs(layout) for name in sorted(need.nodes)]
     free = sorted({(name, level) for name, level in members if level and not stated[user[name]]})
-    reservation = {member: index for index, member in enumerate(free)}
+    reservation: dict[tuple[str, float | None], int] = {member: index for index, member in enumerate(free)}
     return Needs(
         gates=gates,
         routes=new_routes(layout),
@@ -104,6 +109,7 @@ def new_needs(program: Program, gates: Gates, whole_numbers: bool) -> Needs:
         demand_column=indices([layout.series_of[name] for name in needed]),
         rest_column=indices([activity.series for activity in serving]),
         reserve_column=indices([layout.activities[reserve].series for reserve in layout.reserves]),
+        only_for_needs=np.array([node.priority is None and node.weight == 0 for node in own], dtype=bool),
         member_user=np.array([needed[name] if level else NOWHERE for name, level in members], dtype=np.int64),
         member_reservation=np.array([reservation.get(member, NOWHERE) for member in members], dtype=np.int64),
         all_demand_columns=indices(layout.demand_columns),
@@ -124,10 +130,15 @@ def new_search(program: Program, needs: Needs) -> Search:
         supplied=np.zeros(gated, np.int32),
         deserved=np.zeros(gated, np.int32),
         kept=np.zeros((steps, len(needs.member_user)), bool),
+        released=np.zeros((steps, len(needs.member_user)), bool),
         reached=np.zeros(len(layout.ports) + 1, bool),
         pending=np.zeros(len(layout.ports) + 1, np.int64),
         selection=new_selection(needs.member_reservation.max(initial=NOWHERE) + 1),
     )
+
+
+def was_unproven(search: Search) -> bool:
+    return bool(search.selection.progress["unproven"][0])
 
 
 @kernel
@@ -141,7 +152,8 @@ def revise(needs: Needs, search: Search, value: Floats, table: Floats, nodes: Co
         if _begin(needs, search, limits, ahead):
             return True
     again = (
-        _turn_off_unmet(needs, search, ahead)
+        _release_unfilled(needs, search, ahead)
+        or _turn_off_unmet(needs, search, ahead)
         or _turn_on_met(needs, search, ahead)
         or _next_trial(needs, search, value, limits, ahead)
     )
@@ -200,8 +212,8 @@ def _begin(needs: Needs, search: Search, limits: Floats, ahead: Condition) -> bo
     steps, gates = search.foreseen.shape
     _copy(limits, search.limits, steps, search.limits.shape[1])
     _copy(ahead.status, search.foreseen, steps, gates)
-    progress, changed = search.progress[0], False
-    progress.begun, progress.keeping, progress.stuck = True, False, False
+    search.progress[0].begun, changed = True, False
+    _begin_trial(search)
     begin_selection(search.selection)
     for step in range(steps):
         while _turn_off_cut_off(needs, search, limits[step], ahead.status[step], ahead.capacity[step]):
@@ -217,6 +229,22 @@ def _turn_off_cut_off(needs: Needs, search: Search, limits: Floats, status: Ints
         search.at_best[gate] = search.reached[needs.port[index]] or limits[needs.demand_column[index]] == 0
     changed = cascade(needs.gates, status, capacity, search.at_best)
     shut_links(needs.gates, status, limits)
+    return changed
+
+
+@inlined
+def _release_unfilled(needs: Needs, search: Search, ahead: Condition) -> bool:
+    """A reservation that is only partly filled wastes what it gets. The next in line, or a later step, may use that."""
+    gates, changed = needs.gates, False
+    for step in range(0 if search.progress[0].keeping else len(search.shares)):
+        for need, gate in enumerate(gates.need_gate):
+            for member in range(gates.member_start[need], gates.member_start[need + 1]):
+                if ahead.status[step, gate] < OUT and _is_reserved(needs, search, step, member):
+                    gets_some = search.shares[step, gates.member_gate[member]] > 1 - SHORT
+                    if gets_some and is_short(gates, need, member, search.shares[step]):
+                        search.released[step, member] = changed = True
+        if changed:
+            break
     return changed
 
 
@@ -272,8 +300,16 @@ def _next_trial(needs: Needs, search: Search, value: Floats, limits: Floats, ahe
     if not select_next(search.selection, -np.inf if _overrules(needs, search, value, limits) else total):
         return False
     _copy(search.supplied, ahead.status, *search.supplied.shape)
-    search.progress[0].keeping = search.progress[0].stuck = False
+    _begin_trial(search)
     return True
+
+
+@inlined
+def _begin_trial(search: Search) -> None:
+    search.progress[0].keeping = search.progress[0].stuck = False
+    for step in range(len(search.released)):
+        for member in range(search.released.shape[1]):
+            search.released[step, member] = False
 
 
 @inlined
@@ -299,6 +335,7 @@ def _write_limits(needs: Needs, search: Search, limits: Floats, ahead: Condition
     _copy(search.limits, limits, steps, search.limits.shape[1])
     for step in range(steps):
         shut_links(gates, ahead.status[step], limits[step])
+        _idle_unneeded(needs, search, ahead.status[step], limits[step], step)
         for need, gate in enumerate(gates.need_gate):
             for member in range(gates.member_start[need], gates.member_start[need + 1]):
                 if ahead.status[step, gate] < OUT and _is_reserved(needs, search, step, member):
@@ -306,11 +343,25 @@ def _write_limits(needs: Needs, search: Search, limits: Floats, ahead: Condition
 
 
 @inlined
+def _idle_unneeded(needs: Needs, search: Search, status: Ints, limits: Floats, step: int) -> None:
+    """A motor whose pump is down would otherwise burn what could be stored to start it later."""
+    gates = needs.gates
+    for user, column in enumerate(needs.rest_column):
+        if needs.only_for_needs[user]:
+            limits[column] = 0.0
+    for need, gate in enumerate(gates.need_gate):
+        for member in range(gates.member_start[need], gates.member_start[need + 1]):
+            user = needs.member_user[member]
+            if user != NOWHERE and status[gate] < OUT and not search.released[step, member]:
+                limits[needs.rest_column[user]] = limits[needs.demand_column[user]]
+
+
+@inlined
 def _is_reserved(needs: Needs, search: Search, step: int, member: int) -> bool:
     if search.progress[0].keeping:
         return needs.member_user[member] != NOWHERE and search.kept[step, member]
     reservation = needs.member_reservation[member]
-    return reservation != NOWHERE and search.selection.taken[reservation]
+    return reservation != NOWHERE and search.selection.taken[reservation] and not search.released[step, member]
 
 
 @inlined

@@ -1,7 +1,8 @@
 """The search for the best set of candidates, when each set costs a trial and trials bring up further candidates.
 
 The empty set comes first, and the set of all whenever that has grown. With few candidates every other set follows.
-With more, one candidate at a time is added to the best set or taken from it. The best set is always the last one tried.
+With more, candidates are added to the best set or taken from it, singly and, unless they are many, in pairs. The best
+set is always the last one tried.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 from withstand.arrays import Bools, Ints
 from withstand.compiled import inlined
 
-MOST_EXHAUSTIVE = 6
+MOST_EXHAUSTIVE = 8
+MOST_PAIRED = 20
 MOST_PASSES = 4
 SAME_SCORE = 1e-9
 
@@ -25,6 +27,8 @@ PROGRESS = np.dtype(
         ("last_gain", "i8"),
         ("wins_ties", "?"),
         ("is_last", "?"),
+        ("removes", "?"),
+        ("unproven", "?"),
     ],
     align=True,
 )
@@ -47,7 +51,7 @@ def new_selection(size: int) -> Selection:
 def begin_selection(selection: Selection) -> None:
     progress = selection.progress[0]
     progress.trials = progress.candidates = progress.tried_together = progress.turn = progress.last_gain = 0
-    progress.best_score, progress.wins_ties, progress.is_last = 0.0, True, False
+    progress.best_score, progress.wins_ties, progress.is_last, progress.removes = 0.0, True, False, False
     for item in range(len(selection.taken)):
         selection.taken[item] = selection.is_candidate[item] = False
 
@@ -67,12 +71,13 @@ def select_next(selection: Selection, score: float) -> bool:
     if progress.is_last:
         return False
     progress.trials += 1
-    is_best = score >= progress.best_score * (1 - SAME_SCORE if progress.wins_ties else 1 + SAME_SCORE)
-    if is_best and (score > 0 or progress.wins_ties):
+    is_better = score > progress.best_score * (1 + SAME_SCORE)
+    is_best = is_better or (
+        (progress.wins_ties or progress.removes) and score >= progress.best_score * (1 - SAME_SCORE)
+    )
+    if is_best:
         progress.best_score, progress.last_gain = score, progress.turn
         _copy(selection.taken, selection.best)
-    else:
-        is_best = False
     if _choose(selection):
         return True
     progress.is_last = True
@@ -84,6 +89,7 @@ def select_next(selection: Selection, score: float) -> bool:
 def _choose(selection: Selection) -> bool:
     progress = selection.progress[0]
     count = progress.candidates
+    progress.removes = False
     progress.wins_ties = count > progress.tried_together  # of equally good plans, that which keeps the nodes up
     if progress.wins_ties:
         progress.tried_together, progress.last_gain = count, progress.turn
@@ -95,9 +101,13 @@ def _choose(selection: Selection) -> bool:
             selection.taken[selection.candidates[place]] = progress.turn >> place & 1
         return progress.turn < (1 << count) - 1
     _copy(selection.best, selection.taken)
-    item = selection.candidates[progress.turn % count]
-    selection.taken[item] = not selection.taken[item]
-    return progress.turn <= min(progress.last_gain + count, 2**MOST_EXHAUSTIVE + MOST_PASSES * count)
+    moves = count * (1 + count // 2 if count <= MOST_PAIRED else 1)
+    distance, place = divmod(progress.turn % moves, count)
+    first, second = selection.candidates[place], selection.candidates[(place + distance) % count]
+    selection.taken[first], selection.taken[second] = not selection.best[first], not selection.best[second]
+    # Dropping what makes no difference leads on to the set in which dropping one more does.
+    progress.removes, progress.unproven = selection.best[first] and selection.best[second], True
+    return progress.turn <= min(progress.last_gain + moves, 2**MOST_EXHAUSTIVE + MOST_PASSES * moves)
 
 
 @inlined

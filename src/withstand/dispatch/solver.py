@@ -21,6 +21,8 @@ class Outcome(NamedTuple):
     """The limit table of the last scenario."""
     nodes: Condition
     """Of the last scenario."""
+    unproven: bool = False
+    """Whether in some step too many needed users were short to try every way of serving them."""
 
 
 class SolveFailure(Exception):

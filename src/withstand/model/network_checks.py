@@ -120,6 +120,8 @@ def _check_failures(network: Network) -> None:
         if len(sizes) > 1 or len(paces) > (0 if failure.fragility else 1):
             raise InputError(f"{' and '.join(sizes + paces)} say the same in different ways. Keep one way.", place)
         if not sizes and failure.loss is None and not network.disruption.events:
+            if failure.outage:
+                raise InputError("the key 'damage' is missing. For an outage that is certain, add `damage: 1`.", place)
             raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
 
 
