@@ -19,6 +19,7 @@ from withstand.decisions.planning import plan
 from withstand.decisions.priorities import Priorities, find_priorities
 from withstand.decisions.ranking import rank
 from withstand.decisions.scheduling import schedule
+from withstand.dispatch.model import note_assumptions
 from withstand.errors import InputError, collect_notices, notify, require_choice
 from withstand.model.community import Community
 from withstand.model.crews import repair_times
@@ -138,6 +139,7 @@ def analyze(
     postponed = wanted.pop("schedule") if _nothing_to_schedule(model, wanted.get("schedule")) else None
     others = {name: COMPANIONS[name](model, **arguments, **running) for name, arguments in wanted.items()}
     with collect_notices() as notices:
+        note_assumptions(model)
         runs, curves, seconds_per_run = _run(model, design, running)
         scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
         independent = not isinstance(getattr(model, "correlation", None), np.ndarray)

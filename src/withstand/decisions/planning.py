@@ -17,6 +17,7 @@ from withstand.decisions.objectives import Objective, objective_for
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.race import Race
 from withstand.decisions.search import affordable, best_plan
+from withstand.dispatch.model import note_assumptions
 from withstand.errors import InputError, collect_notices, notify, without_notices
 from withstand.model.damage import Damageable, damageable
 from withstand.model.protocol import Model
@@ -72,7 +73,9 @@ def plan(
     their probability, and finite choices are enumerated. Each budget takes at most `max_runs` runs.
     """
     target = damageable(model, "Planning")
-    aim, portfolio = objective_for(target, output, objective), Portfolio(target)
+    with collect_notices() as first_notices:
+        aim, portfolio = objective_for(target, output, objective), Portfolio(target)
+        note_assumptions(portfolio.model)
     if budget is not None and not 0 <= budget < math.inf:
         raise InputError(f"the budget is {budget:g}. Give an amount of 0 or more.")
     focus = {name for names in portfolio.targets for name in names}
@@ -94,7 +97,7 @@ def plan(
     with collect_notices() as notices:
         _say_if_too_little(portfolio, budgets[-1])
         with without_notices():
-            rankings = ranking.element_rankings(target, n, sample, seed, running)
+            rankings = ranking.element_rankings(portfolio.model, n, sample, seed, running)
         race = Race(searched, aim)
         rows, exhaustive, winner = [], True, portfolio.nothing
         for amount in budgets:
@@ -122,7 +125,7 @@ def plan(
             "n": len(sample),
             "seed": seed,
         },
-        notices=notices,
+        notices=list(dict.fromkeys([*first_notices, *notices])),
         table=pd.DataFrame(rows),
         runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs,
         exhaustive=exhaustive,

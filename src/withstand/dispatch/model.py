@@ -248,6 +248,11 @@ class DispatchModel:
         return f"<DispatchModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
 
 
+def note_assumptions(model: object) -> None:
+    for notice in model.assumptions if isinstance(model, DispatchModel) else ():
+        notify(notice)
+
+
 @contextmanager
 def _naming_failures(scenarios: pd.DataFrame | None) -> Iterator[None]:
     try:
