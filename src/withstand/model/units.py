@@ -24,8 +24,8 @@ class Units(NamedTuple):
 
 def common_units(network: Network) -> Units:
     sizes = _typical_sizes(network)
-    converters = dict(sorted(network.of_kind(Converter).items()))
-    if (worth := _lossless_worth(sizes, list(converters.values()))) is not None:
+    converters = network.of_kind(Converter)
+    if (worth := _lossless_worth(sizes, [converters[name] for name in sorted(converters)])) is not None:
         return Units(worth, True)
     return Units(_gainless_worth(sizes, converters), False)
 
@@ -76,7 +76,7 @@ def _gainless_worth(sizes: dict[str, float], converters: dict[str, Converter]) -
     """The smallest worths, none below one per typical amount, at which outputs never exceed inputs."""
     from scipy.optimize import linprog
 
-    gains = np.array([_best_gain(converter, sizes) for converter in converters.values()])
+    gains = np.array([_best_gain(converter, sizes) for _, converter in sorted(converters.items())])
     count, kinds = gains.shape
     units = linprog(np.ones(kinds), A_ub=gains, b_ub=np.zeros(count), bounds=(1, None))
     if units.status == 0:
@@ -85,7 +85,8 @@ def _gainless_worth(sizes: dict[str, float], converters: dict[str, Converter]) -
     rows, limits = np.vstack([-gains.T, -gains.sum(axis=1)]), np.append(np.zeros(kinds), -1)
     mix = linprog(np.ones(count), A_ub=rows, b_ub=limits)
     active = mix.x > 1e-9 if mix.status == 0 else np.ones(count, dtype=bool)
-    names = [name for name, used in zip(converters, active, strict=True) if used]
+    looping = {name for name, used in zip(sorted(converters), active, strict=True) if used}
+    names = [name for name in converters if name in looping]
     raise InputError(
         f"the converter loop through {listing(names)} makes something from nothing. "
         "Lower an output, or add the input that is missing.",
