@@ -1,0 +1,178 @@
+"""The scoreboard's models, whose true indices are known. The last factor of each is idle."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import binom
+from true_indices import Function, Truths, by_enumeration, by_quadrature, from_conditionals
+
+from withstand.arrays import Floats
+
+UNIFORM, NORMAL = {"uniform": [0, 1]}, {"normal": [0, 1]}
+PUBLISHED = Path(__file__).parent.parent / "tests" / "data" / "sensitivity-truths.json"
+
+
+@dataclass(frozen=True)
+class Known:
+    about: str
+    factors: list[Mapping[str, Any]]
+    function: Function
+    truths: Callable[[], Truths]
+    noise: float = 0.0
+    """The standard deviation of normal noise that the model adds."""
+    rows: str = "independent"
+    """Or how they share values: "replications", "policies" or "pick-freeze"."""
+    code: float | None = None
+    """What the function returns for a run that failed."""
+    held_out: bool = False
+    """Whether it was written only after the estimators were final."""
+
+
+def fails(chance: float) -> Mapping[str, Any]:
+    return {"choice": [0, 1], "weights": [1 - chance, chance]}
+
+
+def _published(name: str) -> Callable[[], Truths]:
+    keys = {"first_order": "s1", "total_order": "st", "cvm": "cvm_normalised"}
+    values = json.loads(PUBLISHED.read_text())["models"][name]["values"]
+    wanted = {m: keys.get(m, m) for m in ("first_order", "total_order", "delta", "ks", "kuiper", "cvm", "ad")}
+    return lambda: {measure: values[key] for measure, key in wanted.items() if key in values}
+
+
+def ishigami(x: Floats) -> Floats:
+    return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+
+def _gaussian(x: Floats) -> Floats:
+    return x[:, :4] @ [4, 3, 2, 1]
+
+
+def _sum(x: Floats) -> Floats:
+    return x[:, 0] + x[:, 1]
+
+
+def _noisy_sum_truths(noise: float, factors: int = 3) -> Callable[[], Truths]:
+    return cache(lambda: by_quadrature(lambda u: _sum(u) + noise * ndtri(u[:, -1]), factors + 1, factors))
+
+
+def _with_policy(x: Floats) -> Floats:
+    return 0.15 * x[:, 0] + x[:, 1] + 0.5 * x[:, 2]
+
+
+def _policy_truths() -> Truths:
+    return by_quadrature(lambda u: _with_policy(np.column_stack([np.floor(6 * u[:, 0]), u[:, 1:]])), 4, 4, 126)
+
+
+def _determined(factors: int) -> Truths:
+    """For an output that rises with the first factor alone."""
+    own = {"first_order": 1, "total_order": 1, "delta": 1, "ks": 0.75, "kuiper": 1, "cvm": 1, "ad": 1}
+    return {measure: [value] + [0] * (factors - 1) for measure, value in own.items()}
+
+
+def _rare_loss_truths() -> Truths:
+    variance = 0.01 / 3 - 0.005**2
+    return {
+        "first_order": [0.0099 / 4 / variance, 1e-4 / 12 / variance, 0],
+        "total_order": [0.0099 / 3 / variance, 0.01 / 12 / variance, 0],
+        "delta": [0.0198, 0.01, 0],
+        "ks": [0.0198, 0.0075, 0],
+        "kuiper": [0.0198, 0.01, 0],
+    }
+
+
+def _redundant_pairs_truths() -> Truths:
+    lost, both = np.arange(10, -1, -1), 0.02**2
+    spared, dropped = binom.pmf(lost, 9, both), binom.pmf(lost - 1, 9, both)
+    given, values = np.array([spared, 0.98 * spared + 0.02 * dropped]), 1 - lost / 10
+    line = from_conditionals(np.array([0.98, 0.02]), given, given @ values, both * (1 - both) / 10)
+    line["total_order"] = 0.02 * 0.98 * 0.02 / (10 * both * (1 - both))
+    return {measure: [value] * 20 + [0] for measure, value in line.items()}
+
+
+def _few_among_idle(x: Floats) -> Floats:
+    return 1 - x[:, :8] @ np.linspace(1, 0.05, 8) / 8
+
+
+def _bridge(x: Floats) -> Floats:
+    """The greatest flow through Wheatstone's bridge, as its least cut. A link at 1 has failed."""
+    left = (1 - x[:, :5]) * [3, 2, 1, 2, 3]
+    return np.min([left[:, cut].sum(axis=1) for cut in ([0, 1], [3, 4], [0, 2, 4], [1, 2, 3])], axis=0)
+
+
+MODELS = {
+    "ishigami": Known("Ishigami's function", [{"uniform": [-np.pi, np.pi]}] * 4, ishigami, _published("ishigami")),
+    "gaussian": Known("A sum of normal factors", [NORMAL] * 5, _gaussian, _published("additive_gaussian")),
+    "capped": Known(
+        "The same, capped in 30% of runs",
+        [NORMAL] * 5,
+        lambda x: np.minimum(1, 1 + 0.1 * (_gaussian(x) / np.sqrt(30) - 0.5244005127)),
+        _published("capped_gaussian"),
+    ),
+    "switch": Known(
+        "1, or a uniform factor, as a switch says",
+        [fails(0.5), UNIFORM, UNIFORM],
+        lambda x: np.where(x[:, 0] == 0, 1, x[:, 1]),
+        _published("switch"),
+    ),
+    "rare_binary": Known(
+        "A step in 10% of runs, plus a uniform factor",
+        [fails(0.1), UNIFORM, UNIFORM],
+        lambda x: 2 * x[:, 0] + x[:, 1],
+        _published("rare_binary"),
+    ),
+    "replications": Known(
+        "a + b with a little noise, each scenario run five times",
+        [UNIFORM] * 3,
+        _sum,
+        _noisy_sum_truths(0.05),
+        noise=0.05,
+        rows="replications",
+    ),
+    "policies": Known(
+        "Each scenario under six policies",
+        [{"choice": list(range(6))}, *[UNIFORM] * 3],
+        _with_policy,
+        cache(_policy_truths),
+        rows="policies",
+    ),
+    "pick_freeze": Known(
+        "a + b on the rows of a pick-freeze design", [UNIFORM] * 3, _sum, _noisy_sum_truths(0), rows="pick-freeze"
+    ),
+    "noisy": Known("a + b, with noise of half the variance", [UNIFORM] * 3, _sum, _noisy_sum_truths(0.4), noise=0.4),
+    "heavy_tail": Known(
+        "A lognormal factor itself, whose logarithm has sd 2",
+        [{"lognormal": [0, 2]}] * 2,
+        lambda x: x[:, 0],
+        lambda: _determined(2),
+    ),
+    "rare_loss": Known(
+        "A loss of uniform size in 1% of runs",
+        [UNIFORM] * 3,
+        lambda x: 1 - (x[:, 0] > 0.99) * x[:, 1],
+        _rare_loss_truths,
+    ),
+    "redundant_pairs": Known(
+        "Ten loads, each lost when both its lines fail (2% each)",
+        [fails(0.02)] * 21,
+        lambda x: 1 - (x[:, 0:20:2] * x[:, 1:20:2]).mean(axis=1),
+        _redundant_pairs_truths,
+    ),
+    "many_idle": Known(
+        "24 failures of 1% each, of which 8 matter",
+        [fails(0.01)] * 24,
+        _few_among_idle,
+        cache(lambda: by_enumeration(_few_among_idle, [0.01] * 8, 16)),
+    ),
+    "bridge": Known(
+        "The flow through a redundant network of five links that fail (5% each)",
+        [fails(0.05)] * 6,
+        _bridge,
+        cache(lambda: by_enumeration(_bridge, [0.05] * 5, 1)),
+    ),
+}

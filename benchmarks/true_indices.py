@@ -1,0 +1,66 @@
+"""True sensitivity indices of a small model, by summing over its inputs. No estimator of the library takes part."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+from scipy.stats import qmc
+
+from withstand.arrays import Floats
+
+Function = Callable[[Floats], Floats]
+Truths = dict[str, Sequence[float]]
+
+NODES, POINTS, BINS = 128, 2**15, 400
+
+
+def from_conditionals(chances: Floats, given: Floats, means: Floats, variance: float) -> dict[str, float]:
+    """`given` is [value of the factor, class of the output]: the probabilities, with the classes in rising order."""
+    overall = chances @ given
+    gap, below = np.cumsum(given - overall, axis=1), np.cumsum(overall)
+    spread = below * (1 - below)
+    inner = spread > 1e-14
+    return {
+        "first_order": float(chances @ (means - chances @ means) ** 2 / variance),
+        "delta": float(chances @ np.abs(given - overall).sum(axis=1) / 2),
+        "ks": float(chances @ np.abs(gap).max(axis=1)),
+        "kuiper": float(chances @ np.ptp(gap, axis=1)),
+        "cvm": float(chances @ gap**2 @ overall / (spread @ overall)),
+        "ad": float(chances @ gap[:, inner] ** 2 @ (overall[inner] / spread[inner])),
+    }
+
+
+def _by_measure(factors: Sequence[dict[str, float]]) -> Truths:
+    return {measure: [round(each[measure], 10) for each in factors] for measure in factors[0]}
+
+
+def by_enumeration(function: Function, failing: Sequence[float], idle: int) -> Truths:
+    """Exact, for inputs that are 1 with these probabilities and else 0, followed by `idle` that do not matter."""
+    states = np.array(list(product((0.0, 1.0), repeat=len(failing))))
+    weights = np.where(states, failing, 1 - np.array(failing)).prod(axis=1)
+    outputs = np.round(function(states), 12)
+    values, classes = np.unique(outputs, return_inverse=True)
+    variance, found = weights @ (outputs - weights @ outputs) ** 2, []
+    for index, chance in enumerate(failing):
+        sides, chances = [states[:, index] == side for side in (0, 1)], np.array([1 - chance, chance])
+        given = np.array([np.bincount(classes, weights * side, len(values)) for side in sides]) / chances[:, None]
+        total = chance * weights[sides[0]] @ (outputs[sides[1]] - outputs[sides[0]]) ** 2 / variance
+        found.append(from_conditionals(chances, given, given @ values, variance) | {"total_order": total})
+    return _by_measure([*found, *[dict.fromkeys(found[0], 0.0)] * idle])
+
+
+def by_quadrature(function: Function, dimensions: int, ranked: int, nodes: int = NODES) -> Truths:
+    """To about 0.002, for a function on the unit cube whose output keeps a density when one input is known.
+
+    The first `ranked` inputs are factors, and any others the model's own noise.
+    """
+    points = qmc.Sobol(dimensions, rng=1).random(POINTS)
+    outputs = function(qmc.Sobol(dimensions, rng=2).random(16 * POINTS))
+    edges, found = np.unique(np.quantile(outputs, np.arange(1, BINS) / BINS)), []
+    for index in range(ranked):
+        held = np.arange(dimensions) == index
+        runs = np.array([function(np.where(held, node, points)) for node in (np.arange(nodes) + 0.5) / nodes])
+        given = np.array([np.bincount(np.searchsorted(edges, row), minlength=len(edges) + 1) for row in runs]) / POINTS
+        indices = from_conditionals(np.full(nodes, 1 / nodes), given, runs.mean(axis=1), outputs.var())
+        found.append(indices | {"total_order": runs.var(axis=0).mean() / outputs.var()})
+    return _by_measure(found)
