@@ -17,7 +17,7 @@ def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value")
 
     The interval comes from letting each factor's members move together within their own intervals.
     """
-    members = np.array([[each[member] for member in MEMBERS] for each in factors], dtype=float)
+    members = np.array([[each[member][:4] for member in MEMBERS] for each in factors], dtype=float)
     estimates, lows, highs, significant = members.transpose(2, 0, 1)
     moves = np.random.default_rng(0).standard_normal((DRAWS, len(factors), 1)) / Z95
     moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))

@@ -19,6 +19,8 @@ class Index(NamedTuple):
     low: float
     high: float
     significant: bool
+    p_value: float = float("nan")
+    """The chance of such runs if the factor had no effect at all, where that was tested. It is not in the table."""
 
 
 def share(estimate: float, error: float, significant: bool) -> Index:
@@ -30,7 +32,7 @@ def share(estimate: float, error: float, significant: bool) -> Index:
 
 def index_table(rows: Iterable[tuple[str, str, str, Index]]) -> pd.DataFrame:
     """A table from (output, factor, measure, index) rows."""
-    table = pd.DataFrame([(*names, *index) for *names, index in rows], columns=COLUMNS)
+    table = pd.DataFrame([(*names, *index[:4]) for *names, index in rows], columns=COLUMNS)
     return table.astype({"estimate": float, "low": float, "high": float, "significant": bool})
 
 
