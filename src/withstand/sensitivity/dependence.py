@@ -1,11 +1,12 @@
 """Which factors of a sample depend on each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from withstand.arrays import Floats, Ints
+from withstand.arrays import Bools, Ints
 from withstand.sensitivity.sample import Sorted
 
 FALSE_ALARM = 0.001  # for the whole table
@@ -13,6 +14,12 @@ WEAKEST = 0.1  # as a correlation; less than this hardly changes an index
 RARE = 0.2
 WAVES = 24
 MOST_ROWS = 20_000
+SCREENED = 10**9  # rows times ordered pairs; beyond this, waves are first looked for in part of the rows
+FEWEST_SCREENED = 256
+PASSES_SCREEN = 1e-3
+BLOCK = 32
+
+Singles = NDArray[np.float32]
 
 
 def dependent_pairs(factors: Mapping[str, Sorted]) -> list[tuple[str, str, float]]:
@@ -22,35 +29,68 @@ def dependent_pairs(factors: Mapping[str, Sorted]) -> list[tuple[str, str, float
     text categories that go together, and the twin columns of long Sobol' sequences.
     """
     names, count = list(factors), min(MOST_ROWS, len(next(iter(factors.values())).order))
-    ranks = np.column_stack([factor.ranks()[:count].copy() for factor in factors.values()])
-    ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-12) / np.sqrt(count)
+    columns = list(factors.values())
+    ranks = _normalised(np.array([column.ranks()[:count].astype(np.float32) for column in columns]))
     chance = FALSE_ALARM / len(names) ** 2
-    linear = (ranks.T @ ranks) ** 2
-    explained = np.where(count * linear > special.chdtri(1, chance), linear, 0)
-    waves = min(WAVES, count // 10)
-    basis = np.sqrt(2 / count) * np.cos(np.pi * np.outer(np.arange(1, waves + 1), (np.arange(count) + 0.5) / count))
-    for index, factor in enumerate(factors.values()):
-        power: Floats = ((basis @ ranks[factor.order[factor.order < count]]) ** 2).sum(axis=0)
-        in_waves = np.where(count * power > special.chdtri(waves, chance), power - waves / count, 0)
-        explained[index] = np.maximum(explained[index], in_waves)
-    strength = np.sqrt(np.triu(np.maximum(explained, explained.T), 1))
-    found = _without_coincidences(np.argwhere(strength >= WEAKEST), ranks, chance)
-    pairs = [(names[i], names[j], float(strength[i, j])) for i, j in found]
-    return sorted(pairs, key=lambda pair: -pair[2])
+    explained = np.square(ranks @ ranks.T)
+    explained[explained <= special.chdtri(1, chance) / count] = 0
+    _add_waves(explained, columns, ranks, chance)
+    found = np.argwhere(explained >= WEAKEST**2)
+    codes = np.unique(found.min(axis=1) * len(names) + found.max(axis=1))
+    found = np.column_stack(np.divmod(codes, len(names)))
+    found = found[found[:, 0] < found[:, 1]]
+    first, second = found[_beyond_coincidence(found, ranks, chance)].T
+    strength = np.sqrt(np.minimum(1, np.maximum(explained[first, second], explained[second, first]), dtype=float))
+    order = np.argsort(-strength, kind="stable")
+    labels = np.array(names, dtype=object)
+    return list(zip(labels[first[order]], labels[second[order]], strength[order].tolist(), strict=True))
 
 
-def _without_coincidences(pairs: Ints, ranks: Floats, chance: float) -> Ints:
+def _normalised(rows: Singles) -> Singles:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    centred[np.ptp(rows, axis=1) == 0] = 0
+    centred /= np.maximum(np.sqrt(np.einsum("ij,ij->i", centred, centred)), 1e-12)[:, None]
+    return centred
+
+
+def _add_waves(explained: Singles, columns: Sequence[Sorted], ranks: Singles, chance: float) -> None:
+    """Raise [i, j] to the share of j's ranks that follows i in waves, where that is beyond chance."""
+    count = ranks.shape[1]
+    waves, rows = min(WAVES, count // 10), min(count, max(FEWEST_SCREENED, SCREENED // len(ranks) ** 2))
+    angles = np.pi * np.outer(np.arange(1, waves + 1), (np.arange(count) + 0.5) / count)
+    basis, screened = (np.sqrt(2) * np.cos(angles)).astype(np.float32), _normalised(ranks[:, :rows])
+    screen, limit = special.chdtri(waves, PASSES_SCREEN), special.chdtri(waves, chance)
+    wavy = [index for index, column in enumerate(columns) if len(column.ties) > 2]  # two values make only a line
+    for start in range(0, len(wavy), BLOCK):
+        block = wavy[start : start + BLOCK]
+        orders = np.array([columns[index].order[columns[index].order < count] for index in block])
+        places = np.empty_like(orders)
+        places[np.arange(len(block))[:, None], orders] = np.arange(count)
+        sums = (basis[:, places[:, :rows]].reshape(-1, rows) @ screened.T).reshape(waves, len(block), len(ranks))
+        passed = np.einsum("wij,wij->ij", sums, sums) > screen
+        for index, order, candidates in zip(block, orders, passed, strict=True):
+            candidates[index] = False
+            others = np.flatnonzero(candidates)
+            power = np.square(ranks[others].take(order, axis=1) @ basis.T).sum(axis=1)
+            in_waves = np.where(power > limit, (power - waves) / count, 0)
+            explained[index, others] = np.maximum(explained[index, others], in_waves)
+
+
+def _beyond_coincidence(pairs: Ints, ranks: Singles, chance: float) -> Bools:
     """Two rare events correlate strongly if they meet once or twice, so those must pass Fisher's exact test."""
-    unusual = ranks != np.median(ranks, axis=0)
-    counts = unusual.sum(axis=0)
-    rare = (counts[pairs] < RARE * len(ranks)).all(axis=1)
-    if not rare.any():
-        return pairs
+    involved, places = np.unique(pairs, return_inverse=True)
+    pairs, count = places.reshape(pairs.shape), ranks.shape[1]
+    unusual = ranks[involved] != np.sort(ranks[involved], axis=1)[:, [count // 2]]
+    counts = unusual.sum(axis=1)
+    keep = (counts[pairs] >= RARE * count).any(axis=1)
+    if keep.all():
+        return keep
     from scipy.stats import hypergeom
 
-    first, second = pairs[rare].T
-    together = (unusual.T.astype(float) @ unusual)[first, second]
-    law = hypergeom(len(ranks), counts[first], counts[second])
-    keep = ~rare
-    keep[rare] = np.minimum(law.sf(together - 1), law.cdf(together)) < chance
-    return pairs[keep]
+    first, second = pairs[~keep].T
+    events = unusual.astype(np.float32)
+    met = (events @ events.T)[first, second].astype(np.int64)
+    tables, which = np.unique([met, counts[first], counts[second]], axis=1, return_inverse=True)
+    law = hypergeom(count, tables[1], tables[2])
+    keep[~keep] = (np.minimum(law.sf(tables[0] - 1), law.cdf(tables[0])) < chance)[which.ravel()]
+    return keep

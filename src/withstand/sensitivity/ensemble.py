@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import special
 
 from withstand.arrays import Floats
+from withstand.sensitivity.discoveries import discoveries
 from withstand.sensitivity.indices import Z95, Index
 
 MEMBERS = ("first_order", "delta", "ks")
@@ -17,14 +19,16 @@ def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value")
 
     The interval comes from letting each factor's members move together within their own intervals.
     """
-    members = np.array([[each[member][:4] for member in MEMBERS] for each in factors], dtype=float)
-    estimates, lows, highs, significant = members.transpose(2, 0, 1)
+    members = np.array([[each[member] for member in MEMBERS] for each in factors], dtype=float)
+    estimates, lows, highs, significant, p_values = members.transpose(2, 0, 1)
     moves = np.random.default_rng(0).standard_normal((DRAWS, len(factors), 1)) / Z95
     moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
     shares = _aggregate(estimates, aggregation)
     low, high = np.percentile(_aggregate(moved, aggregation), [2.5, 97.5], axis=0)
-    # Among hundreds of idle factors, some always pass one member's test.
-    convincing = (significant.sum(axis=1) > 1) | (significant * (lows > estimates / 2)).any(axis=1)
+    # A member without a p-value is judged by how far its interval stays from zero.
+    from_interval = special.ndtr(-Z95 * estimates / np.maximum(estimates - lows, 1e-12))
+    least = np.where(np.isnan(p_values), np.where(significant, from_interval, 1), p_values).min(axis=1)
+    convincing = discoveries(least) & significant.any(axis=1)
     bounds = zip(shares.tolist(), low.tolist(), high.tolist(), convincing.tolist(), strict=True)
     return [Index(share, min(below, share), max(above, share), found) for share, below, above, found in bounds]
 

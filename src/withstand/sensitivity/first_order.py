@@ -9,17 +9,22 @@ chosen from the data, as a fixed one loses the power of steps. A factor with few
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from withstand.arrays import Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
+from withstand.sensitivity.steep_ends import steep_ends
+from withstand.sensitivity.tails import kurtosis, widened
 
 SHUFFLES = 199
 MOST_REMEMBERED = 5000
 NORMAL_FROM = 30  # runs per unit of kurtosis, from which sums are normal enough to need no shuffling
 PATIENCE = 3
 PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
+UNSEEN = 3  # the rule of three: so many runs of a kind may be expected where none was seen
+FEWEST_MONOTONE = 5
+QUANTILE = 0.99  # above 0.975, as the error leaves out the skew of a share and the choice of frequencies
 
 
 class FirstOrder:
@@ -27,7 +32,7 @@ class FirstOrder:
 
     def __init__(self, output: Floats) -> None:
         self.output = standardised(output)
-        self._kurtosis = np.mean(np.square(self.output**2))
+        self._kurtosis = kurtosis(self.output)
         self._ladder = _frequency_ladder(len(output))
         self._tested = self._ladder[: PATIENCE + 2]
         self._thresholds: dict[bytes, float] = {}
@@ -40,18 +45,26 @@ class FirstOrder:
         unexplained = float(residual @ residual) / (count - terms - 1) * (count - 1) / count
         influence = unexplained * values**2 - residual**2
         error = np.sqrt(influence.var() / count + 2 * terms * (unexplained / count) ** 2)
-        return share(1 - unexplained, error, self._evidence(values, groups) > self._threshold(groups))
+        found = share(1 - unexplained, error, self._evidence(values, groups) > self._threshold(groups))
+        # The error is itself uncertain where few runs make it up, so Student's quantile replaces the normal one.
+        margin = float(error * special.stdtrit(max(3.0, 2 * count / kurtosis(influence)), QUANTILE))
+        hidden = _unresolved(residual, terms) if groups is None else _unseen(fitted, residual, groups)
+        low, high = max(0.0, found.estimate - margin), min(1.0, found.estimate + margin + hidden)
+        return widened(found._replace(low=low, high=high), self._kurtosis, count)
 
     def conditional_mean(self, values: Floats, groups: Ints | None) -> tuple[Floats, int]:
         """The fitted mean of sorted values, and the number of terms it took."""
         if groups is not None:
             return np.repeat(_group_sums(values, groups) / groups, groups), len(groups) - 1
-        spectrum = fft.dct(values, norm="ortho")
+        if _monotone(values):
+            return values, 1
+        ends, steps = steep_ends(values)
+        spectrum = fft.dct(values - ends, norm="ortho")
         power = np.cumsum(spectrum[1:] ** 2)
         noise = (power[-1] - power[self._ladder[-1] - 1]) / (len(power) - self._ladder[-1])
         terms = int(self._ladder[_first_peak(power[self._ladder - 1] - PRICE_PER_FREQUENCY * noise * self._ladder)])
         spectrum[terms + 1 :] = 0
-        return fft.idct(spectrum, norm="ortho"), terms
+        return fft.idct(spectrum, norm="ortho") + ends, terms + steps
 
     def _evidence(self, values: Floats, groups: Ints | None) -> float:
         if groups is not None:
@@ -89,6 +102,32 @@ class FirstOrder:
 def _shuffles(count: int) -> Ints:
     rng = np.random.default_rng(0)
     return np.array([rng.choice(count, min(count, MOST_REMEMBERED), replace=False) for _ in range(SHUFFLES)])
+
+
+def _monotone(values: Floats) -> bool:
+    """Whether the factor fixes the output. One or two losses could lie at an end by chance."""
+    steps = np.diff(values)
+    if steps.min() < 0 < steps.max():
+        return False
+    return bool(np.count_nonzero(values != values[len(values) // 2]) >= FEWEST_MONOTONE)
+
+
+def _unresolved(residual: Floats, terms: int) -> float:
+    """The share that may lie in detail finer than the fit, which makes neighbouring residuals alike.
+
+    Their covariance shows only part of a sharp step, so it counts twice.
+    """
+    products, count = residual[1:] * residual[:-1], len(residual)
+    alike = products.sum() + terms * (residual @ residual) / count
+    return float(2 * max(0.0, alike - 2 * np.sqrt(products @ products)) / count)
+
+
+def _unseen(fitted: Floats, residual: Floats, groups: Ints) -> float:
+    """What the index would gain if one group had a few more of the runs that make up the noise."""
+    count = len(residual)
+    size = np.sqrt(kurtosis(residual) * (residual @ residual) / count)
+    shift, means = size * np.minimum(1, UNSEEN / groups), np.abs(fitted[np.cumsum(groups) - 1])
+    return float((groups * shift * (2 * means + shift) / (count + groups * shift * size)).max())
 
 
 def _excess_power(spectrum: Floats, rungs: Ints) -> Floats:

@@ -12,11 +12,13 @@ from withstand.arrays import Floats
 from withstand.errors import listing, notify, require_choice, without_notices
 from withstand.sensitivity import cusunoro, interactions
 from withstand.sensitivity.dependence import dependent_pairs
+from withstand.sensitivity.discoveries import NoEffect
 from withstand.sensitivity.distances import DISTANCES, Distances
 from withstand.sensitivity.ensemble import AGGREGATIONS, MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index, index_table, ranked
 from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, sort_column, varies
+from withstand.sensitivity.tails import note_limits
 
 MEASURES = ("first_order", *DISTANCES, "ensemble")
 MOST_PAIRED = 40
@@ -103,6 +105,9 @@ def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: b
             "a factor tells about the others, and no interaction share is given."
         )
     table = index_table(row for output in sample.outputs for row in _indices(sample, output, measures, aggregation))
+    if pairs or {"first_order", "ensemble"} & set(measures):
+        for output, values in sample.outputs.items():
+            note_limits(output, values, sample.factors)
     paired, shares = _interactions(sample, table if pairs and independent and not dependent else table[:0])
     curves = _cusunoro_curves(sample)
     return GivenData(table, _directions(sample, curves), curves, paired, shares, dependent, sample.size)
@@ -119,6 +124,9 @@ def _indices(
         for indices, factor in zip(found, sample.factors.values(), strict=True):
             indices |= distances.indices(factor)
     if "ensemble" in needed:
+        no_effect = NoEffect(values)
+        for indices, factor in zip(found, sample.factors.values(), strict=True):
+            indices["first_order"] = indices["first_order"]._replace(p_value=no_effect.p_value(factor))
         for indices, index in zip(found, ensemble(found, aggregation), strict=True):
             indices["ensemble"] = index
     return [(output, name, m, each[m]) for name, each in zip(sample.factors, found, strict=True) for m in measures]

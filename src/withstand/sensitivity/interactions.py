@@ -15,9 +15,11 @@ from withstand.arrays import Floats, Ints
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index, share
 from withstand.sensitivity.sample import Sorted
+from withstand.sensitivity.tails import kurtosis, widened
 
 HARMONICS = 10
 BACKFITS = 2
+MISFIT = 0.01
 Z_SIGNIFICANT = 4.0  # strict, because there are many pairs
 
 
@@ -40,7 +42,9 @@ def interaction_share(output: Floats, residual: Floats, terms: int) -> Index | N
         return None
     squares = residual**2 * count / (count - terms - 1)
     error = (squares - squares.mean() * output**2).std() / np.sqrt(count - terms)
-    return share(squares.mean(), error, squares.mean() > max(0.01, 3 * error))
+    found = widened(share(squares.mean(), error, squares.mean() > max(0.01, 3 * error)), kurtosis(output), count)
+    # The main effects are never fitted exactly, so a small remainder is no proof of an interaction.
+    return found._replace(low=0.0, significant=False) if found.low < MISFIT else found
 
 
 def search_curves(factors: Mapping[str, Sorted]) -> Iterator[tuple[str, str, Ints]]:
@@ -67,7 +71,8 @@ def second_order(residual: Floats, terms: int, curve: Ints) -> Index:
     noise = (rest - power) / (count - size)
     # Fitting the main effects has used up some of the runs' freedom, and shrunk the residual with it.
     estimate = (power - size * noise) / count / (1 - terms / count) ** 2
-    chance = np.sqrt(2 * size) * noise / count
+    # One extreme run raises or lowers all these frequencies together, by where it lies on the curve.
+    chance = np.sqrt(2 * size + size**2 * max(0, kurtosis(residual) - 3) / count) * noise / count
     error = np.sqrt(chance**2 + max(estimate, 0) * (4 * noise + 4 * estimate * (1 - estimate)) / count)
     return share(estimate, error, estimate > max(Z_SIGNIFICANT * chance, 1e-3))
 
