@@ -10,19 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from withstand.arrays import Floats
 from withstand.errors import listing, notify, require_choice, without_notices
-from withstand.sensitivity import cusunoro, interactions
+from withstand.sensitivity import cusunoro
 from withstand.sensitivity.dependence import dependent_pairs
-from withstand.sensitivity.discoveries import NoEffect
-from withstand.sensitivity.distances import DISTANCES, Distances
-from withstand.sensitivity.ensemble import AGGREGATIONS, MEMBERS, ensemble
-from withstand.sensitivity.first_order import FirstOrder
-from withstand.sensitivity.indices import Index, index_table, ranked
-from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, sort_column, varies
+from withstand.sensitivity.distances import DISTANCES
+from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.sensitivity.indices import index_table
+from withstand.sensitivity.measures import all_indices, all_interactions, important_factors
+from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, varies
 from withstand.sensitivity.tails import note_limits
 
 MEASURES = ("first_order", *DISTANCES, "ensemble")
-MOST_PAIRED = 40
-MOST_ROWS_PAIRED = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,8 +40,7 @@ class GivenData:
 
     def important(self, output: str) -> list[str]:
         """The factors whose ensemble index exceeds 1/n, n being the number of factors; largest first."""
-        rows = ranked(self.table, output, "ensemble")
-        return list(rows["factor"][rows["significant"] & (rows["estimate"] * len(rows) >= 1 - 1e-12)])
+        return important_factors(self.table, output)
 
     def to_dict(self) -> dict[str, Any]:
         has_ensemble = self.table["output"][self.table["measure"] == "ensemble"].unique()
@@ -93,7 +89,7 @@ def plain_indices(causes: pd.DataFrame, effect: Floats, measure: str) -> pd.Data
     if varying.empty or len(effect) < FEWEST_ROWS or not varies(effect):
         return index_table([])
     with threadpool_limits(1, "blas"), without_notices():
-        return index_table(_indices(prepare(varying, effect), "y", [measure], "value"))
+        return index_table(all_indices(prepare(varying, effect), "y", [measure], "value"))
 
 
 def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: bool, independent: bool) -> GivenData:
@@ -104,59 +100,13 @@ def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: b
             f"Some factors are correlated or otherwise depend on each other{named}. Each index then includes what "
             "a factor tells about the others, and no interaction share is given."
         )
-    table = index_table(row for output in sample.outputs for row in _indices(sample, output, measures, aggregation))
+    table = index_table(row for output in sample.outputs for row in all_indices(sample, output, measures, aggregation))
     if pairs or {"first_order", "ensemble"} & set(measures):
         for output, values in sample.outputs.items():
             note_limits(output, values, sample.factors)
-    paired, shares = _interactions(sample, table if pairs and independent and not dependent else table[:0])
+    paired, shares = all_interactions(sample, table if pairs and independent and not dependent else table[:0])
     curves = _cusunoro_curves(sample)
     return GivenData(table, _directions(sample, curves), curves, paired, shares, dependent, sample.size)
-
-
-def _indices(
-    sample: Sample, output: str, measures: Sequence[str], aggregation: str
-) -> list[tuple[str, str, str, Index]]:
-    values, needed = sample.outputs[output], {*measures, *(MEMBERS if "ensemble" in measures else ())}
-    first_order = FirstOrder(values)
-    found = [{"first_order": first_order.index(factor.order, factor.groups)} for factor in sample.factors.values()]
-    if needed & set(DISTANCES):
-        distances = Distances(sort_column(values))
-        for indices, factor in zip(found, sample.factors.values(), strict=True):
-            indices |= distances.indices(factor)
-    if "ensemble" in needed:
-        no_effect = NoEffect(values)
-        for indices, factor in zip(found, sample.factors.values(), strict=True):
-            indices["first_order"] = indices["first_order"]._replace(p_value=no_effect.p_value(factor))
-        for indices, index in zip(found, ensemble(found, aggregation), strict=True):
-            indices["ensemble"] = index
-    return [(output, name, m, each[m]) for name, each in zip(sample.factors, found, strict=True) for m in measures]
-
-
-def _interactions(sample: Sample, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
-    """For the outputs in `table`, whose indices also choose the factors to pair where there are very many."""
-    residuals, shares, sample = {}, {}, sample.first(MOST_ROWS_PAIRED)
-    for output in table["output"].unique():
-        if not varies(sample.outputs[output]):
-            continue
-        estimator = FirstOrder(sample.outputs[output])
-        residual = interactions.without_main_effects(estimator, list(sample.factors.values()))
-        if left := interactions.interaction_share(estimator.output, *residual):
-            residuals[output] = residual
-            shares[output] = {"estimate": left.estimate, "low": left.low, "high": left.high}
-        else:
-            notify(f"{sample.size:,} runs are too few to separate interactions among {len(sample.factors)} factors.")
-    leading = set(table.groupby("factor")["estimate"].sum().nlargest(MOST_PAIRED).index)
-    if residuals and len(leading) < len(sample.factors):
-        notify(f"Second-order indices are given among the {MOST_PAIRED} leading factors only.")
-    chosen = {name: factor for name, factor in sample.factors.items() if name in leading}
-    rows = [
-        (second, (output, first, "second_order", interactions.second_order(*residual, curve)))
-        for first, second, curve in (interactions.search_curves(chosen) if residuals else ())
-        for output, residual in residuals.items()
-    ]
-    paired = index_table(row for _, row in rows)
-    paired.insert(2, "other", [other for other, _ in rows])
-    return paired, shares
 
 
 def _cusunoro_curves(sample: Sample) -> pd.DataFrame:
