@@ -6,6 +6,7 @@ import pandas as pd
 
 from withstand.errors import notify
 from withstand.sensitivity import interactions
+from withstand.sensitivity.discoveries import NoEffect
 from withstand.sensitivity.distances import DISTANCES, Distances
 from withstand.sensitivity.ensemble import MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
