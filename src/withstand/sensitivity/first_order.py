@@ -9,13 +9,13 @@ chosen from the data, as a fixed one loses the power of steps. A factor with few
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from withstand.arrays import Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
 from withstand.sensitivity.steep_ends import steep_ends
-from withstand.sensitivity.tails import kurtosis, widened
+from withstand.sensitivity.tails import kurtosis, student, widened
 
 SHUFFLES = 199
 MOST_REMEMBERED = 5000
@@ -24,7 +24,7 @@ PATIENCE = 3
 PRICE_PER_FREQUENCY = 2.0  # in units of the noise power: Mallows' criterion
 UNSEEN = 3  # the rule of three: so many runs of a kind may be expected where none was seen
 FEWEST_MONOTONE = 5
-QUANTILE = 0.99  # above 0.975, as the error leaves out the skew of a share and the choice of frequencies
+SHARP_FROM = 50  # frequencies
 
 
 class FirstOrder:
@@ -46,9 +46,8 @@ class FirstOrder:
         influence = unexplained * values**2 - residual**2
         error = np.sqrt(influence.var() / count + 2 * terms * (unexplained / count) ** 2)
         found = share(1 - unexplained, error, self._evidence(values, groups) > self._threshold(groups))
-        # The error is itself uncertain where few runs make it up, so Student's quantile replaces the normal one.
-        margin = float(error * special.stdtrit(max(3.0, 2 * count / kurtosis(influence)), QUANTILE))
-        hidden = _unresolved(residual, terms) if groups is None else _unseen(fitted, residual, groups)
+        margin = float(error * student(influence))
+        hidden = unresolved(residual, terms) if groups is None else _unseen(fitted, residual, groups)
         low, high = max(0.0, found.estimate - margin), min(1.0, found.estimate + margin + hidden)
         return widened(found._replace(low=low, high=high), self._kurtosis, count)
 
@@ -112,14 +111,16 @@ def _monotone(values: Floats) -> bool:
     return bool(np.count_nonzero(values != values[len(values) // 2]) >= FEWEST_MONOTONE)
 
 
-def _unresolved(residual: Floats, terms: int) -> float:
+def unresolved(residual: Floats, terms: int) -> float:
     """The share that may lie in detail finer than the fit, which makes neighbouring residuals alike.
 
-    Their covariance shows only part of a sharp step, so it counts twice.
+    Their covariance shows only part of a sharp step, so it counts several times. Where few frequencies were
+    needed, the effect is likely smooth, and only what is beyond chance counts.
     """
     products, count = residual[1:] * residual[:-1], len(residual)
     alike = products.sum() + terms * (residual @ residual) / count
-    return float(2 * max(0.0, alike - 2 * np.sqrt(products @ products)) / count)
+    chance = np.sqrt(products @ products)
+    return float(max(0.0, 3 * alike if terms > SHARP_FROM and alike > chance else 2 * (alike - 2 * chance)) / count)
 
 
 def _unseen(fitted: Floats, residual: Floats, groups: Ints) -> float:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import fft
 
 from withstand.arrays import Floats, Ints
-from withstand.sensitivity.first_order import FirstOrder
-from withstand.sensitivity.indices import Index, share
+from withstand.sensitivity.first_order import FirstOrder, unresolved
+from withstand.sensitivity.indices import Z95, Index, share
 from withstand.sensitivity.sample import Sorted
-from withstand.sensitivity.tails import kurtosis, widened
+from withstand.sensitivity.tails import kurtosis, student, widened
 
 HARMONICS = 10
 BACKFITS = 2
@@ -35,16 +35,21 @@ def without_main_effects(estimator: FirstOrder, factors: Sequence[Sorted]) -> tu
     return residual, int(terms.sum())
 
 
-def interaction_share(output: Floats, residual: Floats, terms: int) -> Index | None:
+def interaction_share(output: Floats, residual: Floats, terms: int, factors: Sequence[Sorted]) -> Index | None:
     """The share of variance that no factor explains on its own. None if there are too few runs to tell."""
     count = len(residual)
-    if count < 3 * terms:
+    if count < (3 if residual.var() > MISFIT else 1.25) * terms:
         return None
     squares = residual**2 * count / (count - terms - 1)
-    error = (squares - squares.mean() * output**2).std() / np.sqrt(count - terms)
-    found = widened(share(squares.mean(), error, squares.mean() > max(0.01, 3 * error)), kurtosis(output), count)
+    influence = squares - squares.mean() * output**2
+    error = influence.std() / np.sqrt(count - terms)
+    found = share(squares.mean(), error * student(influence) / Z95, squares.mean() > max(MISFIT, 3 * error))
+    found = widened(found, max(kurtosis(output), kurtosis(residual)), count)
     # The main effects are never fitted exactly, so a small remainder is no proof of an interaction.
-    return found._replace(low=0.0, significant=False) if found.low < MISFIT else found
+    own = min(terms, count // 8)  # the most that one factor can have taken
+    missed = max((unresolved(residual[each.order], own) for each in factors if each.groups is None), default=0.0)
+    low = found.low - missed
+    return found._replace(low=0.0, significant=False) if low < MISFIT else found._replace(low=low)
 
 
 def search_curves(factors: Mapping[str, Sorted]) -> Iterator[tuple[str, str, Ints]]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from withstand.arrays import Floats
 from withstand.errors import listing, notify
@@ -15,6 +16,7 @@ FEWEST_EFFECTIVE = 30  # runs that carry the variance, below which it is known t
 ENOUGH_EFFECTIVE = 100  # they give it to a fifth
 HEAVY = 0.25  # the tail index from which the variance's own error is infinite
 FEWEST_SEEN = 10
+QUANTILE = 0.99  # above 0.975, as the error leaves out the skew of a share and the choice of frequencies
 
 
 def kurtosis(deviations: Floats) -> float:
@@ -22,6 +24,11 @@ def kurtosis(deviations: Floats) -> float:
     squares = deviations * deviations
     total = float(squares.sum())
     return len(squares) * float(squares @ squares) / total**2 if total > 1e-100 else 1.0
+
+
+def student(influence: Floats) -> float:
+    """Standard errors to either end of an interval. The error is itself uncertain where few runs make it up."""
+    return float(special.stdtrit(max(3.0, 2 * len(influence) / kurtosis(influence)), QUANTILE))
 
 
 def widened(index: Index, output_kurtosis: float, count: int) -> Index:
@@ -59,12 +66,13 @@ def _note_tail(name: str, output: Floats) -> None:
     top = int(min(np.sqrt(count), max(5, effective / 2), unusual // 4))
     heavy = top >= 5 and np.log(distances[:top] / distances[top]).mean() > HEAVY
     rare = unusual < count / 2
-    if (heavy and effective < 10 * ENOUGH_EFFECTIVE and not rare) or (effective < FEWEST_EFFECTIVE and not rare):
+    if not rare and effective < (10 * ENOUGH_EFFECTIVE if heavy else FEWEST_EFFECTIVE):
         half = int(np.searchsorted(np.cumsum(np.sort(standard**2)[::-1]), count / 2)) + 1
         notify(
-            f"'{name}' has a heavy tail: {half:,} of {count:,} runs hold half its variance. The variance cannot be "
-            "estimated well, so first-order indices and interactions may lie outside their intervals. Rank by delta, "
-            "which does not depend on the size of the extremes."
+            f"'{name}' has a heavy tail or rare extremes: half its variance lies in {half:,} of {count:,} runs. The "
+            "variance cannot be estimated well, so first-order indices and interactions may lie outside their "
+            "intervals. Rank by delta, which does not depend on the size of the extremes"
+            + ("." if heavy else f", or use about {_rounded(ENOUGH_EFFECTIVE * peak)} runs.")
         )
     elif effective < FEWEST_EFFECTIVE:
         notify(
