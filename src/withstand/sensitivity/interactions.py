@@ -48,8 +48,9 @@ def interaction_share(output: Floats, residual: Floats, terms: int, factors: Seq
     # The main effects are never fitted exactly, so a small remainder is no proof of an interaction.
     own = min(terms, count // 8)  # the most that one factor can have taken
     missed = max((unresolved(residual[each.order], own) for each in factors if each.groups is None), default=0.0)
-    low = found.low - missed
-    return found._replace(low=0.0, significant=False) if low < MISFIT else found._replace(low=low)
+    # They also take in more than their share of an interaction that is strongest at the factors' ends.
+    low, high = found.low - missed, min(1.0, found.high * (1 + terms / count))
+    return Index(found.estimate, low if low >= MISFIT else 0.0, high, found.significant and low >= MISFIT)
 
 
 def search_curves(factors: Mapping[str, Sorted]) -> Iterator[tuple[str, str, Ints]]:

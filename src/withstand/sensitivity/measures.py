@@ -49,7 +49,7 @@ def all_interactions(sample: Sample, table: pd.DataFrame) -> tuple[pd.DataFrame,
             continue
         estimator = FirstOrder(sample.outputs[output])
         residual = interactions.without_main_effects(estimator, list(sample.factors.values()))
-        if left := interactions.interaction_share(estimator.output, *residual):
+        if left := interactions.interaction_share(estimator.output, *residual, list(sample.factors.values())):
             residuals[output] = residual
             shares[output] = {"estimate": left.estimate, "low": left.low, "high": left.high}
         else:
