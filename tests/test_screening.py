@@ -85,8 +85,12 @@ def test_radial_designs_grow_and_have_no_null_steps(cure):
 def test_extending_runs_only_the_new_rows():
     calls = []
     model = model_of(lambda a, b: calls.append(1) or a * b, a=UNIT, b=UNIT)
-    extended = withstand.screen(model, 25, extend=withstand.screen(model, 10))
-    assert len(calls) == 75
+    earlier = withstand.screen(model, 10)
+    calls.clear()
+    extended = withstand.screen(model, 25, extend=earlier)
+    new, calls[:] = len(calls), []
+    withstand.screen(model, 25)
+    assert new == len(calls) - 30
     pd.testing.assert_frame_equal(extended.indices, withstand.screen(model, 25).indices)
     with pytest.raises(InputError, match="not the start"):
         withstand.screen(model, 30, seed=1, extend=extended)

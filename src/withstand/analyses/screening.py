@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.repeats import noise_by_repeats, noise_in_returned
 from withstand.analyses.result import Result
 from withstand.analyses.returned import chosen_outputs, returned_runs
 from withstand.analyses.saving import resumable
@@ -20,6 +21,7 @@ from withstand.sampling.morris import quantile_levels, screening_design
 from withstand.sampling.pick_freeze import factor_sets
 from withstand.sampling.space import DEFAULT_SEED, independent_factors
 from withstand.sensitivity.effects import ElementaryEffects, elementary_effects
+from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.steps import Steps, recognise
 
 DEFAULT_BLOCKS = 32
@@ -40,7 +42,8 @@ class ScreeningStudy(Result):
     def indices(self) -> pd.DataFrame:
         """The usual rows, for `mu_star`, `mu`, `sigma` and, from cells, `interaction`.
 
-        `mu` is significant outside the wedge of two standard errors; the others when they are above zero.
+        `mu` is significant outside the wedge of two standard errors; the others when they are above zero,
+        or above the noise if the model has any.
         """
         return self._effects.table
 
@@ -54,13 +57,18 @@ class ScreeningStudy(Result):
         """By output: factors of similar mu*, largest first."""
         return self._effects.clusters
 
+    @property
+    def noise(self) -> dict[str, float]:
+        """By noisy output: the share of its variance that is the model's own noise."""
+        return self._effects.noise
+
     def _findings(self) -> dict[str, Any]:
         return {
             "indices": self.indices.to_dict("records"),
             "important": self.important,
             "clusters": self.clusters,
             "groups": self.groups,
-        }
+        } | ({"noise": self.noise} if self.noise else {})
 
     def _parts(self) -> Sequence[Any]:
         return [self._effects]
@@ -111,7 +119,13 @@ def screen(
         _note_limits(steps, inputs.columns, factors)
         unit = "quantile" if factors else "observed range"
         ranked = found[chosen_outputs(list(found), outputs)]
-        effects = elementary_effects(list(sets), steps, _levels(inputs, factors), ranked, unit)
+        values = {str(name): column.to_numpy(dtype=float) for name, column in ranked.items()}
+        if source is not None and scenarios is None:
+            moves = steps.before.reshape(-1, len(sets)), steps.after.reshape(-1, len(sets))
+            noises: dict[str, Noise] | None = noise_by_repeats(source, inputs, values, running, moves)
+        else:
+            noises = noise_in_returned(inputs.to_numpy(), values)
+        effects = elementary_effects(list(sets), steps, _levels(inputs, factors), ranked, unit, noises)
     return ScreeningStudy(
         model=source,
         settings={"n": effects.blocks, "runs": len(inputs), "method": steps.method, "per": unit} | settings,

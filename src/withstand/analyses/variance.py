@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.repeats import noise_by_repeats, noise_in_returned
 from withstand.analyses.result import Result
 from withstand.analyses.returned import chosen_outputs, returned_runs
 from withstand.analyses.saving import resumable
@@ -16,9 +17,10 @@ from withstand.errors import InputError, collect_notices
 from withstand.formats.salib import as_model
 from withstand.model.design import Design
 from withstand.model.protocol import Model
-from withstand.runs.runner import Running, counted, run_in_pieces
+from withstand.runs.runner import CHUNK_CELLS, Running, counted, run_in_pieces
 from withstand.sampling.pick_freeze import GROUPINGS, FactorSets, factor_sets, pick_freeze, recognise
 from withstand.sampling.space import DEFAULT_SEED
+from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.variance import SobolIndices, sobol_indices
 
 DEFAULT_BLOCKS = 1024
@@ -43,9 +45,16 @@ class SobolStudy(Result):
         """The total order from the first `n` base points: a row per output, n and factor."""
         return self._estimates.convergence
 
+    @property
+    def noise(self) -> dict[str, float]:
+        """By noisy output: the share of its variance that is the model's own noise."""
+        return self._estimates.noise
+
     def _findings(self) -> dict[str, Any]:
         groups = {name: members for name, members in self.groups.items() if list(members) != [name]}
-        return {"indices": self.indices.to_dict("records"), "groups": groups}
+        return {"indices": self.indices.to_dict("records"), "groups": groups} | (
+            {"noise": self.noise} if self.noise else {}
+        )
 
     def _parts(self) -> Sequence[Any]:
         return [self._estimates]
@@ -82,10 +91,13 @@ def sobol(
             sets = factor_sets(source.factors, by)
             design = pick_freeze(source, n, sets, seed)
             found = _run_blocks(source, design, chosen_outputs(source.outputs, outputs), running)
+            noises: dict[str, Noise] | None = _noise(source, design, found, running)
+            unmoved = _unmoved(source, design, sets)
         else:
-            sets, found = _returned_blocks(source, scenarios, results, by)
+            sets, found, inputs = _returned_blocks(source, scenarios, results, by)
             found = {name: found[name] for name in chosen_outputs(list(found), outputs)}
-        estimates = sobol_indices(list(sets), found)
+            noises, unmoved = noise_in_returned(inputs, {name: y.ravel() for name, y in found.items()}), []
+        estimates = sobol_indices(list(sets), found, noises, unmoved)
     blocks = next(iter(found.values()))
     settings = {"n": len(blocks), "runs": blocks.size, "method": "pick-freeze", "by": by}
     return SobolStudy(
@@ -110,9 +122,29 @@ def _run_blocks(model: Model, design: Design, names: Sequence[str], running: Run
     return {name: values.reshape(-1, design.block) for name, values in found.items()}
 
 
+def _noise(model: Model, design: Design, found: Mapping[str, Floats], running: Running) -> dict[str, Noise]:
+    """Every step starts from the first row of its block, so those are the rows to run again."""
+    rows = np.arange(len(design)).reshape(-1, design.block)
+    steps = np.broadcast_to(rows[:, :1], rows[:, 1:-1].shape), rows[:, 1:-1]
+    return noise_by_repeats(model, design, {name: y.ravel() for name, y in found.items()}, running, steps, rows[:, 0])
+
+
+def _unmoved(model: Model, design: Design, sets: FactorSets) -> list[str]:
+    """The sets of choices whose other values are so rare that no block tries one."""
+    choices = {f.name: len(set(f.distribution.choice)) for f in model.factors if f.distribution.choice}
+    left = {name: list(members) for name, members in sets.items() if all(each in choices for each in members)}
+    left = {name: members for name, members in left.items() if any(choices[each] > 1 for each in members)}
+    chunks = design.chunks(CHUNK_CELLS // len(design.columns))
+    while left and (chunk := next(chunks, None)) is not None:
+        values = chunk.to_numpy()
+        moved = set(chunk.columns[(values[:: design.block] != values[design.block - 1 :: design.block]).any(axis=0)])
+        left = {name: members for name, members in left.items() if moved.isdisjoint(members)}
+    return list(left)
+
+
 def _returned_blocks(
     model: Model | None, scenarios: Any, results: Any, by: str
-) -> tuple[FactorSets, dict[str, Floats]]:
+) -> tuple[FactorSets, dict[str, Floats], Floats]:
     """The sets come from the rows themselves; the model only lends them names."""
     inputs, outputs = returned_runs(model, scenarios, results)
     masks, size = recognise(inputs.to_numpy())
@@ -123,7 +155,7 @@ def _returned_blocks(
         if not fitting and by != "auto":
             raise InputError(f"the design was not made by {by}, and cannot be regrouped afterwards. Leave `by` out.")
         sets = fitting[0] if fitting else sets
-    return sets, {name: column.to_numpy().reshape(-1, size) for name, column in outputs.items()}
+    return sets, {name: column.to_numpy().reshape(-1, size) for name, column in outputs.items()}, inputs.to_numpy()
 
 
 def _groupings(model: Model, by: str) -> Iterator[FactorSets]:

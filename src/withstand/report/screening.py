@@ -51,8 +51,10 @@ def _screening(result: ElementaryEffects, context: Context) -> list[Section]:
     blocks += [_table(result, output, context) for output in result.important]
     output = context.main_output(list(result.important))
     names = [context.label(name) for name in result.important[output]]
-    named = in_words(names if len(names) <= MOST_NAMED else [*names[:5], f"{len(names) - 5} more"])
+    named = in_words(names if len(names) <= MOST_NAMED else [*names[:5], f"{len(names) - 5} more"]) if names else ""
     answer = f"Screening finds above-average effects on {context.title(output, False)} for {named}."
+    if not names:
+        answer = f"Screening finds no large effect on {context.title(output, False)} that stands above the noise."
     return [Section("screening", "Screening by elementary effects", blocks, [answer])]
 
 
@@ -133,8 +135,12 @@ def _step_lengths(result: ElementaryEffects, context: Context) -> Figure:
 def _table(result: ElementaryEffects, output: str, context: Context) -> Table:
     own, cluster = result.table[result.table["output"] == output], _cluster_of(result, output)
     measures = list(own["measure"].unique())
+    marked = measures if output in result.noise else ["mu"]
     cells = {
-        (row.factor, row.measure): f"{number(row.estimate)}{'°' if row.measure == 'mu' and not row.significant else ''}"
+        (
+            row.factor,
+            row.measure,
+        ): f"{number(row.estimate)}{'°' if row.measure in marked and not row.significant else ''}"
         f" ({interval(row.low, row.high)})"
         for row in own.itertuples()
     }
@@ -147,5 +153,6 @@ def _table(result: ElementaryEffects, output: str, context: Context) -> Table:
         )
         for name in ranked(own, output, "mu_star")["factor"]
     ]
-    caption = f"{context.title(output)}: elementary effects, with 95% intervals (° marks a mean inside the wedge)"
+    mark = "what the noise could explain" if output in result.noise else "a mean inside the wedge"
+    caption = f"{context.title(output)}: elementary effects, with 95% intervals (° marks {mark})"
     return Table(caption, ("Factor", "Important", "Cluster", *map(TITLES.__getitem__, measures)), rows, 2, folded=True)

@@ -45,7 +45,12 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
     answer = (
         f"Counting interactions, the largest shares of the variation in {context.title(output, False)} involve {named}."
     )
-    return [Section("sobol", "Effects with their interactions", blocks, [answer] if len(leading) else [])]
+    if output in result.doubtful:
+        answer = f"The variance of {context.title(output, False)} cannot be estimated, so its ranking may be wrong."
+    elif output in result.noise:
+        answer += f" The model's own noise makes {result.noise[output]:.0%}."
+    answers = [answer] if len(leading) or output in result.doubtful else []
+    return [Section("sobol", "Effects with their interactions", blocks, answers)]
 
 
 def _convergence(result: SobolIndices, context: Context) -> Figure:

@@ -8,11 +8,20 @@ import numpy as np
 from withstand.arrays import Floats
 from withstand.errors import InputError
 from withstand.model.design import Design, require_runs
+from withstand.model.distributions import Distribution
 from withstand.model.factors import dimensions_of
 from withstand.model.protocol import Model
 from withstand.sampling.space import from_unit_cube, generator, independent_factors
 
 FEWEST = 8
+
+
+def untried_chance(law: Distribution, outer: int) -> float:
+    """The probability of the choices that are too rare to be among the outer values."""
+    if law.choice is None or not law.weights:
+        return 0.0
+    held = np.isin(law.choice, law.quantile((np.arange(outer) + 0.5) / outer))
+    return float(np.sum(law.weights, where=~held) / np.sum(law.weights))
 
 
 def nested_loops(model: Model, outer: int, inner: int, seed: int) -> Design:

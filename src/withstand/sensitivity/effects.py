@@ -1,22 +1,25 @@
 """Elementary effects: the change of an output over one step of one factor, divided by the step (Morris 1991)."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from withstand.arrays import Floats
-from withstand.errors import notify
+from withstand.errors import listing, notify
 from withstand.sensitivity.indices import Index, index_table, ranked
+from withstand.sensitivity.noise import ROUNDING, Noise, note_noise, note_unknown_noise
+from withstand.sensitivity.noisy_effects import noisy_measures
+from withstand.sensitivity.rare import SELDOM, UNSEEN, about, unseen_change
 from withstand.sensitivity.steps import Steps
 
-ROUNDING = 1e-13
-"""Outputs that differ by less than this share of their size are equal."""
 NEGLIGIBLE = 1e-7
 """A statistic below this share of the largest mu* is taken for rounding."""
 MOST_CLUSTERS = 4
 CLUSTER_RATIO = 1.25
+HARMLESS_NOISE = 0.05
+"""As a share of the variance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class ElementaryEffects:
     """A row per block and a column per factor; NaN for a null step."""
     unit: str
     """What a step of 1 is."""
+    noise: dict[str, float] = field(default_factory=dict)
+    """By noisy output: the share of its variance that is the model's own noise."""
 
     @property
     def blocks(self) -> int:
@@ -37,33 +42,102 @@ class ElementaryEffects:
 
 
 def elementary_effects(
-    names: Sequence[str], steps: Steps, levels: Floats, outputs: pd.DataFrame, unit: str
+    names: Sequence[str],
+    steps: Steps,
+    levels: Floats,
+    outputs: pd.DataFrame,
+    unit: str,
+    noises: Mapping[str, Noise] | None = None,
 ) -> ElementaryEffects:
-    """`levels` holds the design's rows with every factor on a scale from 0 to 1."""
+    """`levels` holds the design's rows with every factor on a scale from 0 to 1.
+
+    `noises` has the outputs that are noisy, and is None if that is unknown.
+    """
     lengths = _step_lengths(steps, levels)
     if null := int(np.isnan(lengths).sum()):
         notify(f"{null:,} of {lengths.size:,} steps are null, as the factor did not move. They are left out.")
     usable = np.isfinite(lengths).any(axis=1).sum(axis=0) > 1
     for index in np.flatnonzero(~usable).tolist():
         notify(f"'{names[index]}' moves in fewer than two blocks, so it is not ranked.")
-    rows = []
+    rows, shares = [], {}
     for output, column in outputs.items():
         values = column.to_numpy(dtype=float)
         before, after = values[steps.before], values[steps.after]
         changes = np.where(np.abs(after - before) > ROUNDING * np.abs(before), after - before, 0)
         effects = changes / lengths
         if not np.nan_to_num(effects[..., usable]).any():
-            notify(f"'{output}' is constant over every step of the design, so no factor is ranked for it.")
+            notify(
+                f"'{output}' is constant over every step of the design, so no factor is ranked for it. "
+                + unseen_change(len(lengths))
+            )
             continue
         floor = NEGLIGIBLE * np.nanmean(np.abs(effects[..., usable]), axis=(0, 1)).max()
+        if (noise := (noises or {}).get(str(output))) is not None:
+            shares[str(output)] = min(1.0, noise.variance / float(values.var()))
+            note_noise(
+                str(output),
+                noise,
+                values,
+                "It is taken out of the effects, and only factors that stand above it are significant or important; "
+                "more blocks may bring out weaker ones.",
+            )
+        else:
+            _note_seldom_seen(str(output), np.array(names)[usable], effects[..., usable], values.size)
+        if (
+            noises is None
+            and (share := _room_for_noise(changes[..., usable], lengths[..., usable]) / values.var()) > HARMLESS_NOISE
+        ):
+            note_unknown_noise(str(output), share)
+        typical = float(np.abs(effects[np.abs(effects) > floor]).mean())
         for index in np.flatnonzero(usable).tolist():
-            measures = _measures(effects[..., index], steps.sets[index].sum() == 1, floor)
-            rows += [(str(output), names[index], measure, found) for measure, found in measures]
+            own, signed = effects[..., index], steps.sets[index].sum() == 1
+            if noise is None:
+                measures = _measures(own, signed, floor)
+            else:
+                measures = noisy_measures(own, lengths[..., index], signed, noise, floor)
+            rows += [(str(output), names[index], m, _with_unseen(m, found, own, typical)) for m, found in measures]
     table = index_table(rows)
     sizes = {name: ranked(table, name, "mu_star").set_index("factor")["estimate"] for name in table["output"].unique()}
     important = {name: above_average(each) for name, each in sizes.items()}
+    for name in shares:
+        real = table.query("output == @name and measure == 'mu_star' and significant")["factor"]
+        important[name] = [factor for factor in important[name] if factor in set(real)]
     grouped = {name: clusters(each) for name, each in sizes.items()}
-    return ElementaryEffects(table, important, grouped, pd.DataFrame(np.abs(lengths[:, 0]), columns=names), unit)
+    step_lengths = pd.DataFrame(np.abs(lengths[:, 0]), columns=names)
+    return ElementaryEffects(table, important, grouped, step_lengths, unit, shares)
+
+
+def _with_unseen(measure: str, index: Index, effects: Floats, typical: float) -> Index:
+    """An interval with room for effects of a `typical` size that these blocks happened to miss."""
+    blocks, seen = np.isfinite(effects).all(axis=1).sum(), (np.abs(effects) > 0).any(axis=1).sum()
+    if seen >= min(SELDOM, blocks / 2):
+        return index
+    chance = min(1.0, UNSEEN / blocks)
+    room = typical * float(np.sqrt(chance) if measure == "sigma" else chance)
+    low = min(index.low, index.estimate - room) if measure == "mu" else index.low
+    return index._replace(low=low, high=max(index.high, index.estimate + room))
+
+
+def _note_seldom_seen(output: str, names: np.ndarray, effects: Floats, runs: int) -> None:
+    """If some effects are rare, and a factor that showed none could yet be above the average."""
+    sizes, blocks = np.abs(np.nan_to_num(effects)), len(effects)
+    seen = sizes.any(axis=1).sum(axis=0)
+    seldom = seen < min(SELDOM / 2, blocks / 4)
+    times = UNSEEN / blocks * sizes[sizes > 0].mean() / sizes.mean()
+    if seen[seldom].any() and times > 1:
+        notify(
+            f"There are too few runs to tell the effect of {listing(names[seldom].tolist())} on '{output}': it was "
+            "seen seldom or never, so read the interval as an upper bound. It would take "
+            f"{about(2 * times * blocks)} blocks ({about(2 * times * runs)} runs) to settle it."
+        )
+
+
+def _room_for_noise(changes: Floats, lengths: Floats) -> float:
+    """The most noise that fits: what a straight line leaves of the changes of the most regular factor."""
+    if (changes[np.isfinite(lengths)] == 0).any():
+        return 0.0
+    slopes = np.nansum(changes * lengths, axis=(0, 1)) / np.nansum(lengths**2, axis=(0, 1))
+    return float(np.nanmean((changes - slopes * lengths) ** 2, axis=(0, 1)).min() / 2)
 
 
 def _step_lengths(steps: Steps, levels: Floats) -> Floats:
