@@ -84,6 +84,8 @@ def sobol_indices(
         seen = differ(scaled[:, :1], scaled[:, 1 : len(names) + 1], scaled).sum(axis=0)
         terms, extra_error = _total_terms(scaled, len(names), noise)
         first, total = _estimate(scaled, terms, extra_error, seen)
+        if noise is not None:  # what the noise could explain may be nothing
+            first.low[~total.significant] = total.low[~total.significant] = 0
         if _note_few_runs(output, scaled, names, seen):
             doubtful.append(output)
             # A gap between the two orders would be read as interaction.
