@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from withstand.errors import InputError, listing, require_choice
+from withstand.arrays import Floats
+from withstand.errors import InputError, listing, notify, require_choice
 from withstand.formats.tables import spelt_as
 from withstand.model.protocol import Model, row_name
+from withstand.sensitivity.failures import marked, note_failure_codes, successful
 from withstand.sensitivity.sample import as_table, require_same_order
+
+WHOLE_DESIGN = "A design needs all its rows, so run that one again, or use `sensitivity --drop-missing`."
 
 
 class Returned(NamedTuple):
@@ -17,8 +21,13 @@ class Returned(NamedTuple):
     outputs: pd.DataFrame
 
 
-def returned_runs(model: Model | None, scenarios: Any, results: Any) -> Returned:
-    """Arrays or tables as two tables of finite numbers. Columns without names are the model's factors in order."""
+def returned_runs(
+    model: Model | None, scenarios: Any, results: Any, missing: Sequence[float] = (), drop_missing: bool | None = None
+) -> Returned:
+    """Arrays or tables as two tables of finite numbers. Columns without names are the model's factors in order.
+
+    `missing` has the codes of failed runs. `drop_missing` is None for a design, which can spare no row.
+    """
     if scenarios is None or results is None:
         raise InputError("give a model to run, or both the `scenarios` that were run and their `results`.")
     inputs, outputs = as_table(scenarios, "x"), as_table(results, "y")
@@ -27,7 +36,30 @@ def returned_runs(model: Model | None, scenarios: Any, results: Any) -> Returned
     if len(inputs) != len(outputs):
         raise InputError(f"there are {len(inputs)} scenarios but {len(outputs)} results. Give one per scenario.")
     require_same_order(scenarios, results)
-    return Returned(_finite(inputs), _finite(outputs))
+    if drop_missing is None:
+        refuse_failed(outputs, missing)
+    else:
+        kept = successful(outputs, missing)
+        holes = kept & ~(np.isfinite(_numbers(inputs)).all(axis=1) & np.isfinite(_numbers(outputs)).all(axis=1))
+        if drop_missing and holes.any():
+            notify(f"Dropped {holes.sum():,} of {len(holes):,} rows with cells that are not finite numbers.")
+            kept &= ~holes
+        if not kept.all():
+            inputs, outputs = inputs[kept], outputs[kept]
+    cure = WHOLE_DESIGN if drop_missing is None else "Correct it, or drop such rows with --drop-missing."
+    returned = Returned(_finite(inputs, cure), _finite(outputs, cure))
+    for name, column in returned.outputs.items():
+        note_failure_codes(str(name), column.to_numpy())
+    return returned
+
+
+def refuse_failed(outputs: pd.DataFrame, missing: Sequence[float]) -> None:
+    if len(failed := np.argwhere(marked(outputs, missing))):
+        row, column = failed[0]
+        raise InputError(
+            f"{row_name(outputs, row)}, column '{outputs.columns[column]}': {outputs.iloc[row, column]} marks a failed "
+            "run. A design needs all its rows, so run that one again, or use `sensitivity --missing`."
+        )
 
 
 def chosen_outputs(known: Sequence[str], wanted: Sequence[str] | None) -> list[str]:
@@ -53,13 +85,17 @@ def _factor_columns(table: pd.DataFrame, names: list[str], named: bool) -> pd.Da
     return table.set_axis(names, axis=1)
 
 
-def _finite(table: pd.DataFrame) -> pd.DataFrame:
-    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+def _numbers(table: pd.DataFrame) -> Floats:
+    return np.asarray(table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+
+
+def _finite(table: pd.DataFrame, cure: str) -> pd.DataFrame:
+    values = _numbers(table)
     if len(wrong := np.argwhere(~np.isfinite(values))):
         row, column = wrong[0]
         raise InputError(
             f"{row_name(table, row)}, column '{table.columns[column]}': '{table.iloc[row, column]}' is not a finite "
-            "number. A design needs all its rows, so run that one again, or use `sensitivity --drop-missing`."
+            f"number. {cure}"
         )
     numbers = pd.DataFrame(values, table.index, table.columns)
     numbers.attrs = table.attrs

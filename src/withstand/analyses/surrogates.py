@@ -72,12 +72,15 @@ def surrogate(
     seed: int = DEFAULT_SEED,
     scenarios: Any = None,
     results: Any = None,
+    missing: Sequence[float] = (),
+    drop_missing: bool = False,
     **running: Unpack[Running],
 ) -> SurrogateStudy:
     """Fit a network per output to `n` runs of `model`, or to `scenarios` and their `results`, and rank from it.
 
     The runs are split 70/15/15 into training, validation and test runs. The factors follow the model's
     distributions or, without a model, the columns of `scenarios`. `outputs` picks some to fit.
+    Rows with a result among the codes in `missing` are dropped, and with `drop_missing` those with empty cells.
     """
     rng = generator(seed)
     with collect_notices() as notices:
@@ -86,7 +89,7 @@ def surrogate(
             inputs, found = _run(model, n, seed, running)
             dependent = []
         else:
-            inputs, found = returned_runs(model, scenarios, results)
+            inputs, found = returned_runs(model, scenarios, results, missing, drop_missing)
             _require_enough(len(inputs))
             dependent = _dependent_factors(model, inputs, found)
         found = found[chosen_outputs(list(found), outputs)]

@@ -15,6 +15,7 @@ from withstand.formats.tables import spelt_as
 from withstand.metrics import PHASES
 from withstand.model.protocol import require_table
 from withstand.runs.summaries import Outcomes
+from withstand.sensitivity.failures import marked
 from withstand.sensitivity.given import GivenData, given_data
 
 BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}
@@ -45,12 +46,14 @@ def analyze_table(
     ignore: Sequence[str] = (),
     aggregation: str = "value",
     drop_missing: bool = False,
+    missing: Sequence[float] = (),
     out: str | Path | None = None,
     force: bool = False,
 ) -> TableStudy:
     """Rank the other columns of a table by their effect on `outputs`.
 
     Without `factors`, columns that only number the runs are left out, with a notice.
+    Rows with an output among the codes in `missing` are failed runs, and are dropped.
     """
     source = require_table(runs, "runs").attrs.get("source", "the table")
     outputs = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs))
@@ -61,8 +64,11 @@ def analyze_table(
     with collect_notices() as notices:
         chosen = [name for name in factors or runs.columns if name not in {*outputs, *ignore}]
         chosen = chosen if factors else likely_factors(runs, chosen, outputs)
-        sensitivity = given_data(runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing)
+        sensitivity = given_data(
+            runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing, missing=missing
+        )
     results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
+    results = results.mask(marked(results, missing))
     numbers = runs[chosen].select_dtypes("number")
     results = results[results.notna().all(axis=1) & runs[chosen].notna().all(axis=1) & ~np.isinf(numbers).any(axis=1)]
     study = TableStudy(

@@ -36,7 +36,11 @@ Uninformed = Annotated[bool, Option("--uninformed", help="Give every component u
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="The value of a factor. May be repeated.")
 ]
-
+Missing = Annotated[
+    list[float] | None,
+    Option("--missing", metavar="VALUE", help="An output value that marks a failed run. May be repeated."),
+]
+DropMissing = Annotated[bool, Option("--drop-missing", help="Drop rows with empty or infinite cells.")]
 
 Event = Annotated[str | None, Option("--event", metavar="NAME", help="One of the model's events.")]
 Budget = Annotated[float | None, Option("--budget", help="What may be spent on the model's investments.")]

@@ -1,9 +1,9 @@
 """The tables that several commands print."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from withstand.cli.terminal import digits, show_table
+from withstand.cli.terminal import digits, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from withstand.model.protocol import Model
 
 FACTORS_SHOWN = 5
+WEAKEST_SHOWN = 0.0005
 
 
 def show_outputs(summary: Mapping[str, Mapping[str, float]]) -> None:
@@ -22,25 +23,35 @@ def show_outputs(summary: Mapping[str, Mapping[str, float]]) -> None:
 def show_ranking(
     table: "pd.DataFrame", measure: str, model: "Model | None", most: int = FACTORS_SHOWN, beside: str | None = None
 ) -> None:
-    """The leading factors of each output that stand above chance, with a second measure `beside` them."""
+    """The leading factors of each output with a second measure `beside` them. Weak effects are marked."""
     from withstand.sensitivity.indices import ranked
 
     labels = {factor.name: factor.label for factor in model.factors} if model else {}
-    second = table[table["measure"] == beside].set_index(["output", "factor"])["estimate"].map("{:.3f}".format)
+    second = {(r.output, r.factor): _marked(r) for r in table[table["measure"] == beside].itertuples()}
     rows = []
     for output in table["output"].unique():
-        leading = ranked(table[table["significant"]], output, measure).head(most)
+        every = ranked(table, output, measure)
+        every = every[every["significant"] | (every["estimate"] >= WEAKEST_SHOWN)]
+        leading = every.sort_values("significant", ascending=False, kind="stable").head(most)
         named = [
             (
                 r.factor,
                 labels.get(r.factor, ""),
-                f"{r.estimate:.3f}",
+                _marked(r),
                 f"{r.low:.3f} to {r.high:.3f}",
                 second.get((output, r.factor), ""),
             )
             for r in leading.itertuples()
-        ] or [("", "none above chance by this measure", "", "", "")]
+        ]
+        if not leading["significant"].any():
+            named.insert(0, ("", "none above chance by this measure", "", "", ""))
         rows += [("" if place else output, *cells) for place, cells in enumerate(named)]
     titles = [(name or "").replace("_", " ").capitalize() for name in (measure, beside)]
     if rows:
         show_table(("Output", "Factor", "", titles[0], "95% interval", titles[1]), rows, 3)
+    if any(row[3].endswith("°") or row[5].endswith("°") for row in rows):
+        show("° Not significant: a factor with no effect could get as much by chance.\n")
+
+
+def _marked(row: Any) -> str:
+    return f"{row.estimate:.3f}{' ' if row.significant else '°'}"

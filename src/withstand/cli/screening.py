@@ -32,11 +32,12 @@ def screen(
     results: sources.Results = None,
     output: sources.Outputs = None,
     seed: options.Seed = 0,
+    missing: options.Missing = None,
 ) -> None:
     """Find the factors that matter from few runs, by elementary effects."""
     from withstand.formats.tables import read_table
 
-    model, scenarios, returned = sources.open_source(source, table, results, output).assuming(uninformed)
+    model, scenarios, returned = sources.open_source(source, table, results, output, missing).assuming(uninformed)
     earlier = None if extend is None else read_table(extend / "runs.parquet" if extend.is_dir() else extend)
     flags.carry_out(
         lambda running: withstand.screen(

@@ -37,7 +37,10 @@ class Given(NamedTuple):
         return self._replace(model=withstand.uninformed(self.model))
 
 
-def open_source(source: str, table: Path | None, results: Path | None, outputs: list[str] | None) -> Given:
+def open_source(
+    source: str, table: Path | None, results: Path | None, outputs: list[str] | None, missing: list[float] | None = None
+) -> Given:
+    from withstand.analyses.returned import refuse_failed
     from withstand.analyses.tables import likely_factors
     from withstand.formats.models import is_table
     from withstand.formats.tables import spelt_as
@@ -62,6 +65,7 @@ def open_source(source: str, table: Path | None, results: Path | None, outputs: 
             raise InputError(f"{results or path}: {unknown('column', name, returned.columns)}")
     if model is None:
         runs = runs[likely_factors(runs, [name for name in runs if name not in names], names)]
+    refuse_failed(returned[names], missing or ())
     return Given(model, runs, returned[names])
 
 

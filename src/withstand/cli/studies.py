@@ -69,7 +69,8 @@ def sensitivity(
         list[str] | None, Option(metavar="COLUMN", help="Leave this column out. May be repeated.")
     ] = None,
     aggregation: options.Aggregation = "value",
-    drop_missing: Annotated[bool, Option("--drop-missing", help="Drop rows with empty or infinite cells.")] = False,
+    drop_missing: options.DropMissing = False,
+    missing: options.Missing = None,
 ) -> None:
     """Rank the factors in a table of anybody's runs."""
     from withstand.formats.tables import read_table
@@ -87,6 +88,7 @@ def sensitivity(
             ignore=ignore or (),
             aggregation=aggregation,
             drop_missing=drop_missing,
+            missing=missing or (),
             out=flags.out,
             force=flags.force,
         ),
@@ -104,6 +106,11 @@ def _show_study(study: "withstand.Study | TableStudy") -> None:
     show_ranking(study.indices[study.indices["output"].isin(shown)], "first_order", study.model, beside="delta")
     for output in (output for output in shown if output in facts["important"]):
         show(f"Important for {output}, by the ensemble of measures: {listing(facts['important'][output]) or 'none'}")
+    for output, noise in facts.get("noise_share", {}).items():
+        show(
+            f"The model's own noise is {noise['estimate']:.1%} of the variance of {output} "
+            f"(95% interval {noise['low']:.1%} to {noise['high']:.1%})."
+        )
     if len(shown) < len(facts["outputs"]):
         show("The report ranks the factors for the other outputs too.")
     show()

@@ -23,6 +23,8 @@ def surrogate(
     results: sources.Results = None,
     output: sources.Outputs = None,
     seed: options.Seed = 0,
+    drop_missing: options.DropMissing = False,
+    missing: options.Missing = None,
 ) -> None:
     """Fit a neural network to runs, and rank the factors from it."""
     from withstand.analyses.folders import MANIFEST
@@ -34,7 +36,15 @@ def surrogate(
     model, scenarios, returned = sources.open_source(source, table, results, output)
     flags.carry_out(
         lambda running: withstand.surrogate(
-            model, n, outputs=output, seed=seed, scenarios=scenarios, results=returned, **running
+            model,
+            n,
+            outputs=output,
+            seed=seed,
+            scenarios=scenarios,
+            results=returned,
+            missing=missing or (),
+            drop_missing=drop_missing,
+            **running,
         ),
         lambda study: _show(study, saved),
     )

@@ -61,6 +61,12 @@ def _ranking(result: GivenData, context: Context) -> Section:
         if "ensemble" in measures:
             reading += " The grey bar is their ensemble; a factor whose bar passes the dashed line (1/n) is important."
         blocks.append(Plot("measures", reading, partial(_measure_dots, result, context)))
+    blocks += [
+        f"Runs with the same factors differ: the model's own noise, or something that the table does not hold, is "
+        f"{noise['estimate']:.1%} of the variance of {context.title(output, capital=False)} (95% interval "
+        f"{noise['low']:.1%} to {noise['high']:.1%}). It is credited to no factor and no interaction."
+        for output, noise in result.noise_share.items()
+    ]
     blocks += [ranking_table(table, output, measures, context) for output in _outputs(result)]
     return Section("rankings", "What drives the result", blocks, _drivers(result, context))
 

@@ -1,5 +1,6 @@
 """A table of runs, checked and sorted once for all the given-data estimators."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,9 +10,12 @@ import pandas as pd
 from withstand.arrays import Bools, Floats, Ints
 from withstand.errors import InputError, listing, notify
 from withstand.model.protocol import row_name
+from withstand.sensitivity.failures import note_failure_codes, successful
 
 FEWEST_ROWS = 30
 FEWEST_PER_CATEGORY = 5
+ROUNDING = 16  # units in the last place
+TINY = 2.0**-16
 
 
 class Sorted(NamedTuple):
@@ -84,7 +88,9 @@ def as_table(data: Any, stem: str) -> pd.DataFrame:
     return table
 
 
-def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[str, Any], dict[str, Floats]]:
+def complete_rows(
+    factors: Any, outputs: Any, drop_missing: bool, codes: Sequence[float] = ()
+) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The columns, as numbers or (for factors) categories, once rows with holes are refused or dropped."""
     inputs, results = as_table(factors, "x"), as_table(outputs, "y")
     if len(inputs) != len(results):
@@ -93,10 +99,11 @@ def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[
     if inputs.shape[1] == 0 or results.shape[1] == 0:
         raise InputError("there must be at least one column of factors and one of outputs.")
     sides = [{name: _read(table, name, table is inputs) for name in table} for table in (inputs, results)]
-    missing = np.zeros(len(inputs), dtype=bool)
+    missing, kept = np.zeros(len(inputs), dtype=bool), successful(results, codes)
     for table, columns in zip((inputs, results), sides, strict=True):
         for name, values in columns.items():
             holes = values.isna() if isinstance(values, pd.Categorical) else ~np.isfinite(values)
+            holes = holes & kept
             if holes.any() and not drop_missing:
                 row = int(holes.argmax())
                 found = "empty or NaN" if pd.isna(values[row]) else "infinite"
@@ -107,7 +114,8 @@ def complete_rows(factors: Any, outputs: Any, drop_missing: bool) -> tuple[dict[
             missing |= holes
     if missing.any():
         notify(f"Dropped {missing.sum():,} of {len(missing):,} rows with empty or infinite cells.")
-        sides = [{name: values[~missing] for name, values in columns.items()} for columns in sides]
+    if not (kept := kept & ~missing).all():
+        sides = [{name: values[kept] for name, values in columns.items()} for columns in sides]
     return sides[0], sides[1]
 
 
@@ -132,8 +140,8 @@ def _read(table: pd.DataFrame, name: str, text_allowed: bool) -> Floats | pd.Cat
     return pd.Categorical(cells) if is_text.any() else numbers
 
 
-def prepare(factors: Any, outputs: Any, drop_missing: bool = False) -> Sample:
-    inputs, results = complete_rows(factors, outputs, drop_missing)
+def prepare(factors: Any, outputs: Any, drop_missing: bool = False, missing: Sequence[float] = ()) -> Sample:
+    inputs, results = complete_rows(factors, outputs, drop_missing, missing)
     size = len(next(iter(results.values())))
     if size < FEWEST_ROWS:
         notify(f"{size} rows are too few to rank anything. Use at least {FEWEST_ROWS}, and better a thousand.")
@@ -151,18 +159,34 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False) -> Sample:
     if constants := [name for name, column in columns.items() if len(column.ties) == 1]:
         notify(f"These factors never vary, so the runs say nothing of their effect: {listing(constants)}.")
     varying = {name: column for name, column in columns.items() if name not in {*labels, *constants}}
-    outcomes = {name: values[shuffled] for name, values in results.items() if varies(values)}
+    scales = [max(-numbers[name].min(), numbers[name].max()) for name in varying]
+    outcomes = {name: values[shuffled] for name, values in results.items() if varies(values, scales)}
     for name in (name for name in results if name not in outcomes):
-        notify(f"'{name}' is constant ({results[name][0]:g} in every run), so nothing is ranked for it.")
+        but = ", but for rounding" if np.ptp(results[name]) else ""
+        notify(f"'{name}' is constant ({np.median(results[name]):g} in every run{but}), so nothing is ranked for it.")
     for name, values in outcomes.items():
+        note_failure_codes(name, values)
         if (unusual := int((values != np.median(values)).sum())) < FEWEST_ROWS // 2 < size // 4:
             notify(f"'{name}' differs from {np.median(values):g} in only {unusual} runs, too few to trust its ranking.")
     return Sample(size, varying, outcomes if varying else {})
 
 
-def varies(values: Floats) -> bool:
-    """Whether the values differ by more than rounding error."""
-    return bool(np.ptp(values) > 16 * np.spacing(np.abs(values).max()))
+def varies(values: Floats, scales: Sequence[float] = ()) -> bool:
+    """Whether the values differ by more than rounding error: their own, or that of larger numbers which cancelled.
+
+    What cancelling leaves is a few times a power of two, where a true value of any size has all its digits.
+    As halves and whole numbers are such too, it must also be tiny, or lie around zero in the last place of `scales`.
+    """
+    width = np.ptp(values)
+    if not width > ROUNDING * np.spacing(np.abs(values).max()):
+        return False
+    if width > TINY:
+        places = np.spacing(np.asarray(scales, dtype=float))
+        if not (values.min() < 0 < values.max() and np.any((places <= 2 * width) & (width <= ROUNDING * places))):
+            return True
+    steps = np.ravel(values) - np.quantile(values, 0.5, method="lower")
+    digits = np.frexp(steps[steps != 0])[0] * ROUNDING
+    return bool(np.mean(np.abs(digits - np.round(digits)) < 1e-9) < 0.75)
 
 
 def _fixed_shuffle(columns: list[Floats]) -> Ints:

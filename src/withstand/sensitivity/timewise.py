@@ -9,7 +9,9 @@ import pandas as pd
 from withstand.errors import InputError
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import index_table
-from withstand.sensitivity.sample import FEWEST_ROWS, as_table, prepare, require_same_order, varies
+from withstand.sensitivity.repeats import find_repeats
+from withstand.sensitivity.sample import FEWEST_ROWS, Sample, as_table, prepare, require_same_order, varies
+from withstand.sensitivity.subsamples import pooled_indices, split_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,22 @@ def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime
     sample = prepare(X, np.arange(len(values), dtype=float))
     steps = np.flatnonzero(np.isfinite(values).sum(axis=0) >= max(FEWEST_ROWS, len(values) / 4))
     found = []
+    groups = find_repeats(Sample(sample.size, sample.factors, {"y": np.zeros(sample.size)})).groups
+    parts = split_up(sample, groups) if groups else []
+    if groups and not parts:
+        steps = steps[:0]
     for step in steps[:: -(-len(steps) // most_steps) or 1 if most_steps else 1] if sample.outputs else ():
         column = values[sample.outputs["y"].astype(np.int64), step]
         present = np.isfinite(column)
-        if varies(column[present]):
+        if parts and varies(column[present]):
+            reached = Sample(
+                int(present.sum()), {n: f.among(present) for n, f in sample.factors.items()}, {"y": column[present]}
+            )
+            rows = pooled_indices(
+                reached, [part.among(present) for part in parts], "y", ["first_order"], "value", set(sample.factors)
+            )
+            found += [(step, name, index) for _, name, _, index in rows]
+        elif varies(column[present]):
             estimator = FirstOrder(column[present])
             among = {name: factor.among(present) for name, factor in sample.factors.items()}
             found += [(step, name, estimator.index(each.order, each.groups)) for name, each in among.items()]

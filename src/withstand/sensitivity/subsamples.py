@@ -1,0 +1,227 @@
+"""Indices for rows that come in groups: the usual estimators, averaged over subsamples with one row of each group."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from withstand.arrays import Bools, Floats, Ints
+from withstand.errors import listing, notify, without_notices
+from withstand.sensitivity.cusunoro import standardised
+from withstand.sensitivity.dependence import dependent_pairs
+from withstand.sensitivity.discoveries import NoEffect
+from withstand.sensitivity.ensemble import MEMBERS, ensemble
+from withstand.sensitivity.first_order import FirstOrder
+from withstand.sensitivity.indices import Index, share
+from withstand.sensitivity.interactions import without_main_effects
+from withstand.sensitivity.measures import all_indices, all_interactions
+from withstand.sensitivity.repeats import Groups, members
+from withstand.sensitivity.sample import FEWEST_ROWS, Sample, varies
+
+SUBSAMPLES = 6
+HALVES = 8
+T95 = 2.306  # Student's, for that many halves
+GROUPS_PER_REMOVED = 20
+UNKNOWN = Index(0.0, 0.0, 1.0, False)
+
+
+class Part(NamedTuple):
+    """Factors that have the same independent runs."""
+
+    groups: Groups | None
+    factors: list[str]
+    draws: list[Bools]
+
+    def among(self, present: Bools) -> "Part":
+        if self.groups is None:
+            return self._replace(draws=[self.draws[0][present]])
+        groups = self.groups._replace(labels=np.unique(self.groups.labels[present], return_inverse=True)[1])
+        return Part(groups, self.factors, _draws(groups) if groups.count >= FEWEST_ROWS else [])
+
+
+def split_up(sample: Sample, groups: list[Groups]) -> list[Part]:
+    """The parts that have runs enough to be ranked, with a notice of what was recognised."""
+    parts = []
+    for each, names in members(groups, sample.factors):
+        if each is not None:
+            notify(_recognised(each, names, sample))
+        if each is None or each.count >= FEWEST_ROWS:
+            parts.append(Part(each, names, _draws(each) if each else [np.ones(sample.size, dtype=bool)]))
+    return parts
+
+
+def _recognised(groups: Groups, names: list[str], sample: Sample) -> str:
+    what = {
+        "replications": f"are replications of {groups.count:,} scenarios",
+        "scenarios": f"share {groups.count:,} sets of values of {listing(names, 4)}",
+        "blocks": f"form {groups.count:,} blocks that share factor values, as in a pick-freeze or Morris design",
+    }[groups.kind]
+    whose = "the factors" if len(names) == len(sample.factors) else "these factors"
+    outcome = f"Estimates and intervals of {whose} count each of them once."
+    if groups.count < FEWEST_ROWS:
+        outcome = f"That is too few to rank {whose}. Use at least {FEWEST_ROWS}."
+    advice = " `sobol` or `screen` gets more from a whole design." if groups.kind == "blocks" else ""
+    return f"The {sample.size:,} rows {what}. {outcome}{advice}"
+
+
+def _draws(groups: Groups) -> list[Bools]:
+    sizes, rng = np.bincount(groups.labels), np.random.default_rng(0)
+    order, starts = np.lexsort((rng.random(len(groups.labels)), groups.labels)), np.cumsum(sizes) - sizes
+    # Taking every so many rows keeps each group's weight, and never takes two of one group.
+    picks = (
+        order[turn :: sizes.max()] if groups.weighted else order[starts + turn % sizes]
+        for turn in range(min(SUBSAMPLES, sizes.max()))
+    )
+    return [np.bincount(rows, minlength=len(order)) > 0 for rows in picks]
+
+
+def among(sample: Sample, present: Bools, names: Iterable[str]) -> Sample:
+    """Some rows and factors, without the columns that are constant there."""
+    factors = {name: each for name in names if len((each := sample.factors[name].among(present)).ties) > 1}
+    outputs = {name: kept for name, values in sample.outputs.items() if factors and varies(kept := values[present])}
+    return Sample(int(present.sum()), factors, outputs)
+
+
+def coarsest(parts: list[Part]) -> list[Bools]:
+    return min((part.draws for part in parts), key=lambda draws: draws[0].sum())
+
+
+def dependent_in(sample: Sample, parts: list[Part]) -> list[tuple[str, str, float]]:
+    """Each pair is judged on the independent runs of whichever of its factors has fewer."""
+    found, names = [], [name for part in parts for name in part.factors]
+    for part in sorted(parts, key=lambda part: part.draws[0].sum()):
+        if factors := among(sample, part.draws[0], names).factors:
+            found += [pair for pair in dependent_pairs(factors) if {*pair[:2]} & {*part.factors}]
+        names = [name for name in names if name not in part.factors]
+    return sorted(found, key=lambda pair: -pair[2])
+
+
+def pooled_indices(
+    sample: Sample, parts: list[Part], output: str, measures: Sequence[str], aggregation: str, dependent: set[str]
+) -> list[tuple[str, str, str, Index]]:
+    needed = list(dict.fromkeys([*measures, *(MEMBERS if "ensemble" in measures else ())]))
+    sample = Sample(sample.size, sample.factors, {output: sample.outputs[output]})
+    found: dict[str, dict[str, Index]] = {}
+    crossed = next((part.groups for part in parts if part.groups and part.groups.kind == "scenarios"), None)
+    for part in parts:
+        if not part.draws:
+            found |= {name: dict.fromkeys(needed, UNKNOWN) for name in part.factors}
+            continue
+        own = {key: _averaged(each) for key, each in _gathered(sample, part.draws, part.factors, needed).items()}
+        if part.groups and part.groups.kind != "blocks" and not part.groups.weighted:
+            own |= _from_means(sample, part, part.groups.labels, not dependent & {*part.factors})
+        if crossed and part.groups is not crossed:
+            # A policy is tried in every row, but how much it matters depends on which scenarios were drawn.
+            halves = _gathered(sample, _halves(crossed.labels, part.draws[0]), part.factors, needed)
+            own = {key: _widened(index, halves.get(key, [])) for key, index in own.items()}
+        found |= {name: {m: own.get((name, m), UNKNOWN) for m in needed} for name in part.factors}
+    names = [name for name in sample.factors if name in found]
+    if "ensemble" in measures:
+        for name, index in zip(names, ensemble([found[name] for name in names], aggregation), strict=True):
+            found[name]["ensemble"] = index
+    return [(output, name, measure, found[name][measure]) for name in names for measure in measures]
+
+
+def _gathered(
+    sample: Sample, draws: list[Bools], names: list[str], measures: list[str]
+) -> dict[tuple[str, str], list[Index]]:
+    found: dict[tuple[str, str], list[Index]] = {}
+    with without_notices():
+        for some in (among(sample, present, names) for present in draws):
+            for output in some.outputs:
+                for _, name, measure, index in all_indices(some, output, measures, "value"):
+                    found.setdefault((name, measure), []).append(index)
+    return found
+
+
+def _averaged(indices: list[Index]) -> Index:
+    """The subsamples are not independent of each other, so the interval stays as wide as that of one."""
+    estimate, low, high, votes = np.mean([index[:4] for index in indices], axis=0).tolist()
+    return Index(estimate, low, high, votes > 0.5, float(np.median([index.p_value for index in indices])))
+
+
+def _halves(labels: Ints, present: Bools) -> list[Bools]:
+    rng = np.random.default_rng(0)
+    return [present & (rng.permutation(labels.max() + 1) % 2 == 0)[labels] for _ in range(HALVES)]
+
+
+def _widened(index: Index, halves: list[Index]) -> Index:
+    """Half the groups stray from all of them as far as all of them stray from the truth."""
+    reach = T95 * float(np.sqrt(np.mean([(half.estimate - index.estimate) ** 2 for half in halves] or [0])))
+    low, high = max(0.0, index.estimate - reach), min(1.0, index.estimate + reach)
+    return index._replace(low=min(index.low, low), high=max(index.high, high))
+
+
+def _from_means(sample: Sample, part: Part, labels: Ints, independent: bool) -> dict[tuple[str, str], Index]:
+    """First order for factors that are constant in each group: the groups' means hold all that there is to know."""
+    values, sizes = standardised(*sample.outputs.values()), np.bincount(labels)
+    means, squares = ((np.bincount(labels, each) / sizes)[labels[part.draws[0]]] for each in (values, values**2))
+    factors = among(sample, part.draws[0], part.factors).factors
+    if means.std() < 1e-12:
+        return {}
+    spread = squares - 2 * means * means.mean() + means.mean() ** 2
+    between = means.var() / spread.mean()
+    error = np.std((means - means.mean()) ** 2 - between * spread) / spread.mean() / np.sqrt(len(means))
+
+    def indices(effect: Floats, scale: float, names: Iterable[str]) -> dict[str, Index]:
+        estimator, no_effect, found = FirstOrder(effect), NoEffect(effect), {}
+        for name in names:
+            index = estimator.index(factors[name].order, factors[name].groups)
+            middle, doubt = index.estimate * scale, 2 * index.estimate * scale * error / between
+            low = middle - np.hypot(middle - index.low * scale, doubt)
+            high = middle + np.hypot(index.high * scale - middle, doubt)
+            ends = np.clip([middle, low, high], 0, 1).tolist()
+            found[name] = Index(ends[0], ends[1], ends[2], index.significant, no_effect.p_value(factors[name]))
+        return found
+
+    found = indices(means, between, factors)
+    clear = sorted((name for name in found if found[name].significant), key=lambda name: -found[name].estimate)
+    if independent and (clear := clear[: len(means) // GROUPS_PER_REMOVED]):
+        # Among few groups, the strong factors' effects are most of the noise in the others' indices.
+        rest, terms = without_main_effects(FirstOrder(means), [factors[name] for name in clear])
+        if terms < len(means) / 2 and rest.std() > 1e-9:
+            scale = between * rest.var() / (1 - terms / len(means)) ** 2
+            for name, index in indices(rest, scale, [name for name in factors if name not in clear]).items():
+                # What is left of a strong effect is no evidence for another factor, nor is a vanishing share.
+                found[name] = index if index.estimate > 1e-3 else index._replace(significant=False, p_value=1.0)
+    return {(name, "first_order"): index for name, index in found.items()}
+
+
+def pooled_interactions(
+    sample: Sample, parts: list[Part], table: pd.DataFrame
+) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    def within(present: Bools) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+        some = among(sample, present, [name for part in parts for name in part.factors])
+        return all_interactions(some, table[table["output"].isin(list(some.outputs))])
+
+    first, *others = coarsest(parts)
+    found = [within(first)]
+    with without_notices():
+        found += [within(present) for present in others]
+    pairs = pd.concat([each for each, _ in found if len(each)] or [found[0][0]])
+    paired = pairs.groupby(["output", "factor", "other", "measure"], sort=False, as_index=False).mean()
+    shares = {
+        output: {key: float(np.mean([each[output][key] for _, each in found if output in each])) for key in left}
+        for output, left in found[0][1].items()
+    }
+    return paired.assign(significant=paired["significant"] > 0.5), shares
+
+
+def noise_share(values: Floats, labels: Ints, each_once: bool) -> dict[str, float]:
+    """The share of variance that remains among rows with the same factors, with its 95% interval."""
+    values, sizes = standardised(values), np.bincount(labels)
+    means = np.bincount(labels, values) / sizes
+    scatter = np.bincount(labels, (values - means[labels]) ** 2)
+    # Each row's part in the two variances, whose ratio is the share.
+    weights = 1 / sizes[labels] if each_once else np.ones(len(values))
+    repeated = weights * (sizes[labels] > 1)
+    within = (values - means[labels]) ** 2 * (sizes / np.maximum(1, sizes - 1))[labels]
+    overall = (values - np.average(values, weights=weights)) ** 2
+    noise, total = np.average(within, weights=repeated), np.average(overall, weights=weights)
+    if not scatter.any() or noise < 1e-24:
+        return {"estimate": 0.0, "low": 0.0, "high": 0.0}
+    influence = repeated * (within / noise - 1) / repeated.sum() - weights * (overall / total - 1) / weights.sum()
+    error = np.linalg.norm(np.bincount(labels, influence) if each_once else influence)
+    index = share(noise / total, noise / total * error, True)
+    return {"estimate": index.estimate, "low": index.low, "high": index.high}
