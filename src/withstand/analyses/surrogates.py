@@ -72,8 +72,8 @@ def surrogate(
     seed: int = DEFAULT_SEED,
     scenarios: Any = None,
     results: Any = None,
-    missing: Sequence[float] = (),
-    drop_missing: bool = False,
+    missing: Sequence[float] | None = None,
+    drop_missing: bool | None = None,
     **running: Unpack[Running],
 ) -> SurrogateStudy:
     """Fit a network per output to `n` runs of `model`, or to `scenarios` and their `results`, and rank from it.
@@ -89,7 +89,9 @@ def surrogate(
             inputs, found = _run(model, n, seed, running)
             dependent = []
         else:
-            inputs, found = returned_runs(model, scenarios, results, missing, drop_missing)
+            inputs, found = returned_runs(
+                model, scenarios, results, () if missing is None else missing, bool(drop_missing)
+            )
             _require_enough(len(inputs))
             dependent = _dependent_factors(model, inputs, found)
         found = found[chosen_outputs(list(found), outputs)]

@@ -13,7 +13,7 @@ from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.discoveries import NoEffect
 from withstand.sensitivity.ensemble import MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
-from withstand.sensitivity.indices import Index, share
+from withstand.sensitivity.indices import Z95, Index, share
 from withstand.sensitivity.interactions import without_main_effects
 from withstand.sensitivity.measures import all_indices, all_interactions
 from withstand.sensitivity.repeats import Groups, members
@@ -23,6 +23,8 @@ SUBSAMPLES = 6
 HALVES = 8
 T95 = 2.306  # Student's, for that many halves
 GROUPS_PER_REMOVED = 20
+MOST_REMOVED = 5
+MISFIT = 0.002
 UNKNOWN = Index(0.0, 0.0, 1.0, False)
 
 
@@ -162,13 +164,13 @@ def _from_means(sample: Sample, part: Part, labels: Ints, independent: bool) -> 
         return {}
     spread = squares - 2 * means * means.mean() + means.mean() ** 2
     between = means.var() / spread.mean()
-    error = np.std((means - means.mean()) ** 2 - between * spread) / spread.mean() / np.sqrt(len(means))
 
     def indices(effect: Floats, scale: float, names: Iterable[str]) -> dict[str, Index]:
         estimator, no_effect, found = FirstOrder(effect), NoEffect(effect), {}
+        error = np.std(standardised(effect) ** 2 - spread / spread.mean()) / np.sqrt(len(effect))  # of the scale
         for name in names:
             index = estimator.index(factors[name].order, factors[name].groups)
-            middle, doubt = index.estimate * scale, 2 * index.estimate * scale * error / between
+            middle, doubt = index.estimate * scale, Z95 * index.estimate * scale * error
             low = middle - np.hypot(middle - index.low * scale, doubt)
             high = middle + np.hypot(index.high * scale - middle, doubt)
             ends = np.clip([middle, low, high], 0, 1).tolist()
@@ -176,15 +178,19 @@ def _from_means(sample: Sample, part: Part, labels: Ints, independent: bool) -> 
         return found
 
     found = indices(means, between, factors)
-    clear = sorted((name for name in found if found[name].significant), key=lambda name: -found[name].estimate)
-    if independent and (clear := clear[: len(means) // GROUPS_PER_REMOVED]):
-        # Among few groups, the strong factors' effects are most of the noise in the others' indices.
-        rest, terms = without_main_effects(FirstOrder(means), [factors[name] for name in clear])
-        if terms < len(means) / 2 and rest.std() > 1e-9:
-            scale = between * rest.var() / (1 - terms / len(means)) ** 2
-            for name, index in indices(rest, scale, [name for name in factors if name not in clear]).items():
-                # What is left of a strong effect is no evidence for another factor, nor is a vanishing share.
-                found[name] = index if index.estimate > 1e-3 else index._replace(significant=False, p_value=1.0)
+    removed: list[str] = []
+    # Among few groups, the strong factors' effects are most of the noise in the others' indices.
+    for _ in range(min(MOST_REMOVED, len(means) // GROUPS_PER_REMOVED) if independent else 0):
+        if not (clear := [name for name in found if found[name].significant and name not in removed]):
+            break
+        removed.append(max(clear, key=lambda name: found[name].estimate))
+        rest, terms = without_main_effects(FirstOrder(means), [factors[name] for name in removed])
+        if terms > len(means) / 2 or rest.std() < 1e-9:
+            break
+        scale = between * rest.var() / (1 - terms / len(means)) ** 2
+        for name, index in indices(rest, scale, [name for name in factors if name not in removed]).items():
+            # A vanishing share may be no more than the misfit of what was removed.
+            found[name] = index if index.estimate > MISFIT else index._replace(significant=False, p_value=1.0)
     return {(name, "first_order"): index for name, index in found.items()}
 
 
