@@ -7,23 +7,31 @@ from functools import lru_cache
 
 import numpy as np
 
-from withstand.arrays import Ints
+from withstand.arrays import Floats, Ints
 from withstand.sensitivity.grid import Axis, Grid
 from withstand.sensitivity.indices import SIGNIFICANCE
 
-SHAPES = ((8, 8), (40, 12))  # a coarse table finds weak effects, a fine one finds wiggly ones
-TABLES = 599
+SHAPES = ((8, 8), (40, 12))  # chosen by trial: a coarse table finds weak effects, a fine one finds wiggly ones
+TABLES = 599  # derived: with the observed one, 600 tables leave exactly three beyond each shape's limit
 
 
-def above_chance(counts: Ints, rows: Axis, columns: Axis) -> set[str]:
-    """The measures that stand out on either table."""
-    found = set()
+def times_chance(counts: Ints, rows: Axis, columns: Axis) -> float:
+    """The greatest ratio of a distance to its limit, on either table. Above 1, the factor has an effect.
+
+    All five distances are zero together or not at all, so they share one test.
+    """
+    ratios = [0.0]
     for height, width in SHAPES:
         table = np.add.reduceat(np.add.reduceat(counts, _classes(rows, height)), _classes(columns, width), axis=1)
         if min(table.shape) > 1:
-            limits = _limits(tuple(sorted(table.sum(axis=1))), tuple(table.sum(axis=0)))
-            found |= {measure for measure, value in Grid(table).plain_measures().items() if value > limits[measure]}
-    return found
+            limits = _limits(tuple(sorted(table.sum(axis=1).tolist())), tuple(table.sum(axis=0).tolist()))
+            ratios.append(float(np.max(_measures(table) / limits)))
+    return max(ratios)
+
+
+def _measures(tables: Ints) -> Floats:
+    """[..., measure], all in proportion to the size of an effect: the last two are squares."""
+    return np.stack(list(Grid(tables).plain_measures().values()), axis=-1) ** np.array([1, 1, 1, 0.5, 0.5])
 
 
 def _classes(axis: Axis, count: int) -> Ints:
@@ -33,9 +41,11 @@ def _classes(axis: Axis, count: int) -> Ints:
 
 
 @lru_cache(maxsize=4096)
-def _limits(row_sizes: tuple[int, ...], column_sizes: tuple[int, ...]) -> dict[str, float]:
+def _limits(row_sizes: tuple[int, ...], column_sizes: tuple[int, ...]) -> Floats:
     from scipy.stats import random_table
 
     tables = random_table.rvs(row_sizes, column_sizes, size=TABLES, random_state=np.random.default_rng(0))
     allowed = round(SIGNIFICANCE / len(SHAPES) * (TABLES + 1))
-    return {measure: np.sort(values)[-allowed] + 1e-12 for measure, values in Grid(tables).plain_measures().items()}
+    values = _measures(tables)
+    mean, spread = values.mean(axis=0), values.std(axis=0) + 1e-12
+    return mean + spread * np.sort(((values - mean) / spread).max(axis=1))[-allowed] + 1e-9

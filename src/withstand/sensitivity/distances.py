@@ -1,13 +1,10 @@
 """Distances between the output's distribution and its distribution given one factor.
 
-Each measure is the best score that a "witness" can reach: for delta, the set of outputs that the factor's
-value makes likelier; for Kolmogorov-Smirnov and Kuiper, the thresholds where the two distribution functions
-are furthest apart; for Cramér-von Mises and Anderson-Darling, the gap between them itself.
-
-The runs are counted on a grid of ranks, and the witness for each row of the grid is read from the smoothed
-rows around it. Scored on a row that it has not seen, it falls short of the truth, whatever the smoothing;
+The runs are counted on a grid of ranks, and the witness (see `witnesses`) for each row of the grid is read from the
+smoothed rows around it. Scored on a row that it has not seen, it falls short of the truth, whatever the smoothing;
 so the smoothing that scores best there, less a price for detail, is taken. Scored on a row that it has seen, it
-overshoots by about as much. The estimate lies midway, and the interval spans both, plus the sampling error.
+overshoots by about as much. The estimate lies midway. The interval spans both, plus the sampling error, and reaches
+up for what the smoothing, the grid or the sample may have missed.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,18 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
-from withstand.sensitivity.chance import above_chance
-from withstand.sensitivity.grid import Axis, Grid, cells_for, factor_axis, output_axis
+from withstand.arrays import Floats
+from withstand.sensitivity.chance import times_chance
+from withstand.sensitivity.grid import APART, Axis, Grid, cells_for, factor_axis, output_axis
 from withstand.sensitivity.indices import Z95, Index
 from withstand.sensitivity.sample import Sorted
+from withstand.sensitivity.witnesses import WITNESSES, Witness, standard_error, unseen_effect
 
 DISTANCES = ("delta", "ks", "kuiper", "cvm", "ad")
 
-WIDEST_SMOOTHING = 0.2  # as a share of all ranks
-FINEST_SMOOTHING = 0.3  # in cells
-PRICE_OF_DETAIL = 0.15
-UNRESOLVED_CELLS = 6  # what an effect that is sharper than the grid may lose
+# docs/methods.md says on which models the constants were tried, and what halving and doubling them does.
+WIDEST_SMOOTHING = 0.2  # as a share of all ranks; chosen by trial
+FINEST_SMOOTHING = 0.3  # in cells; derived: a neighbour then weighs under 1%, so a finer one would change nothing
+PRICE_OF_DETAIL = 0.15  # chosen by trial
+THRESHOLD_CELLS = 16  # the cells of delta that pay as much as a search for thresholds; chosen by trial
+MOST_FINENESS = 4  # a limit on time
+FINER_MARGINS = 1.5  # how far a finer smoothing may raise the interval, in margins of error; chosen by trial
+FADING = 4  # the power by which an estimate fades below the limit of chance; chosen by trial
+UNRESOLVED_CELLS = {"delta": 9, "ks": 9, "kuiper": 9, "cvm": 2, "ad": 5}
+"""What an effect that is sharper than the grid may lose; chosen by trial on outputs that one factor fixes."""
 
 
 class Distances:
@@ -38,17 +42,21 @@ class Distances:
         self._axis = output_axis(output)
         self._cell = np.empty(count, np.int32)
         self._cell[output.order] = np.repeat(np.arange(len(self._axis.sizes)), self._axis.sizes)
-        halvings = int(np.log2(WIDEST_SMOOTHING * cells_for(count) / FINEST_SMOOTHING))
+        self._unusual = count - int(output.ties.max())
+        # An output with few cells leaves time for more rows, which a rare trigger needs.
+        self._fineness = int(np.clip(cells_for(count) // len(self._axis.sizes), 1, MOST_FINENESS))
+        halvings = int(np.log2(WIDEST_SMOOTHING * self._fineness * cells_for(count) / FINEST_SMOOTHING))
         self._widths = [WIDEST_SMOOTHING / 2**step for step in range(halvings + 1)]
         self._blurs = [_blur(self._axis, width) for width in self._widths]
+        self._columns, self._ceiling = self._choices(self._axis), _ceiling(output)
         self._smoothers: dict[bytes, Callable[[int], tuple[Floats, Floats]]] = {}
 
     def indices(self, factor: Sorted) -> dict[str, Index]:
-        rows = factor_axis(factor)
+        rows = factor_axis(factor, self._fineness)
         height, width = len(rows.sizes), len(self._axis.sizes)
         cells = np.repeat(np.arange(height) * width, rows.sizes) + self._cell[factor.order]
         counts = np.bincount(cells, minlength=height * width).reshape(height, width)
-        significant, grid = above_chance(counts, rows, self._axis), Grid(counts)
+        evidence, grid = times_chance(counts, rows, self._axis), Grid(counts)
         smoother = self._smoothers_for(rows)
 
         # Two functions, as one that called itself would keep its tables alive until the next garbage collection.
@@ -60,7 +68,10 @@ class Distances:
         def smoothed(seen: bool, row: int, column: int | None) -> Floats:
             return across_rows(seen, row) if column is None else across_rows(seen, row) @ self._blurs[column]
 
-        return {measure: self._index(measure, grid, smoothed, measure in significant) for measure in DISTANCES}
+        unusual = min(self._unusual, grid.count - int(factor.ties.max()))
+        ceiling = min(self._ceiling, _ceiling(factor))
+        pair = _Pair(grid, rows, smoothed, self._choices(rows), self._columns, evidence, unusual, ceiling)
+        return _in_order({measure: _index(measure, pair) for measure in DISTANCES})
 
     def _smoothers_for(self, rows: Axis) -> Callable[[int], tuple[Floats, Floats]]:
         """Factors without ties all have the same rows, so the last factor's smoothers are kept."""
@@ -70,66 +81,77 @@ class Distances:
             self._smoothers = {key: cache(lambda row: _smoother(rows, widths[row]))}
         return self._smoothers[key]
 
-    def _index(self, measure: str, grid: Grid, smoothed: Callable[..., Floats], significant: bool) -> Index:
-        blurred = measure not in grid.weights  # the quadratic measures already average over the output
-
-        def attempt(seen: bool, row: int, column: int) -> _Witness:
-            return _WITNESSES[measure](grid, smoothed(seen, row, column if blurred else None))
-
-        choices = len(self._widths) if significant else 1
-        price = partial(_price, measure, grid.count)
-        smoothing, fair = _climb(partial(attempt, False), price, choices, choices if blurred else 1)
-        scores = fair.score, attempt(True, *smoothing).score
-        margin = Z95 * _error(grid, fair.credit())
-        if not significant:  # a distance is never negative, so noise alone would make it look like an effect
-            return Index(0.0, 0.0, min(max(*scores, 0) + margin, 1.0), False)
-        cells = cells_for(grid.count)
-        reach = self._widths[smoothing[0]] * cells
-        unresolved = UNRESOLVED_CELLS * max(1, 2 * reach) / cells if reach < 2 else 0
-        middle = min(sum(scores) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
-        estimate, low, high = np.clip([middle, min(scores) - margin, max(scores) * (1 + unresolved) + margin], 0, 1)
-        return Index(float(estimate), float(low), float(high), True)
+    def _choices(self, axis: Axis) -> int:
+        """How many smoothings differ on this axis."""
+        steps = np.diff(axis.places)
+        return len(self._widths) if ((steps > 0) & (steps < APART)).any() else 1
 
 
-class _Witness(NamedTuple):
-    score: float
-    credit: Callable[[], Floats]
-    """What a run in each cell adds to the score."""
+class _Pair(NamedTuple):
+    """What the five distances of one factor and one output share."""
+
+    grid: Grid
+    rows: Axis
+    smoothed: Callable[..., Floats]
+    row_choices: int
+    column_choices: int
+    evidence: float
+    """Above 1, the effect is significant."""
+    unusual: int
+    """The runs that can tell anything: those without the commonest value, of the factor or of the output."""
+    ceiling: float
 
 
-def _delta(grid: Grid, surplus: Floats) -> _Witness:
-    likelier = surplus > 0
-    return _Witness(float(np.vdot(likelier, grid.surplus)), lambda: likelier.astype(float))
+def _index(measure: str, pair: _Pair) -> Index:
+    grid, significant = pair.grid, pair.evidence > 1
+    blurred = measure not in grid.weights  # the quadratic measures already average over the output
+
+    @cache
+    def attempt(seen: bool, row: int, column: int) -> Witness:
+        return WITNESSES[measure](grid, pair.smoothed(seen, row, column if blurred else None))
+
+    rows, columns = pair.row_choices, pair.column_choices if blurred else 1
+    price = partial(_price, measure, grid.count, pair.unusual)
+    (row, column), fair = _climb(partial(attempt, False), price, *((rows, columns) if significant else (1, 1)))
+    seen = attempt(True, row, column)
+    least, most = sorted((fair.score, seen.score))
+    margin = Z95 * max(standard_error(grid, witness.credit()) for witness in (fair, seen))
+    middle = min((least + most) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
+
+    # Sobol' rows have less noise to overshoot with, so the seen score may fall short too. A finer smoothing shows it.
+    finer = attempt(True, min(row + 1, rows - 1), min(column + 1, columns - 1)).score
+    top = max(0, most, min(finer, most + FINER_MARGINS * margin), most * (1 + _unresolved(measure, pair, most)))
+    if blurred:
+        top = min(top, max(most, pair.ceiling))
+    half = unseen_effect(measure, grid, pair.rows) / 2
+    high = top + half + np.hypot(margin, half)  # as in Wilson's interval, which stays open when nothing was seen
+    # A distance is never negative, so noise alone would make it look like an effect.
+    estimate = middle * min(pair.evidence, 1) ** FADING
+    estimate, low, high = (float(min(1, max(0, x))) for x in (estimate, (least - margin) * significant, high))
+    return Index(estimate, min(low, estimate), high, significant)
 
 
-def _ks(grid: Grid, surplus: Floats) -> _Witness:
-    gap, rows = np.cumsum(surplus, axis=1), np.arange(len(surplus))
-    widest = np.abs(gap).argmax(axis=1)
-    sign = np.sign(gap[rows, widest])
-    return _Witness(float(sign @ grid.gap[rows, widest]), lambda: sign[:, None] * _up_to(widest, grid))
+def _unresolved(measure: str, pair: _Pair, score: float) -> float:
+    """The share of a score that the grid may lose, which matters only as the factor comes to fix the output."""
+    if pair.row_choices == 1:
+        return 0.0
+    unusual = max(pair.unusual, 1)
+    cells = max(cells_for(unusual), len(pair.rows.sizes) if pair.column_choices == 1 else 0)
+    return UNRESOLVED_CELLS[measure] / cells * min(1, score * pair.grid.count / unusual) ** 2
 
 
-def _kuiper(grid: Grid, surplus: Floats) -> _Witness:
-    gap, rows = np.cumsum(surplus, axis=1), np.arange(len(surplus))
-    above, below = gap.argmax(axis=1), gap.argmin(axis=1)
-    score = float((grid.gap[rows, above] - grid.gap[rows, below]).sum())
-    return _Witness(score, lambda: _up_to(above, grid) - _up_to(below, grid))
+def _ceiling(column: Sorted) -> float:
+    """Delta cannot exceed the chance that two runs differ, in the factor or in the output."""
+    count, ties = len(column.order), column.ties[column.ties > 1].astype(float)
+    return float(1 - ties @ ties / count**2)
 
 
-def _up_to(cells: Ints, grid: Grid) -> Floats:
-    return (np.arange(len(grid.mass)) <= cells[:, None]).astype(float)
-
-
-def _quadratic(measure: str) -> Callable[[Grid, Floats], _Witness]:
-    def witness(grid: Grid, surplus: Floats) -> _Witness:
-        gap, weights = np.cumsum(surplus, axis=1), grid.weights[measure]
-        score = ((2 * grid.gap - grid.row_mass[:, None] * gap) * gap).sum(axis=0) @ weights
-        return _Witness(float(score), lambda: 2 * np.cumsum((gap * weights)[:, ::-1], axis=1)[:, ::-1])
-
-    return witness
-
-
-_WITNESSES = {"delta": _delta, "ks": _ks, "kuiper": _kuiper, "cvm": _quadratic("cvm"), "ad": _quadratic("ad")}
+def _in_order(found: dict[str, Index]) -> dict[str, Index]:
+    """A witness for Kolmogorov-Smirnov is one for Kuiper, and that is one for delta: each is at least the last."""
+    for lesser, greater in (("ks", "kuiper"), ("kuiper", "delta")):
+        estimate, low, high = map(max, found[lesser][:3], found[greater][:3])
+        found[greater] = Index(estimate, low, high, found[greater].significant)
+    return found
 
 
 def _closeness(axis: Axis, width: float) -> Floats:
@@ -150,22 +172,23 @@ def _smoother(axis: Axis, width: float) -> tuple[Floats, Floats]:
     return others / np.maximum(others @ mass, 1e-300)[:, None], near / (near @ mass)[:, None]
 
 
-def _price(measure: str, count: int, strength: float, row: int, column: int) -> float:
+def _price(measure: str, count: int, unusual: int, strength: float, row: int, column: int) -> float:
     """What a smoothing must earn: a small part of its overshoot on pure noise, which grows with its cells.
 
     Without a price, a weak effect's scores are all noise, and the finest smoothing may win by luck. The further
     an effect stands above that noise, the less it pays.
     """
-    cells = {"delta": 2 ** (row + column), "ks": 16 * 2**row, "kuiper": 16 * 2**row}.get(measure, 0)
-    return PRICE_OF_DETAIL * float(np.sqrt(cells / count) / max(1, strength * np.sqrt(count)))
+    cells = 2**row * {"delta": 2**column, "ks": THRESHOLD_CELLS, "kuiper": THRESHOLD_CELLS}.get(measure, 0)
+    noise = np.sqrt(max(unusual, 1)) / count
+    return PRICE_OF_DETAIL * float(np.sqrt(cells) * noise / max(1, strength / noise))
 
 
 def _climb(
-    attempt: Callable[[int, int], _Witness], price: Callable[[float, int, int], float], rows: int, columns: int
-) -> tuple[tuple[int, int], _Witness]:
+    attempt: Callable[[int, int], Witness], price: Callable[[float, int, int], float], rows: int, columns: int
+) -> tuple[tuple[int, int], Witness]:
     """The best pair of smoothings: the best along the diagonal, then uphill from there."""
-    diagonal = [(row, min(row, columns - 1)) for row in range(0, rows, 2)]
-    tried = {pair: attempt(*pair) for pair in diagonal}
+    diagonal = {(min(step, rows - 1), min(step, columns - 1)) for step in range(0, max(rows, columns), 2)}
+    tried = {pair: attempt(*pair) for pair in sorted(diagonal)}
     strength = max(witness.score for witness in tried.values())
     while True:
         best = max(tried, key=lambda pair: tried[pair].score - price(strength, *pair))
@@ -180,10 +203,3 @@ def _beside(pair: tuple[int, int], rows: int, columns: int) -> Iterator[tuple[in
     for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
         if 0 <= r < rows and 0 <= c < columns:
             yield r, c
-
-
-def _error(grid: Grid, credit: Floats) -> float:
-    """The standard error of a score, whose margins are estimated from the same runs."""
-    influence = credit - (credit @ grid.mass)[:, None] - grid.row_mass @ credit
-    variance = np.vdot(grid.shares, influence**2) - np.vdot(grid.shares, influence) ** 2
-    return float(np.sqrt(max(variance, 0) / grid.count))
