@@ -19,7 +19,7 @@ def share_held(found, measure, true):
 
 @pytest.mark.parametrize(("chance", "n"), [(0.05, 1000), (0.01, 1000), (0.01, 5000), (0.001, 5000)])
 def test_intervals_hold_for_a_rare_loss(chance, n):
-    draws = [np.random.default_rng(seed).random((2, n)) for seed in range(15)]
+    draws = [np.random.default_rng(seed).random((2, n)) for seed in range(40)]
     triggers, sizes = ([distances(x[i], 1 - (x[0] < chance) * x[1]) for x in draws] for i in (0, 1))
     assert share_held(triggers, "delta", 2 * chance * (1 - chance)) >= 0.85
     assert share_held(sizes, "delta", chance) >= 0.85
@@ -30,7 +30,8 @@ def test_intervals_hold_for_a_rare_loss(chance, n):
 def test_an_effect_that_was_never_seen_gets_an_upper_bound():
     x, y = np.zeros((2, 5000))
     x[:100], y[-20:] = 1, 1
-    found = distances(x, y)
+    shuffled = np.random.default_rng(0).permutation(5000)
+    found = distances(x[shuffled], y[shuffled])
     assert not found["delta"].significant
     assert 6 / 5000 <= found["delta"].high < 0.003  # three runs, each of which adds 2 / n
     assert all(index.low == 0 < index.high for index in found.values())

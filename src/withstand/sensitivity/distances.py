@@ -106,7 +106,6 @@ def _index(measure: str, pair: _Pair) -> Index:
     grid, significant = pair.grid, pair.evidence > 1
     blurred = measure not in grid.weights  # the quadratic measures already average over the output
 
-    @cache
     def attempt(seen: bool, row: int, column: int) -> Witness:
         return WITNESSES[measure](grid, pair.smoothed(seen, row, column if blurred else None))
 
@@ -115,11 +114,11 @@ def _index(measure: str, pair: _Pair) -> Index:
     (row, column), fair = _climb(partial(attempt, False), price, *((rows, columns) if significant else (1, 1)))
     seen = attempt(True, row, column)
     least, most = sorted((fair.score, seen.score))
-    margin = Z95 * max(standard_error(grid, witness.credit()) for witness in (fair, seen))
+    margin = Z95 * standard_error(grid, seen.credit())
     middle = min((least + most) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
 
     # Sobol' rows have less noise to overshoot with, so the seen score may fall short too. A finer smoothing shows it.
-    finer = attempt(True, min(row + 1, rows - 1), min(column + 1, columns - 1)).score
+    finer = attempt(True, min(row + 1, rows - 1), min(column + 1, columns - 1)).score if significant and blurred else 0
     top = max(0, most, min(finer, most + FINER_MARGINS * margin), most * (1 + _unresolved(measure, pair, most)))
     if blurred:
         top = min(top, max(most, pair.ceiling))
