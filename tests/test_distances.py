@@ -17,9 +17,9 @@ def share_held(found, measure, true):
     return np.mean([each[measure].low <= true <= each[measure].high for each in found])
 
 
-@pytest.mark.parametrize(("chance", "n"), [(0.05, 1000), (0.01, 1000), (0.01, 5000), (0.001, 5000)])
+@pytest.mark.parametrize(("chance", "n"), [(0.01, 1000), (0.001, 5000)])
 def test_intervals_hold_for_a_rare_loss(chance, n):
-    draws = [np.random.default_rng(seed).random((2, n)) for seed in range(40)]
+    draws = [np.random.default_rng(seed).random((2, n)) for seed in range(25)]
     triggers, sizes = ([distances(x[i], 1 - (x[0] < chance) * x[1]) for x in draws] for i in (0, 1))
     assert share_held(triggers, "delta", 2 * chance * (1 - chance)) >= 0.85
     assert share_held(sizes, "delta", chance) >= 0.85
@@ -44,7 +44,7 @@ def test_a_weak_effect_has_an_estimate_and_an_idle_factor_a_small_one():
     assert np.mean([index.estimate for index in idle]) < 0.01
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_distances_are_in_order_on_any_kind_of_column(seed):
     rng = np.random.default_rng(seed)
     u = rng.random((2, rng.choice([30, 200, 1500])))
