@@ -25,8 +25,8 @@ def steep_ends(values: Floats) -> tuple[Floats, int]:
         if np.abs(end).max() > limit and _ends_high(sign * values[::way]):
             rise = _rise(sign * end)
             fitted[::way][-length:] = sign * rise
-            steps += np.count_nonzero(np.diff(rise))
-    return fitted, int(steps)
+            steps += int(np.count_nonzero(np.diff(rise)))
+    return fitted, steps
 
 
 def _ends_high(values: Floats) -> bool:
