@@ -13,7 +13,8 @@ MANY_VALUES = 20
 
 
 def note_failure_codes(name: str, values: Floats) -> None:
-    distinct, codes = np.unique(values), []
+    distinct = np.unique(values)
+    codes: list[float] = []
     while len(distinct) > 2 and len(codes) < 3:
         if _is_code(distinct[0], distinct[1:]):
             codes, distinct = [*codes, distinct[0]], distinct[1:]
@@ -57,11 +58,11 @@ def marked(outputs: pd.DataFrame, missing: float | Sequence[float]) -> Bools:
 
 def successful(outputs: pd.DataFrame, missing: float | Sequence[float]) -> Bools:
     """The rows without a code, with a notice of the others."""
-    failed = marked(outputs, missing).any(axis=1)
+    failed = np.asarray(marked(outputs, missing).any(axis=1))
     if failed.any():
         notify(
             f"Dropped {failed.sum():,} of {len(failed):,} rows whose output is "
             f"{listing(f'{code:.15g}' for code in np.atleast_1d(np.asarray(missing, dtype=float)))}. "
             "The results hold for the runs that succeeded."
         )
-    return np.asarray(~failed)
+    return ~failed

@@ -1,6 +1,7 @@
 """Which rows of a table share factor values by design, and so are not independent runs."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ MOST_PROBED = 2 * 10**6  # cells
 MOST_WINDOWS = 40
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True)
+class Groups:
     kind: str
     """ "replications", "scenarios" or "blocks"."""
     labels: Ints
@@ -55,7 +57,7 @@ def find_repeats(sample: Sample) -> Repeats:
     replicated = _replications(codes, same, names, noisy)
     distinct, back = (codes[:, first], same) if replicated else (codes, np.arange(sample.size))
     wider = _partly_shared(distinct, names, FEWEST_GROUPS)
-    groups = [each._replace(labels=each.labels[back]) for each in wider] + replicated
+    groups = [replace(each, labels=each.labels[back]) for each in wider] + replicated
     return Repeats(groups, same if noisy and replicated else identical)
 
 
@@ -122,7 +124,7 @@ def _replications(codes: Ints, same: Ints, names: list[str], noisy: bool) -> lis
         if continuous and (sizes > 1).sum() >= FEWEST_GROUPS:
             return [Groups("replications", same, names)]
     if found := _as_groups("replications", same, codes, names, FEWEST_GROUPS if noisy else FEWEST_ROWS):
-        return [found[0]._replace(weighted=found[0].weighted and not noisy)]
+        return [replace(found[0], weighted=found[0].weighted and not noisy)]
     # On a small grid, scenarios also coincide by chance. Every cell then holds a multiple of the replications.
     each = int(np.gcd.reduce(sizes))
     if each > 1 and np.ptp(sizes) and len(sizes) >= 2 * FEWEST_GROUPS and len(same) >= each * FEWEST_ROWS:

@@ -1,6 +1,7 @@
 """Indices for rows that come in groups: the usual estimators, averaged over subsamples with one row of each group."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Part(NamedTuple):
     def among(self, present: Bools) -> "Part":
         if self.groups is None:
             return self._replace(draws=[self.draws[0][present]])
-        groups = self.groups._replace(labels=np.unique(self.groups.labels[present], return_inverse=True)[1])
+        groups = replace(self.groups, labels=np.unique(self.groups.labels[present], return_inverse=True)[1])
         return Part(groups, self.factors, _draws(groups) if groups.count >= FEWEST_ROWS else [])
 
 
