@@ -80,9 +80,11 @@ def test_ties_by_chance_are_no_groups(name, noise):
     assert not groups_of(ORDINARY[name](rng), rng, noise)
 
 
-def test_sampled_events_keep_their_probabilities():
-    rng, chances = np.random.default_rng(0), 1 / np.arange(1, 101)
-    assert not groups_of(rng.random((100, 4))[rng.choice(100, 3000, p=chances / chances.sum())], rng, 0)
+@pytest.mark.parametrize(("skew", "noise", "others"), [(1, 0, 0), (1, 0.1, 0), (1, 0, 2), (0, 0, 0), (0, 0, 2)])
+def test_sampled_events_keep_their_probabilities(skew, noise, others):
+    rng, chances = np.random.default_rng(0), 1 / np.arange(1, 101) ** skew
+    events = rng.random((100, 4))[rng.choice(100, 3000, p=chances / chances.sum())]
+    assert not groups_of(np.hstack([events, rng.random((3000, others))]), rng, noise)
 
 
 def test_replications_show_the_noise_and_credit_it_to_nothing():

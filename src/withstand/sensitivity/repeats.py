@@ -12,6 +12,7 @@ from withstand.sensitivity.sample import FEWEST_ROWS, Sample, Sorted, varies
 FEWEST_GROUPS = 8
 BEYOND_CHANCE = 3  # times the pairs of equal rows that independent columns would give
 MOST_UNEVEN = 4  # the largest group over the mean; beyond it, a row's multiplicity is taken as its probability
+MOST_DRAWN = 10  # rows per group; larger groups of unequal size are events, drawn with their probabilities
 PROBES = 24
 MOST_PROBED = 2 * 10**6  # cells
 MOST_WINDOWS = 40
@@ -114,14 +115,15 @@ def _as_groups(kind: str, labels: Ints, codes: Ints, names: list[str], fewest: i
     if _even(sizes):
         return [Groups(kind, labels, names)]
     light = sizes.max() <= min(MOST_UNEVEN * sizes.mean(), len(labels) / FEWEST_ROWS)
-    return [Groups(kind, labels, names, weighted=True)] if light else []
+    return [Groups(kind, labels, names, weighted=True)] if light and sizes.mean() <= MOST_DRAWN else []
 
 
 def _replications(codes: Ints, same: Ints, names: list[str], noisy: bool) -> list[Groups]:
     sizes = np.bincount(same)
     if len(codes) > 1 and noisy and _beyond_chance(same, codes):
         continuous = codes.max() + 1 > max(FEWEST_ROWS, len(sizes) / 2)
-        if continuous and (sizes > 1).sum() >= FEWEST_GROUPS:
+        light = sizes.max() <= MOST_UNEVEN * max(MOST_DRAWN, sizes.mean())
+        if continuous and light and (sizes > 1).sum() >= FEWEST_GROUPS:
             return [Groups("replications", same, names)]
     if found := _as_groups("replications", same, codes, names, FEWEST_GROUPS if noisy else FEWEST_ROWS):
         return [replace(found[0], weighted=found[0].weighted and not noisy)]
@@ -227,6 +229,8 @@ def _alike_within(codes: Ints, labels: Ints) -> bool:
     order = np.argsort(labels, kind="stable")
     mates = np.flatnonzero(np.diff(labels[order]) == 0)[:2000]
     equal, chance = codes[:, order[mates]] == codes[:, order[mates + 1]], _agreement(codes)
+    if equal.all(axis=0).mean() > 0.5:  # these are copies, where a block's rows differ
+        return False
     return bool(np.median((equal.mean(axis=1) - chance) / (1 - chance)) > 0.2 and np.mean(equal.sum(axis=0) > 1) > 0.1)
 
 
