@@ -66,7 +66,7 @@ def factor_axis(factor: Sorted, fineness: int = 1) -> Axis:
     cuts = np.unique(np.concatenate([[0], even[~heavy[np.searchsorted(ends, even)]], *own]).astype(np.int64))
     value = np.searchsorted(ends, cuts[1:])
     if not factor.ordered:
-        return Axis(np.diff(cuts), APART * value)
+        return Axis(np.diff(cuts), APART * value.astype(float))
     middles = np.where(heavy[value], ends[value] - ties[value] / 2, (cuts[1:] + cuts[:-1]) / 2)
     return Axis(np.diff(cuts), _places(middles, value, dominant, rest))
 

@@ -88,7 +88,7 @@ def unseen_effect(measure: str, grid: Grid, rows: Axis) -> float:
     """The distance that a few runs would make, of a kind so rare that the sample may hold none."""
     if measure not in grid.weights:
         return 2 * UNSEEN_RUNS / grid.count  # a run adds to its own row what it takes from the others
-    rarest = np.add.reduceat(rows.sizes, np.unique(rows.places, return_index=True)[1]).min()
+    rarest = int(np.add.reduceat(rows.sizes, np.unique(rows.places, return_index=True)[1]).min())
     below, weights = np.cumsum(grid.mass), grid.weights[measure]
-    at_either_end = max(weights @ below**2, weights @ (1 - below) ** 2)
+    at_either_end = max(float(weights @ side**2) for side in (below, 1 - below))
     return float(min(UNSEEN_RUNS, rarest) ** 2 / (rarest * grid.count) * at_either_end)
