@@ -81,7 +81,7 @@ WITNESSES = {"delta": _delta, "ks": _ks, "kuiper": _kuiper, "cvm": _quadratic("c
 def standard_error(grid: Grid, credit: Floats) -> float:
     """The standard error of a score, by the delta method."""
     variance = np.vdot(grid.shares, credit**2) - np.vdot(grid.shares, credit) ** 2
-    return float(np.sqrt(max(variance, 0) / grid.count))
+    return float(np.sqrt(max(float(variance), 0.0) / grid.count))
 
 
 def unseen_effect(measure: str, grid: Grid, rows: Axis) -> float:
