@@ -169,6 +169,13 @@ MODELS = {
         _few_among_idle,
         cache(lambda: by_enumeration(_few_among_idle, [0.01] * 8, 16)),
     ),
+    "failure_code": Known(
+        "A uniform factor itself, with 30% of the runs failed and their code named",
+        [UNIFORM] * 2,
+        lambda x: np.where(x[:, 1] > 0.7, -1, 0.6 + 0.3 * x[:, 0]),
+        lambda: _determined(2),
+        code=-1,
+    ),
     "bridge": Known(
         "The flow through a redundant network of five links that fail (5% each)",
         [fails(0.05)] * 6,

@@ -50,7 +50,9 @@ def by_enumeration(function: Function, failing: Sequence[float], idle: int) -> T
 
 
 def by_quadrature(function: Function, dimensions: int, ranked: int, nodes: int = NODES) -> Truths:
-    """To about 0.002, for a function on the unit cube whose output keeps a density when one input is known.
+    """For a function on the unit cube whose output keeps a density when one input is known.
+
+    Ishigami's delta comes out within 0.006, and its other indices within 0.001.
 
     The first `ranked` inputs are factors, and any others the model's own noise.
     """

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.rare_scenarios import weighted_sample
+from withstand.analyses.rare_scenarios import rare_cells, weighted_sample
 from withstand.analyses.result import Result
 from withstand.analyses.saving import resumable
 from withstand.arrays import Floats
@@ -92,6 +92,12 @@ def rank(
         gains, traced = improve_by_factors(target, factor_rankings, values or {}) if factor_rankings else (None, None)
         ranker = _Ranker(target, n, weighted_sample(target, n, seed, 2 * n), seed, values or {}, running)
         table = ranker.all_methods()
+        if rare_cells(target):
+            notify(
+                "These rankings go by how often an element changes the result, not by how much it is expected to "
+                "lose, so a frequent small failure can come before a rare disaster. To decide what to spend on, use "
+                "the priorities of `analyze`, or `plan`."
+            )
         improvement, curves = ranker.compare(table, weighted_sample(target, min(n, SCHEME_SCENARIOS), seed, n))
     return Rankings(
         model=target,
