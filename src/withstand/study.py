@@ -144,9 +144,16 @@ def analyze(
         scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
         independent = not isinstance(getattr(model, "correlation", None), np.ndarray)
         causes = model.causes(scenarios)[0] if _description(model) and hasattr(model, "causes") else scenarios
-        sensitivity = given_data(causes, outputs, aggregation=aggregation, independent=independent)
+        simulated = bool(_description(model))  # without noise, so rows that recur do so by their probability
+        sensitivity = given_data(
+            causes, outputs, aggregation=aggregation, independent=independent, independent_rows=simulated
+        )
         first = scenarios[:ROWS_LOOKED_AT]
-        timewise = None if curves is None else over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED)
+        timewise = (
+            None
+            if curves is None
+            else over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED, independent_rows=simulated)
+        )
         if fixing is None and not (fixing := _is_cheap(model, len(first), seconds_per_run)):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None

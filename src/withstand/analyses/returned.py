@@ -10,7 +10,7 @@ from withstand.arrays import Floats
 from withstand.errors import InputError, listing, notify, require_choice
 from withstand.formats.tables import spelt_as
 from withstand.model.protocol import Model, row_name
-from withstand.sensitivity.failures import marked, note_failure_codes, successful
+from withstand.sensitivity.failure_codes import marked, note_failure_codes, successful
 from withstand.sensitivity.sample import as_table, require_same_order
 
 WHOLE_DESIGN = "A design needs all its rows, so run that one again, or use `sensitivity --drop-missing`."

@@ -15,7 +15,7 @@ from withstand.formats.tables import spelt_as
 from withstand.metrics import PHASES
 from withstand.model.protocol import require_table
 from withstand.runs.summaries import Outcomes
-from withstand.sensitivity.failures import marked
+from withstand.sensitivity.failure_codes import marked
 from withstand.sensitivity.given import GivenData, given_data
 
 BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}

@@ -63,10 +63,11 @@ def sobol(
     table: sources.Table = None,
     results: sources.Results = None,
     output: sources.Outputs = None,
+    missing: options.Missing = None,
     seed: options.Seed = 0,
 ) -> None:
     """First- and total-order indices from a pick-freeze design."""
-    model, scenarios, returned = sources.open_source(source, table, results, output).assuming(uninformed)
+    model, scenarios, returned = sources.open_source(source, table, results, output, missing).assuming(uninformed)
     if double_loop and (model is None or scenarios is not None or by != "auto" or output):
         raise InputError("--double-loop runs a model, factor by factor. Give one, and no table, --by or --output.")
     points = (100 if double_loop else 1024) if n is None else n

@@ -74,19 +74,22 @@ def given_data(
     drop_missing: bool = False,
     independent: bool = True,
     missing: Sequence[float] = (),
+    independent_rows: bool = False,
 ) -> GivenData:
     """Rank the columns of `X` by their effect on each column of `y`. Both are arrays or pandas tables.
 
     `aggregation` makes the ensemble from the members' "value" or "rank". `pairs` adds second-order indices,
     unless the factors turn out to depend on each other or `independent` says that they do.
-    Rows with an output among the codes in `missing` are failed runs, and are dropped.
+    Rows with an output among the codes in `missing` are failed runs, and are dropped. `independent_rows` says that
+    each row was drawn on its own, so that rows with the same values are not taken for replications or a design.
     """
     for measure in measures:
         require_choice("measure", measure, MEASURES)
     require_choice("aggregation", aggregation, AGGREGATIONS)
     sample = prepare(X, y, drop_missing, missing)
     with threadpool_limits(1, "blas"):  # the matrices are small, and threads would only wait for each other
-        return _analyse(sample, measures, aggregation, pairs, independent)
+        repeats = Repeats([], None) if independent_rows else find_repeats(sample)
+        return _analyse(sample, repeats, measures, aggregation, pairs, independent)
 
 
 def plain_indices(causes: pd.DataFrame, effect: Floats, measure: str) -> pd.DataFrame:
@@ -98,8 +101,9 @@ def plain_indices(causes: pd.DataFrame, effect: Floats, measure: str) -> pd.Data
         return index_table(all_indices(prepare(varying, effect), "y", [measure], "value"))
 
 
-def _analyse(sample: Sample, measures: Sequence[str], aggregation: str, pairs: bool, independent: bool) -> GivenData:
-    repeats = find_repeats(sample)
+def _analyse(
+    sample: Sample, repeats: Repeats, measures: Sequence[str], aggregation: str, pairs: bool, independent: bool
+) -> GivenData:
     noise = _noise(sample, repeats)
     parts = subsamples.split_up(sample, repeats.groups) if repeats.groups else []
     if repeats.groups and not parts:

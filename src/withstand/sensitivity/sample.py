@@ -10,7 +10,7 @@ import pandas as pd
 from withstand.arrays import Bools, Floats, Ints
 from withstand.errors import InputError, listing, notify
 from withstand.model.protocol import row_name
-from withstand.sensitivity.failures import note_failure_codes, successful
+from withstand.sensitivity.failure_codes import note_failure_codes, successful
 
 FEWEST_ROWS = 30
 FEWEST_PER_CATEGORY = 5

@@ -20,11 +20,11 @@ class OverTime:
     """The usual rows, with a `step`. Steps at which the curve is the same in all runs have none."""
 
 
-def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime:
+def over_time(X: Any, curves: Any, *, most_steps: int | None = None, independent_rows: bool = False) -> OverTime:
     """How much each column of `X` explains at each step. `curves` has a row per run and a column per step.
 
     NaN marks steps past a run's end; a step is analysed while a quarter of the runs reach it.
-    With `most_steps`, longer curves are analysed at evenly spaced steps.
+    With `most_steps`, longer curves are analysed at evenly spaced steps. See `given_data` for `independent_rows`.
     """
     values = as_table(curves, "step").to_numpy(dtype=float)
     require_same_order(X, curves)
@@ -35,7 +35,8 @@ def over_time(X: Any, curves: Any, *, most_steps: int | None = None) -> OverTime
     sample = prepare(X, np.arange(len(values), dtype=float))
     steps = np.flatnonzero(np.isfinite(values).sum(axis=0) >= max(FEWEST_ROWS, len(values) / 4))
     found = []
-    groups = find_repeats(Sample(sample.size, sample.factors, {"y": np.zeros(sample.size)})).groups
+    factors_alone = Sample(sample.size, sample.factors, {"y": np.zeros(sample.size)})
+    groups = [] if independent_rows else find_repeats(factors_alone).groups
     parts = split_up(sample, groups) if groups else []
     if groups and not parts:
         steps = steps[:0]
