@@ -105,6 +105,31 @@ def _bridge(x: Floats) -> Floats:
     return np.min([left[:, cut].sum(axis=1) for cut in ([0, 1], [3, 4], [0, 2, 4], [1, 2, 3])], axis=0)
 
 
+def _sobol_g(x: Floats) -> Floats:
+    return np.prod((np.abs(4 * x[:, :4] - 2) + [0, 1, 4.5, 9]) / (1 + np.array([0, 1, 4.5, 9])), axis=1)
+
+
+def _shortfall(x: Floats) -> Floats:
+    return np.maximum(0, x[:, 0] - 1.5 * x[:, 1] - 0.5 * x[:, 2])
+
+
+def _two_of_three(x: Floats) -> Floats:
+    """Three pumps, of which two carry the full load, behind one main."""
+    return (1 - x[:, 0]) * np.minimum(1, (3 - x[:, 1:4].sum(axis=1)) / 2)
+
+
+def _skewed_product(x: Floats) -> Floats:
+    return np.exp(x[:, :3] @ [0.8, 0.5, 0.3])
+
+
+def _skewed_product_truths() -> Truths:
+    """The distances are those of the sum in the exponent, and the variances are the lognormal's."""
+    own = np.exp(np.square([0.8, 0.5, 0.3, 0]))
+    first, total = (own - 1) / (own.prod() - 1), (own.prod() - own.prod() / own) / (own.prod() - 1)
+    distances = by_quadrature(lambda u: ndtri(u[:, :3]) @ [0.8, 0.5, 0.3], 4, 4, 256)
+    return distances | {"first_order": first.tolist(), "total_order": total.tolist()}
+
+
 MODELS = {
     "ishigami": Known("Ishigami's function", [{"uniform": [-np.pi, np.pi]}] * 4, ishigami, _published("ishigami")),
     "gaussian": Known("A sum of normal factors", [NORMAL] * 5, _gaussian, _published("additive_gaussian")),
@@ -181,5 +206,33 @@ MODELS = {
         [fails(0.05)] * 6,
         _bridge,
         cache(lambda: by_enumeration(_bridge, [0.05] * 5, 1)),
+    ),
+    "sobol_g": Known(
+        "Sobol's g function, with a = 0, 1, 4.5 and 9",
+        [UNIFORM] * 5,
+        _sobol_g,
+        cache(lambda: by_quadrature(_sobol_g, 5, 5)),
+        held_out=True,
+    ),
+    "shortfall": Known(
+        "Demand beyond two supplies, which is 0 in four runs of five",
+        [UNIFORM] * 4,
+        _shortfall,
+        cache(lambda: by_quadrature(_shortfall, 4, 4)),
+        held_out=True,
+    ),
+    "two_of_three": Known(
+        "A main that fails in 1% of runs, and three pumps (10% each) of which two suffice",
+        [fails(0.01), *[fails(0.1)] * 4],
+        _two_of_three,
+        cache(lambda: by_enumeration(_two_of_three, [0.01, 0.1, 0.1, 0.1], 1)),
+        held_out=True,
+    ),
+    "skewed_product": Known(
+        "A product of three lognormal factors",
+        [NORMAL] * 4,
+        _skewed_product,
+        cache(_skewed_product_truths),
+        held_out=True,
     ),
 }
