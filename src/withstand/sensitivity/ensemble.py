@@ -21,6 +21,9 @@ def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value")
     """
     members = np.array([[each[member] for member in MEMBERS] for each in factors], dtype=float)
     estimates, lows, highs, significant, p_values = members.transpose(2, 0, 1)
+    # A distance is never negative, so the noise of hundreds of idle factors would add up to a large share.
+    is_noise = (significant == 0) & (np.array(MEMBERS) != "first_order")
+    estimates, lows = np.where(is_noise, 0.0, estimates), np.where(is_noise, 0.0, lows)
     moves = np.random.default_rng(0).standard_normal((DRAWS, len(factors), 1)) / Z95
     moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
     shares = _aggregate(estimates, aggregation)
