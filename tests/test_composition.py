@@ -169,3 +169,13 @@ def test_what_merging_changes_for_a_file_is_noted(tmp_path):
         repair_starts(tmp_path, "events: {quake: []}", "events: {flood: []}")
     with pytest.warns(withstand.Notice, match="only some included files state dispatch"):
         repair_starts(tmp_path, "\ndispatch: {lookahead: 2}", "response_time: 0")
+
+
+def test_an_included_need_keeps_its_share_of_capacity(tmp_path):
+    needy = WATER.replace("demand: 4}", "demand: 4, needs: {all: source, capacity: 0.75}}").replace(
+        "links: {d", "source: {d"
+    )
+    (tmp_path / "water.yaml").write_text(needy.replace("harden: links", "harden: source"))
+    (tmp_path / "both.yaml").write_text("include: [{file: water.yaml, prefix: 'w '}]")
+    served = withstand.load(tmp_path / "both.yaml").simulate({"w hit": 0.5}).served["w town"]
+    assert list(served) == [0, 3, 4, 4]

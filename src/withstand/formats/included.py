@@ -102,7 +102,8 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     data = {key: keys(_renamed_factors(value, prefix, 1)) if key in NAMED else value for key, value in data.items()}
     for name, node in network.nodes.items():
         needs = [
-            {"any" if n.any else "all": [prefix + each for each in n.nodes], "served": n.served} for n in node.needs
+            need.model_dump(exclude_defaults=True) | {"any" if need.any else "all": [prefix + n for n in need.nodes]}
+            for need in node.needs
         ]
         data["nodes"][prefix + name] = lower_keys(data["nodes"][prefix + name]) | ({"needs": needs} if needs else {})
     data["links"] = {name: _prefixed_link(link, prefix) for name, link in data.get("links", {}).items()}
