@@ -106,7 +106,8 @@ def _bridge(x: Floats) -> Floats:
 
 
 def _sobol_g(x: Floats) -> Floats:
-    return np.prod((np.abs(4 * x[:, :4] - 2) + [0, 1, 4.5, 9]) / (1 + np.array([0, 1, 4.5, 9])), axis=1)
+    damping = np.array([0, 1, 4.5, 9])
+    return np.prod((np.abs(4 * x[:, :4] - 2) + damping) / (1 + damping), axis=1)
 
 
 def _shortfall(x: Floats) -> Floats:

@@ -69,7 +69,9 @@ def test_cusunoro_curve_of_a_straight_line_is_a_parabola():
 def test_the_ensemble_follows_its_definition():
     x, y = draw("additive_gaussian", 0)
     result = given_data(x, y)
-    shares = sum(column(result, m) / column(result, m).sum() for m in ("first_order", "delta", "ks")) / 3
+    clear = result.table["significant"] | (result.table["measure"] == "first_order")
+    members = (result.table["estimate"] * clear).groupby(result.table["measure"])
+    shares = sum((own := members.get_group(m).to_numpy()) / own.sum() for m in ("first_order", "delta", "ks")) / 3
     assert column(result, "ensemble") == pytest.approx(shares)
     assert result.important("y") == ["x1", "x2"]
     assert column(given_data(x, y, aggregation="rank"), "ensemble") == pytest.approx(np.array([5, 4, 3, 2, 1]) / 15)

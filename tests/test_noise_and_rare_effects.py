@@ -74,7 +74,7 @@ def test_only_the_noisy_output_is_corrected(analysis):
     assert says(study, "'z' is noisy")
     assert not study.indices.query("output == 'z' and factor == 'idle'")["significant"].any()
     pd.testing.assert_frame_equal(study.indices.query("output == 'y'"), alone.indices)
-    assert alone.notices == []
+    assert not says(alone, "noisy")
 
 
 def test_a_study_that_resumes_really_runs_its_repeats(tmp_path):

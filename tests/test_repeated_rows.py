@@ -148,3 +148,35 @@ def test_named_codes_are_dropped():
     with pytest.raises(InputError, match="--drop-missing"):
         withstand.surrogate(**tables)
     assert len(withstand.surrogate(**tables, drop_missing=True).runs) == (runs.y > 0).sum()
+
+
+def _uniform(rng, rows, names):
+    return pd.DataFrame(rng.random((rows, len(names))), columns=list(names))
+
+
+@pytest.mark.parametrize("policies", [6, 20])
+@pytest.mark.parametrize("on_off", [False, True])
+def test_levers_that_few_policies_cannot_tell_apart_are_not_ranked(policies, on_off):
+    rng = np.random.default_rng(0)
+    levers = _uniform(rng, policies, [f"lever {i}" for i in range(30)])
+    levers = (levers.round() if on_off else levers).assign(policy=[f"p{i}" for i in range(policies)])
+    table = _uniform(rng, 100, "abz").merge(levers, how="cross")
+    result = given_data(table, (table["a"] + table["b"] + table["lever 0"]).rename("y"))
+    assert set(result.table["factor"][result.table["significant"]]) == {"a", "b", "policy"}
+    assert not result.interaction_share
+
+
+def test_a_few_scenarios_that_are_run_many_times_count_once():
+    rng = np.random.default_rng(0)
+    table = _uniform(rng, 300, "abz")
+    table = table.loc[table.index.repeat([50] * 5 + [1] * 295)]
+    result = given_data(table, (table["a"] + table["b"]).to_numpy() + rng.normal(0, 0.1, len(table)))
+    assert set(result.important("y")) == {"a", "b"}
+    assert not result.table.query("factor == 'z'")["significant"].any()
+    assert result.noise_share["y"]["low"] < 0.01 / (1 / 6 + 0.01) < result.noise_share["y"]["high"]
+
+
+def test_the_last_digits_of_a_small_factor_are_rounding():
+    table = _uniform(np.random.default_rng(0), 500, "ab") * [1e9, 1]
+    assert given_data(table, (table["a"] + table["b"]) - table["a"] - table["b"]).table.empty
+    assert given_data(table, (table["b"] - 0.5) * 1.2e-7).important("b") == ["b"]

@@ -178,7 +178,7 @@ class SurrogateModel:
 
 def poor_fit(output: str, r2: float) -> str:
     return (
-        f"The surrogate of '{output}' is too poor to rank from: it explains {max(r2, 0):.1%} of the variance in runs "
-        f"it was not trained on, and {LEAST_R2:.0%} is needed. Fit it to more runs, or rank the runs themselves "
-        "with `analyze` or `sensitivity`."
+        f"The surrogate of '{output}' is too poor to rank from: it explains {max(r2, 0):.1%} of the variance in the "
+        f"validation runs or the test runs, and {LEAST_R2:.0%} is needed. Fit it to more runs, or rank the runs "
+        "themselves with `analyze` or `sensitivity`."
     )

@@ -24,10 +24,11 @@ def note_failure_codes(name: str, values: Floats) -> None:
             break
     if codes:
         written = [f"{code:.15g}" for code in codes]
+        flags = " ".join(f"--missing {code}" for code in written)
         notify(
             f"'{name}' is exactly {' or '.join(written)} in {np.isin(values, codes).sum():,} of {len(values):,} runs, "
             f"and otherwise {distinct[0]:.3g} to {distinct[-1]:.3g}. If that marks failed runs, the ranking shows what "
-            f"makes runs fail. Name it with --missing {written[0]} (missing=[{written[0]}])."
+            f"makes runs fail. Name it with {flags} (missing=[{', '.join(written)}])."
         )
 
 

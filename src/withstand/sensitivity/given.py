@@ -131,7 +131,8 @@ def _analyse(
     if pairs or {"first_order", "ensemble"} & set(measures):
         for output, values in sample.outputs.items():
             note_limits(output, values, sample.factors)
-    wanted = table if pairs and independent and not dependent else table[:0]
+    all_ranked = not parts or sum(len(part.factors) for part in parts) == len(sample.factors)
+    wanted = table if pairs and independent and all_ranked and not dependent else table[:0]
     paired, shares = (
         subsamples.pooled_interactions(sample, parts, wanted) if parts else all_interactions(sample, wanted)
     )

@@ -13,6 +13,7 @@ FEWEST_GROUPS = 8
 BEYOND_CHANCE = 3  # times the pairs of equal rows that independent columns would give
 MOST_UNEVEN = 4  # the largest group over the mean; beyond it, a row's multiplicity is taken as its probability
 MOST_DRAWN = 10  # rows per group; larger groups of unequal size are events, drawn with their probabilities
+MOST_PLANNED_SIZES = 4
 PROBES = 24
 MOST_PROBED = 2 * 10**6  # cells
 MOST_WINDOWS = 40
@@ -123,7 +124,8 @@ def _replications(codes: Ints, same: Ints, names: list[str], noisy: bool) -> lis
     if len(codes) > 1 and noisy and _beyond_chance(same, codes):
         continuous = codes.max() + 1 > max(FEWEST_ROWS, len(sizes) / 2)
         light = sizes.max() <= MOST_UNEVEN * max(MOST_DRAWN, sizes.mean())
-        if continuous and light and (sizes > 1).sum() >= FEWEST_GROUPS:
+        planned = len(np.unique(sizes)) <= MOST_PLANNED_SIZES  # such as a baseline that was run many times
+        if continuous and (planned or (light and (sizes > 1).sum() >= FEWEST_GROUPS)):
             return [Groups("replications", same, names)]
     if found := _as_groups("replications", same, codes, names, FEWEST_GROUPS if noisy else FEWEST_ROWS):
         return [replace(found[0], weighted=found[0].weighted and not noisy)]
@@ -145,7 +147,8 @@ def _split(labels: Ints, size: int) -> Ints:
 def _partly_shared(codes: Ints, names: list[str], fewest: int) -> list[Groups]:
     """A few columns of a pick-freeze design also recur together, but in groups much smaller than its blocks."""
     scenarios, blocks = _scenarios(codes, names, fewest), _blocks(codes, names)
-    return scenarios if scenarios and not (blocks and 1.5 * blocks[0].count < scenarios[0].count) else blocks
+    coarser = blocks and all(1.5 * blocks[0].count < each.count for each in scenarios)
+    return scenarios if scenarios and not coarser else blocks
 
 
 def _scenarios(codes: Ints, names: list[str], fewest: int) -> list[Groups]:
@@ -156,8 +159,17 @@ def _scenarios(codes: Ints, names: list[str], fewest: int) -> list[Groups]:
             continue
         chosen, rest = ([name for name, s in zip(names, shared, strict=True) if s == side] for side in (True, False))
         if found := _as_groups("scenarios", _label(_hashed(codes[shared])), codes[shared], chosen, fewest):
-            return found + _scenarios(codes[~shared], rest, FEWEST_ROWS)
+            return found + (_policies(codes[~shared], rest) or _scenarios(codes[~shared], rest, FEWEST_ROWS))
     return []
+
+
+def _policies(codes: Ints, names: list[str]) -> list[Groups]:
+    """A few policies whose columns have more values between them than so few can tell apart."""
+    if len(names) < 2:
+        return []
+    labels = _label(_hashed(codes))
+    count, levels = labels.max() + 1, sum(len(np.unique(column)) - 1 for column in codes)
+    return [Groups("scenarios", labels, names)] if count < FEWEST_ROWS and levels >= count else []
 
 
 def _shared_with_finest(codes: Ints) -> Bools:
@@ -255,7 +267,13 @@ def _on_grid(codes: Ints) -> Ints | None:
 
 def members(groups: list[Groups], factors: Mapping[str, Sorted]) -> list[tuple[Groups | None, list[str]]]:
     """The factors by the groups that count as their runs; None for those that are new in every row."""
-    owner = {name: index for index, each in reversed(list(enumerate(groups))) for name in each.factors}
+    owner = {
+        name: index
+        for index, each in reversed(list(enumerate(groups)))
+        for name in each.factors
+        # A column that names a few policies ranks the policy as a whole, which their levers cannot.
+        if index == 0 or each.count >= FEWEST_ROWS or name not in factors or factors[name].ordered
+    }
     parts = [
         (each, [name for name in factors if owner.get(name, len(groups)) == index])
         for index, each in enumerate([*groups, None])

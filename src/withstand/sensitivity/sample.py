@@ -161,6 +161,7 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False, missing: Seq
     varying = {name: column for name, column in columns.items() if name not in {*labels, *constants}}
     scales = [max(-numbers[name].min(), numbers[name].max()) for name in varying]
     outcomes = {name: values[shuffled] for name, values in results.items() if varies(values, scales)}
+    outcomes = {name: y for name, y in outcomes.items() if not _is_lost_digits(y, scales, list(varying.values()))}
     for name in (name for name in results if name not in outcomes):
         but = ", but for rounding" if np.ptp(results[name]) else ""
         notify(f"'{name}' is constant ({np.median(results[name]):g} in every run{but}), so nothing is ranked for it.")
@@ -187,6 +188,19 @@ def varies(values: Floats, scales: Sequence[float] = ()) -> bool:
     steps = np.ravel(values) - np.quantile(values, 0.5, method="lower")
     digits = np.frexp(steps[steps != 0])[0] * ROUNDING
     return bool(np.mean(np.abs(digits - np.round(digits)) < 1e-9) < 0.75)
+
+
+def _is_lost_digits(values: Floats, scales: Sequence[float], factors: list[Sorted]) -> bool:
+    """A small factor that is added to a large one and taken off again leaves its own last digits.
+
+    Those lie evenly around zero, span just the large one's last place, and follow no factor.
+    """
+    places, width = np.spacing(np.asarray(scales, dtype=float)), np.ptp(values)
+    if abs(values.min() + values.max()) > width / 4 or not np.any((places <= 1.25 * width) & (width <= 2 * places)):
+        return False
+    standard = (values - values.mean()) / values.std()
+    sums = ([part.sum() ** 2 / len(part) for part in np.array_split(standard[each.order], 8)] for each in factors)
+    return bool(max(map(sum, sums)) < 50)  # chi-squared with 7 degrees of freedom, far beyond chance
 
 
 def _fixed_shuffle(columns: list[Floats]) -> Ints:

@@ -26,6 +26,7 @@ T95 = 2.306  # Student's, for that many halves
 GROUPS_PER_REMOVED = 20
 MOST_REMOVED = 5
 MISFIT = 0.002
+UNFITTED_RUNS = 5
 UNKNOWN = Index(0.0, 0.0, 1.0, False)
 
 
@@ -64,6 +65,7 @@ def _recognised(groups: Groups, names: list[str], sample: Sample) -> str:
     outcome = f"Estimates and intervals of {whose} count each of them once."
     if groups.count < FEWEST_ROWS:
         outcome = f"That is too few to rank {whose}. Use at least {FEWEST_ROWS}."
+        outcome += " To rank policies as a whole, name them in a column of text." * (groups.kind == "scenarios")
     advice = " `sobol` or `screen` gets more from a whole design." if groups.kind == "blocks" else ""
     return f"The {sample.size:,} rows {what}. {outcome}{advice}"
 
@@ -212,6 +214,8 @@ def pooled_interactions(
         output: {key: float(np.mean([each[output][key] for _, each in found if output in each])) for key in left}
         for output, left in found[0][1].items()
     }
+    for left in shares.values():  # so few runs leave some of the main effects unfitted
+        left["low"] = max(0.0, left["low"] - UNFITTED_RUNS / first.sum())
     return paired.assign(significant=paired["significant"] > 0.5), shares
 
 

@@ -28,6 +28,7 @@ from withstand.sensitivity.rare import (
 from withstand.sensitivity.sample import varies
 
 FEWEST_BLOCKS = 16
+ENOUGH_TRIES = 1000
 Z_SIGNIFICANT = 2.326  # one-sided, at 1%
 LARGEST_RUN = 0.1
 """A run with more of the variance than this is the sign of a tail that goes on."""
@@ -92,6 +93,13 @@ def sobol_indices(
             first.high[:], total.low[:] = np.maximum(first.high, total.high), np.minimum(first.low, total.low)
         elif noises is None and (seen == len(blocks)).all() and (total.low > first.high).all():
             note_unknown_noise(output, float((total.high - np.maximum(first.low, 0)).min()))
+        if output not in doubtful and len(blocks) < ENOUGH_TRIES and not seen.all():
+            notify(
+                f"In {len(blocks)} tries, {listing(np.array(names)[seen == 0], 4)} never changed '{output}'. That "
+                f"leaves room for a change in up to {UNSEEN / len(blocks):.1%} of scenarios, and the upper bound "
+                "takes it to be no larger than those seen. To look for a rare large loss, use at least "
+                f"{ENOUGH_TRIES:,} base points."
+            )
         for measure, found in (("first_order", first), ("total_order", total)):
             found.high[np.isin(names, unmoved)] = 1
             rows += [(output, name, measure, index) for name, index in zip(names, found.indices(), strict=True)]
