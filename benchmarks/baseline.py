@@ -12,7 +12,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from withstand.model.network import Network
+from withstand.simulators.network.schema import Network
 
 
 class PlainLoop:

@@ -15,8 +15,8 @@ import pandas as pd
 from measuring import duration, markdown_table, process_cost, require, seconds
 
 import withstand
+from withstand.damage.state import Damage
 from withstand.formats.models import open_model
-from withstand.model.damage import Strike
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "pyrecodes"
 MAIN = DATA / "Example 2" / "VirtualCommunity_Main.json"
@@ -94,12 +94,12 @@ def _beside_peer(name: str) -> tuple[str, ...]:
     case, model = _read(DATA / "expected" / f"{name}.json"), withstand.load(MAIN)
     peer, lack = _peer_run(case)
     damage, rate = (np.tile(np.array(case[key], float), (RUNS, 1)) for key in ("initial_damage", "repair_rate"))
-    scenarios, strike = pd.DataFrame(index=range(RUNS)), Strike(damage, rate, np.zeros_like(damage))
-    ours = model.trace(scenarios, strike).outputs.iloc[-1]
+    scenarios, done = pd.DataFrame(index=range(RUNS)), Damage(damage, rate, np.zeros_like(damage))
+    ours = model.trace(scenarios, done).outputs.iloc[-1]
     difference = max(abs(ours[f"lack_of_{resource}"] - value) / max(1, value) for resource, value in lack.items())
     if not difference < 1e-9:
         raise RuntimeError(f"{name} differs from pyrecodes by {difference:g}, so the times cannot be compared.")
-    cost = seconds(lambda: model.trace(scenarios, strike)) / RUNS
+    cost = seconds(lambda: model.trace(scenarios, done)) / RUNS
     return name, case["steps"], duration(peer), duration(cost), f"{peer / cost:,.0f}"
 
 

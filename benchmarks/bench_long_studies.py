@@ -8,9 +8,10 @@ from pathlib import Path
 from measuring import duration, markdown_table, process_cost, seconds
 
 import withstand
-from withstand.runs.chunks import Chunks, saving_to
+from withstand.runs.resuming import saving_to
 from withstand.runs.runner import run
 from withstand.sampling.space import space_filling
+from withstand.storage.checkpoints import Checkpoints
 
 RUNS = 100_000
 
@@ -22,7 +23,7 @@ def _overheads() -> str:
     design = space_filling(model, RUNS, "sobol", 0)
 
     def saved() -> None:
-        with tempfile.TemporaryDirectory() as folder, saving_to(Chunks(Path(folder))):
+        with tempfile.TemporaryDirectory() as folder, saving_to(Checkpoints(Path(folder))):
             run(model, design, workers=2)
 
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)

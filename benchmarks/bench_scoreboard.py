@@ -17,7 +17,7 @@ from scoreboard import CELL, SAMPLERS, SIZES, as_model, runs_of, scores, trials
 from threadpoolctl import threadpool_limits
 
 import withstand
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 SEEDS = 100
 PEER_SEEDS, PEER_DELTA_SEEDS, RESAMPLES = 20, 5, 10  # SALib's delta is slow

@@ -9,7 +9,7 @@ from measuring import duration, markdown_table, process_cost, seconds
 from SALib.analyze import delta
 from threadpoolctl import threadpool_limits
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.sensitivity import given_data
 
 SIX = ("first_order", "delta", "ks", "kuiper", "cvm", "ad")

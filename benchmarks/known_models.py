@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from scipy.stats import binom
 from true_indices import Function, Truths, by_enumeration, by_quadrature, from_conditionals
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 UNIFORM, NORMAL = {"uniform": [0, 1]}, {"normal": [0, 1]}
 PUBLISHED = Path(__file__).parent.parent / "tests" / "data" / "sensitivity-truths.json"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 from baseline import PlainLoop
 
-from withstand.dispatch.model import DispatchModel
+from withstand.simulators.network.model import NetworkModel
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 STOPWATCH = """
@@ -49,7 +49,7 @@ def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], fl
     return min(timings)
 
 
-def baseline_cost(model: DispatchModel, table: pd.DataFrame, repeats: int = 3) -> tuple[float, float]:
+def baseline_cost(model: NetworkModel, table: pd.DataFrame, repeats: int = 3) -> tuple[float, float]:
     """CPU seconds per scenario of the plain loop, and its median difference from our total resilience."""
     unharmed = {factor.name: 0.0 for factor in model.factors if factor.parameter == "magnitude"}
     steady_flows = model.simulate(unharmed).flows.iloc[0].to_dict()

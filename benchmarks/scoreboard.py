@@ -9,8 +9,8 @@ import pandas as pd
 from known_models import MODELS, Known
 
 import withstand
-from withstand.arrays import Floats
-from withstand.errors import collect_notices
+from withstand.core.arrays import Floats
+from withstand.core.errors import collect_notices
 from withstand.sensitivity import given_data
 
 GIVEN = ("first_order", "delta", "ks", "kuiper", "cvm", "ad")

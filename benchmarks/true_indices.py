@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.stats import qmc
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 Function = Callable[[Floats], Floats]
 Truths = dict[str, Sequence[float]]

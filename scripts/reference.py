@@ -12,18 +12,19 @@ from typing import Any
 from reference_commands import commands_page
 from reference_schema import json_schema
 
-import withstand.model
-from withstand.model.common import Description
-from withstand.model.network import Site
-from withstand.model.schema import Section
+import withstand
+from withstand.core.schema import Section
+from withstand.simulators.description import Description
+from withstand.simulators.network.schema import Site
 
 DOCS = Path(__file__).parent.parent / "docs"
 MARKED = re.compile(r"(<!-- keys: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def sections() -> dict[str, type[Section]]:
-    names = (module.name for module in pkgutil.iter_modules(withstand.model.__path__))
-    members = (value for name in names for value in vars(importlib.import_module(f"withstand.model.{name}")).values())
+    names = (module.name for module in pkgutil.walk_packages(withstand.__path__, "withstand."))
+    described = (name for name in names if name.split(".")[1] in ("core", "hazard", "damage", "simulators"))
+    members = (value for name in described for value in vars(importlib.import_module(name)).values())
     return {each.__name__: each for each in members if isinstance(each, type) and issubclass(each, Section)}
 
 
@@ -40,11 +41,8 @@ def default(field: Any) -> str:
 
 def key_table(section: type[Section]) -> str:
     shared = {key for base in (Description, Site) if base in section.__mro__[1:] for key in base.model_fields}
-    described = {
-        field.alias or name: field
-        for name, field in section.model_fields.items()
-        if field.description and name not in shared
-    }
+    fields = ((name, section.model_fields[name]) for name in section.ordered_keys() if name not in shared)
+    described = {field.alias or name: field for name, field in fields if field.description}
     rows = "".join(f"| `{key}` | {default(field)} | {field.description} |\n" for key, field in described.items())
     return f"| Key | Default | Meaning |\n| --- | --- | --- |\n{rows}"
 

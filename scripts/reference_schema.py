@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from withstand.model.community import Community
-from withstand.model.network import Network
+from withstand.simulators.community.schema import Community
+from withstand.simulators.network.schema import Network
 
 NOT_SHORT_FORMS = ("_tidy_keys", "_folded", "_known_kind", "_no_truth_value")
 
@@ -35,7 +35,8 @@ class ForEditors(GenerateJsonSchema):
 def json_schema() -> str:
     schema = TypeAdapter(Network | Community).json_schema(schema_generator=ForEditors)
     schema["anyOf"].append({"required": ["include"], "description": "Includes other files, and adds to them"})
-    disruption = schema["$defs"]["Disruption"]["properties"]
-    disruption["events"] = {"anyOf": [disruption["events"], {"type": "string"}]}
+    for kind in ("NetworkDisruption", "CommunityDisruption"):
+        disruption = schema["$defs"][kind]["properties"]
+        disruption["events"] = {"anyOf": [disruption["events"], {"type": "string"}]}
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Withstand model"}
     return json.dumps(heading | schema, indent=1, ensure_ascii=False) + "\n"

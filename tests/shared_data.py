@@ -1,4 +1,4 @@
-"""Other people's data, which is read where it lies and never copied."""
+"""Where test data lies: our own, and other people's, which is read in place and never copied."""
 
 from pathlib import Path
 
@@ -6,3 +6,4 @@ import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared is absent")
+DATA = Path(__file__).parent / "data"

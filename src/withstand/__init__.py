@@ -3,53 +3,55 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from withstand.errors import InputError, Notice, RunError, WithstandError
-from withstand.version import __version__
+from withstand.core.errors import InputError, Notice, RunError, WithstandError
+from withstand.core.version import __version__
 
 if TYPE_CHECKING:
+    from withstand.analyses.bounding import bounds
     from withstand.analyses.designs import sample
     from withstand.analyses.double_loop import double_loop
     from withstand.analyses.evaluation import evaluate
-    from withstand.analyses.result import Result
+    from withstand.analyses.opening import open_study
     from withstand.analyses.scenario import simulate
     from withstand.analyses.screening import screen
+    from withstand.analyses.study import Study, analyze
     from withstand.analyses.surrogates import surrogate
     from withstand.analyses.tables import analyze_table
     from withstand.analyses.variance import sobol
-    from withstand.conversion import convert
-    from withstand.decisions.bounding import bounds
+    from withstand.core.factors import Factor
+    from withstand.core.model import Model
+    from withstand.core.outputs import Output
     from withstand.decisions.planning import plan
     from withstand.decisions.ranking import rank
     from withstand.decisions.scheduling import schedule
+    from withstand.formats.conversion import convert
+    from withstand.formats.loading import from_function, load
     from withstand.formats.network_tables import from_networkx, from_tables
-    from withstand.loading import from_function, load
-    from withstand.model.factors import Factor
-    from withstand.model.protocol import Model
-    from withstand.model.uninformed import uninformed
-    from withstand.opening import open_study
-    from withstand.study import Study, analyze
+    from withstand.simulators.uninformed import uninformed
+    from withstand.storage.result import Result
 
 # Imported on first use, so that `withstand --help` does not wait for NumPy, pandas and Numba.
 _HOMES = {
-    "Factor": "model.factors",
-    "Model": "model.protocol",
-    "Result": "analyses.result",
-    "Study": "study",
-    "analyze": "study",
+    "Factor": "core.factors",
+    "Model": "core.model",
+    "Output": "core.outputs",
+    "Result": "storage.result",
+    "Study": "analyses.study",
+    "analyze": "analyses.study",
     "analyze_table": "analyses.tables",
-    "bounds": "decisions.bounding",
-    "uninformed": "model.uninformed",
+    "bounds": "analyses.bounding",
+    "uninformed": "simulators.uninformed",
     "plan": "decisions.planning",
     "rank": "decisions.ranking",
     "schedule": "decisions.scheduling",
-    "open_study": "opening",
+    "open_study": "analyses.opening",
     "simulate": "analyses.scenario",
-    "convert": "conversion",
+    "convert": "formats.conversion",
     "from_networkx": "formats.network_tables",
     "from_tables": "formats.network_tables",
     "evaluate": "analyses.evaluation",
-    "from_function": "loading",
-    "load": "loading",
+    "from_function": "formats.loading",
+    "load": "formats.loading",
     "sample": "analyses.designs",
     "screen": "analyses.screening",
     "sobol": "analyses.variance",
@@ -62,6 +64,7 @@ __all__ = [
     "InputError",
     "Model",
     "Notice",
+    "Output",
     "Result",
     "RunError",
     "Study",

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, require_choice
+from withstand.core.errors import InputError, require_choice
+from withstand.core.model import Model
 from withstand.formats.salib import as_model
-from withstand.model.protocol import Model
 from withstand.sampling import space
 
 SCREENING = ("radial", "trajectory", "cell")

@@ -9,15 +9,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from withstand.analyses.repeats import noise_by_repeats
-from withstand.analyses.result import Result
-from withstand.analyses.saving import resumable
-from withstand.errors import collect_notices, require_choice
-from withstand.model.protocol import Model
+from withstand.core.errors import collect_notices, require_choice
+from withstand.core.model import Model, require_model
 from withstand.runs.runner import Running, run
 from withstand.sampling.loops import nested_loops, untried_chance
 from withstand.sampling.space import DEFAULT_SEED
 from withstand.sensitivity.double_loop import DoubleLoopIndices, double_loop_indices
 from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -52,6 +52,7 @@ def double_loop(
     **running: Unpack[Running],
 ) -> DoubleLoopStudy:
     """Hold each factor at `outer` values, with `inner` runs at each. `analyze` finds the same far more cheaply."""
+    model = require_model(model)
     require_choice("aggregation", aggregation, AGGREGATIONS)
     design = nested_loops(model, outer, inner, seed)
     with collect_notices() as notices:

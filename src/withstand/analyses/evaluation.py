@@ -6,11 +6,12 @@ from typing import Unpack
 
 import pandas as pd
 
-from withstand.analyses.folders import new_manifest, resuming_beside
-from withstand.errors import InputError, listing, nearest, notify
+from withstand.core.errors import InputError, listing, nearest, notify
+from withstand.core.model import Model, require_model
+from withstand.core.scenarios import factor_values, require_table
 from withstand.formats.tables import check_table_name, spelt_as, write_table
-from withstand.model.protocol import Model, factor_values, require_model, require_table
-from withstand.runs.runner import Running, run_in_pieces
+from withstand.runs.runner import Running, run_in_batches
+from withstand.storage.folders import new_manifest, resuming_beside
 
 
 def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
         else resuming_beside(Path(out), new_manifest(model, design), running.get("force", False))
     ):
         runs = pd.concat(
-            [completed, pd.concat(piece.outputs for piece in run_in_pieces(model, values, **running))], axis=1
+            [completed, pd.concat(batch.outputs for batch in run_in_batches(model, values, **running))], axis=1
         )
         if out is not None:
             write_table(runs, out)

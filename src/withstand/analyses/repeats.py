@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats, Ints
-from withstand.model.design import Design
-from withstand.model.functions import FunctionModel
-from withstand.model.protocol import Model, UserModel
+from withstand.core.arrays import Floats, Ints
+from withstand.core.design import Design
+from withstand.core.model import ModelBase
 from withstand.runs.runner import Running, run
 from withstand.sensitivity.noise import Noise, differ, identical_rows
 
@@ -16,18 +15,22 @@ FEW_ROWS = 16
 MOST_ROWS = 2048
 
 
-class _Repeated:
+class _Repeated(ModelBase):
     """The model under a key of its own, so that a study which resumes does not take saved runs for their repeats."""
 
-    def __init__(self, model: Model, key: str) -> None:
-        self.model, self.key, self.factors, self.outputs = model, key, model.factors, model.outputs
+    def __init__(self, model: ModelBase, key: str) -> None:
+        self._model, self._key, self.factors, self.declared_outputs = model, key, model.factors, model.declared_outputs
+
+    @property
+    def checkpoint_key(self) -> str:
+        return self._key
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        return self.model.evaluate(scenarios)
+        return self._model.evaluate(scenarios)
 
 
 def noise_by_repeats(
-    model: Model,
+    model: ModelBase,
     design: Design | pd.DataFrame,
     outputs: Mapping[str, Floats],
     running: Running,
@@ -39,7 +42,7 @@ def noise_by_repeats(
     A few rows show whether there is noise, and only then are `rows` run to measure it. `steps` are the rows before
     and after each move of a factor, as [move, factor].
     """
-    if not isinstance(model, FunctionModel | UserModel):  # our simulators and surrogates have none
+    if not model.may_be_noisy:
         return {}
     suspects = [_suspects(values, steps) for values in outputs.values()]
     few = np.unique(np.concatenate([_any_rows(len(design), FEW_ROWS), *suspects]))
@@ -52,7 +55,7 @@ def noise_by_repeats(
     return {name: Noise(outputs[name][rows], again[name].to_numpy()) for name in noisy}
 
 
-def noise_in_returned(scenarios: Floats, outputs: Mapping[str, Floats]) -> dict[str, Noise] | None:
+def noise_in_external(scenarios: Floats, outputs: Mapping[str, Floats]) -> dict[str, Noise] | None:
     """The same from the identical rows of a design that was run elsewhere; None if it has none."""
     first, second = identical_rows(scenarios)
     if not len(first):
@@ -81,4 +84,4 @@ def _rows_of(design: Design | pd.DataFrame, rows: Ints) -> pd.DataFrame:
     """`rows` rise and count from 0. The table counts from 1, as messages do."""
     if isinstance(design, pd.DataFrame):
         return design.iloc[rows].set_axis(pd.Index(rows + 1))
-    return pd.concat([chunk[chunk.index.isin(rows + 1)] for chunk in design.chunks(MOST_ROWS)])
+    return pd.concat([batch[batch.index.isin(rows + 1)] for batch in design.batches(MOST_ROWS)])

@@ -7,16 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.analyses.result import Result
-from withstand.errors import InputError, collect_notices
-from withstand.model.community import Community
-from withstand.model.damage import Damageable, damageable
-from withstand.model.protocol import Model, require_table
+from withstand.core.errors import InputError, collect_notices
+from withstand.core.model import Model
+from withstand.core.scenarios import require_table
+from withstand.simulators.community.schema import Community
+from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.storage.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Scenario(Result):
-    model: Damageable
+    model: Simulator
     details: Any
     """What `model.simulate` returns: the tables over time."""
 
@@ -46,7 +47,7 @@ def simulate(
     component (in a network, each failure) in order; or a column `component` that names the damaged ones.
     `max_steps` limits how long a community is followed.
     """
-    target: Any = damageable(model, "`simulate`")
+    target: Any = require_simulator(model, "`simulate`")
     if max_steps is not None and not isinstance(target.description, Community):
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
     damage = None if damage is None else require_table(damage, "damage")

@@ -7,15 +7,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.repeats import noise_by_repeats, noise_in_returned
-from withstand.analyses.result import Result
-from withstand.analyses.returned import chosen_outputs, returned_runs
-from withstand.analyses.saving import resumable
-from withstand.arrays import Floats
-from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.analyses.external_runs import chosen_outputs, external_runs
+from withstand.analyses.repeats import noise_by_repeats, noise_in_external
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, collect_notices, listing, notify
+from withstand.core.factors import Factor
+from withstand.core.model import Model, ModelBase
+from withstand.core.scenarios import row_name
 from withstand.formats.salib import as_model
-from withstand.model.factors import Factor
-from withstand.model.protocol import Model, row_name
 from withstand.runs.runner import Running, run
 from withstand.sampling.morris import quantile_levels, screening_design
 from withstand.sampling.pick_freeze import factor_sets
@@ -23,6 +22,8 @@ from withstand.sampling.space import DEFAULT_SEED, independent_factors
 from withstand.sensitivity.effects import ElementaryEffects, elementary_effects
 from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.steps import Steps, recognise
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 DEFAULT_BLOCKS = 32
 FEW_BLOCKS = 10
@@ -113,7 +114,7 @@ def screen(
         elif extend is not None:
             raise InputError("only a model that runs here can be extended. Join the old and new tables instead.")
         else:
-            inputs, found = returned_runs(source, scenarios, results)
+            inputs, found = external_runs(source, scenarios, results)
         steps = recognise(inputs.to_numpy())
         sets = _named_sets(steps, inputs.columns, factors)
         _note_limits(steps, inputs.columns, factors)
@@ -124,7 +125,7 @@ def screen(
             moves = steps.before.reshape(-1, len(sets)), steps.after.reshape(-1, len(sets))
             noises: dict[str, Noise] | None = noise_by_repeats(source, inputs, values, running, moves)
         else:
-            noises = noise_in_returned(inputs.to_numpy(), values)
+            noises = noise_in_external(inputs.to_numpy(), values)
         effects = elementary_effects(list(sets), steps, _levels(inputs, factors), ranked, unit, noises)
     return ScreeningStudy(
         model=source,
@@ -137,7 +138,7 @@ def screen(
 
 
 def _run_the_rest(
-    model: Model, design: pd.DataFrame, earlier: ScreeningStudy | pd.DataFrame | None, running: Running
+    model: ModelBase, design: pd.DataFrame, earlier: ScreeningStudy | pd.DataFrame | None, running: Running
 ) -> pd.DataFrame:
     design = design.set_axis(pd.RangeIndex(1, len(design) + 1))
     if earlier is None:
@@ -145,7 +146,7 @@ def _run_the_rest(
     table = earlier.runs if isinstance(earlier, ScreeningStudy) else earlier
     if absent := [name for name in (*design, *model.outputs) if name not in table]:
         raise InputError(f"the earlier runs have no column for {listing(absent)}. Extend runs of the same model.")
-    inputs, outputs = returned_runs(model, table, table[list(model.outputs)])
+    inputs, outputs = external_runs(model, table, table[list(model.outputs)])
     if len(table) > len(design) or not np.allclose(inputs, design.iloc[: len(table)], rtol=1e-7, atol=0):
         raise InputError(
             "the earlier runs are not the start of this design. Use their model, method, seed and cure for null "

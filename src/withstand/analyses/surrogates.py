@@ -9,20 +9,21 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.result import Result
-from withstand.analyses.returned import chosen_outputs, returned_runs
-from withstand.analyses.saving import resumable
-from withstand.arrays import Floats
-from withstand.errors import InputError, collect_notices, listing, notify
+from withstand.analyses.external_runs import chosen_outputs, external_runs
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, collect_notices, listing, notify
+from withstand.core.model import Model, ModelBase, require_model
+from withstand.core.perceptron import forward
 from withstand.formats.output import to_json, write_text
-from withstand.model.protocol import Model
-from withstand.model.surrogate import DETAILS, LEAST_R2, SurrogateModel, forward, poor_fit
-from withstand.runs.runner import Running, run_in_pieces
+from withstand.runs.runner import Running, run_in_batches
 from withstand.sampling.space import DEFAULT_SEED, generator, space_filling
 from withstand.sensitivity import neural
 from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.indices import index_table
 from withstand.sensitivity.sample import prepare, sort_column, varies
+from withstand.simulators.surrogate import DETAILS, LEAST_R2, SurrogateModel, poor_fit
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 FILE_NAME = "surrogate.json"
 SAMPLE_ROWS = 65_536
@@ -82,6 +83,7 @@ def surrogate(
     distributions or, without a model, the columns of `scenarios`. `outputs` picks some to fit.
     Rows with a result among the codes in `missing` are dropped, and with `drop_missing` those with empty cells.
     """
+    model = None if model is None else require_model(model)
     rng = generator(seed)
     with collect_notices() as notices:
         if model is not None and scenarios is None and results is None:
@@ -89,7 +91,7 @@ def surrogate(
             inputs, found = _run(model, n, seed, running)
             dependent = []
         else:
-            inputs, found = returned_runs(
+            inputs, found = external_runs(
                 model, scenarios, results, () if missing is None else missing, bool(drop_missing)
             )
             _require_enough(len(inputs))
@@ -101,7 +103,7 @@ def surrogate(
         nets = [_describe_net(name, standard, found[name].to_numpy(), split, rng) for name in found]
         correlations = _correlations(model, inputs, dependent)
         parts = {"factors": described, "outputs": nets, "correlations": correlations, "dependent": dependent}
-        fitted = SurrogateModel({"name": f"surrogate of {getattr(model, 'name', source)}", "surrogate": parts})
+        fitted = SurrogateModel({"name": f"surrogate of {model.name if model else source}", "surrogate": parts})
         sample = _large_sample(model, inputs, dependent, rng)
         fit = _assess(fitted, nets, inputs.to_numpy(), found, split, sample)
     settings = {} if model else {"table": source}
@@ -115,6 +117,10 @@ def surrogate(
     )
 
 
+def _copula(model: ModelBase | None) -> Floats | None:
+    return None if model is None else model.correlation
+
+
 def _require_enough(count: int) -> None:
     if count < neural.FEWEST_RUNS:
         raise InputError(
@@ -123,26 +129,26 @@ def _require_enough(count: int) -> None:
         )
 
 
-def _run(model: Model, n: int, seed: int, running: Running) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _run(model: ModelBase, n: int, seed: int, running: Running) -> tuple[pd.DataFrame, pd.DataFrame]:
     design = space_filling(model, n, "sobol", seed)
     _require_enough(n)
-    pieces = list(run_in_pieces(model, design, **running))
-    return pd.concat([piece.scenarios for piece in pieces]), pd.concat([piece.outputs for piece in pieces])
+    batches = list(run_in_batches(model, design, **running))
+    return pd.concat([batch.scenarios for batch in batches]), pd.concat([batch.outputs for batch in batches])
 
 
-def _dependent_factors(model: Model | None, inputs: pd.DataFrame, outputs: pd.DataFrame) -> list[str]:
+def _dependent_factors(model: ModelBase | None, inputs: pd.DataFrame, outputs: pd.DataFrame) -> list[str]:
     """Those of a table that depend on each other, where no model says how."""
     if shared := [name for name in outputs if name in inputs]:
         raise InputError(f"{listing(shared)} is both a factor and an output. Leave it out of the scenarios.")
     columns = prepare(inputs, outputs).factors
     if not columns:
         raise InputError("no factor varies in these runs, so there is nothing to fit. Give runs that differ.")
-    pairs = dependent_pairs(columns) if getattr(model, "correlation", None) is None else []
+    pairs = dependent_pairs(columns) if _copula(model) is None else []
     return [name for name in inputs if any(name in pair[:2] for pair in pairs)]
 
 
 def _describe_factors(
-    model: Model | None, inputs: pd.DataFrame, split: neural.Split
+    model: ModelBase | None, inputs: pd.DataFrame, split: neural.Split
 ) -> tuple[list[dict[str, Any]], Floats]:
     """The factors as the file has them, and the runs as the networks see them."""
     values = inputs.to_numpy(dtype=float)
@@ -178,9 +184,9 @@ def _describe_net(
     return {"name": name, "r2": min(scores) if varies(output) else 1.0, **weights}
 
 
-def _correlations(model: Model | None, inputs: pd.DataFrame, dependent: list[str]) -> list[dict[str, Any]]:
+def _correlations(model: ModelBase | None, inputs: pd.DataFrame, dependent: list[str]) -> list[dict[str, Any]]:
     """The model's copula, or the one nearest to a table's dependent columns."""
-    names, matrix = list(inputs), getattr(model, "correlation", None)
+    names, matrix = list(inputs), _copula(model)
     if dependent:
         from scipy.special import ndtri
 
@@ -192,8 +198,10 @@ def _correlations(model: Model | None, inputs: pd.DataFrame, dependent: list[str
     return [{"factors": (names[i], names[j]), "coefficient": matrix[i, j]} for i, j in pairs if matrix[i, j]]
 
 
-def _large_sample(model: Model | None, inputs: pd.DataFrame, dependent: list[str], rng: np.random.Generator) -> Floats:
-    if dependent or getattr(model, "correlation", None) is not None:
+def _large_sample(
+    model: ModelBase | None, inputs: pd.DataFrame, dependent: list[str], rng: np.random.Generator
+) -> Floats:
+    if dependent or _copula(model) is not None:
         named = f" ({listing(dependent)}), so the indices come from the table's own rows" if dependent else ""
         notify(f"Some factors depend on each other{named}. Each index includes what a factor tells about the others.")
     if dependent:
@@ -201,7 +209,7 @@ def _large_sample(model: Model | None, inputs: pd.DataFrame, dependent: list[str
     if model is None:
         return np.column_stack([rng.choice(inputs[name].to_numpy(), SAMPLE_ROWS) for name in inputs])
     design = space_filling(model, SAMPLE_ROWS, "sobol", int(rng.integers(2**32)))
-    return np.vstack([chunk.to_numpy() for chunk in design.chunks(SAMPLE_ROWS)])
+    return np.vstack([batch.to_numpy() for batch in design.batches(SAMPLE_ROWS)])
 
 
 def _assess(
@@ -212,7 +220,7 @@ def _assess(
     split: neural.Split,
     sample: Floats,
 ) -> neural.SurrogateFit:
-    varying = np.flatnonzero(np.ptp(values[split.training], axis=0))
+    varying = np.flatnonzero(np.ptp(values[split.training], axis=0)).tolist()
     names, columns = [fitted.factors[i].name for i in varying], [sort_column(sample[:, i]) for i in varying]
     covered = _covers(fitted, sample)
     predictions, sampled = fitted._predict(values), fitted._predict(sample)

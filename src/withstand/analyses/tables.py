@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.result import Result
-from withstand.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.core.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.core.outputs import RESILIENCE, Outputs, by_name, read_back
+from withstand.core.scenarios import require_table
 from withstand.formats.tables import spelt_as
-from withstand.metrics import PHASES
-from withstand.model.protocol import require_table
 from withstand.runs.summaries import Outcomes
 from withstand.sensitivity.failure_codes import marked
 from withstand.sensitivity.given import GivenData, given_data
+from withstand.storage.result import Result
 
 BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}
 BOOKKEEPING |= {"iteration", "rep", "replicate", "sample", "sampleid", "trial"}
@@ -80,7 +80,7 @@ def analyze_table(
         },
         notices=notices,
         sensitivity=sensitivity,
-        _outcomes=Outcomes(results) if len(results) else None,
+        _outcomes=Outcomes(results, _described(outputs)) if len(results) else None,
     )
     if out is not None:
         study.save(out, force=force)
@@ -102,7 +102,13 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
 
 
 def _is_our_output(name: str) -> bool:
-    return str(name).lower() in PHASES or str(name).startswith(("lack_of_", "time_to_"))
+    return any(each.label for each in read_back([name, str(name).lower()]).values())
+
+
+def _described(columns: list[str]) -> Outputs:
+    """A lone column called `total` may be anything; beside the two phases it is ours."""
+    ours = read_back(columns)
+    return ours if by_name(RESILIENCE).keys() <= ours.keys() else by_name(map(str, columns))
 
 
 def _only_counts_runs(name: str, column: pd.Series) -> bool:

@@ -8,20 +8,20 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.repeats import noise_by_repeats, noise_in_returned
-from withstand.analyses.result import Result
-from withstand.analyses.returned import chosen_outputs, returned_runs
-from withstand.analyses.saving import resumable
-from withstand.arrays import Floats
-from withstand.errors import InputError, collect_notices
+from withstand.analyses.external_runs import chosen_outputs, external_runs
+from withstand.analyses.repeats import noise_by_repeats, noise_in_external
+from withstand.core.arrays import Floats
+from withstand.core.design import Design
+from withstand.core.errors import InputError, collect_notices
+from withstand.core.model import Model, ModelBase
 from withstand.formats.salib import as_model
-from withstand.model.design import Design
-from withstand.model.protocol import Model
-from withstand.runs.runner import CHUNK_CELLS, Running, counted, run_in_pieces
+from withstand.runs.runner import BATCH_CELLS, Running, counted, run_in_batches
 from withstand.sampling.pick_freeze import GROUPINGS, FactorSets, factor_sets, pick_freeze, recognise
 from withstand.sampling.space import DEFAULT_SEED
 from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.variance import SobolIndices, sobol_indices
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 DEFAULT_BLOCKS = 1024
 MOST_CELLS_SAVED = 10_000_000
@@ -94,9 +94,9 @@ def sobol(
             noises: dict[str, Noise] | None = _noise(source, design, found, running)
             unmoved = _unmoved(source, design, sets)
         else:
-            sets, found, inputs = _returned_blocks(source, scenarios, results, by)
+            sets, found, inputs = _external_blocks(source, scenarios, results, by)
             found = {name: found[name] for name in chosen_outputs(list(found), outputs)}
-            noises, unmoved = noise_in_returned(inputs, {name: y.ravel() for name, y in found.items()}), []
+            noises, unmoved = noise_in_external(inputs, {name: y.ravel() for name, y in found.items()}), []
         estimates = sobol_indices(list(sets), found, noises, unmoved)
     blocks = next(iter(found.values()))
     settings = {"n": len(blocks), "runs": blocks.size, "method": "pick-freeze", "by": by}
@@ -111,42 +111,42 @@ def sobol(
     )
 
 
-def _run_blocks(model: Model, design: Design, names: Sequence[str], running: Running) -> dict[str, Floats]:
+def _run_blocks(model: ModelBase, design: Design, names: Sequence[str], running: Running) -> dict[str, Floats]:
     found, done = {name: np.empty(len(design)) for name in names}, 0
-    for piece in run_in_pieces(model, design, **running):
+    for batch in run_in_batches(model, design, **running):
         for name, values in found.items():
-            values[done : done + len(piece.outputs)] = piece.outputs[name]
-        done += len(piece.outputs)
+            values[done : done + len(batch.outputs)] = batch.outputs[name]
+        done += len(batch.outputs)
     for name, values in found.items():
         values[:] = counted(model, pd.DataFrame({name: values}))[name]
     return {name: values.reshape(-1, design.block) for name, values in found.items()}
 
 
-def _noise(model: Model, design: Design, found: Mapping[str, Floats], running: Running) -> dict[str, Noise]:
+def _noise(model: ModelBase, design: Design, found: Mapping[str, Floats], running: Running) -> dict[str, Noise]:
     """Every step starts from the first row of its block, so those are the rows to run again."""
     rows = np.arange(len(design)).reshape(-1, design.block)
     steps = np.broadcast_to(rows[:, :1], rows[:, 1:-1].shape), rows[:, 1:-1]
     return noise_by_repeats(model, design, {name: y.ravel() for name, y in found.items()}, running, steps, rows[:, 0])
 
 
-def _unmoved(model: Model, design: Design, sets: FactorSets) -> list[str]:
+def _unmoved(model: ModelBase, design: Design, sets: FactorSets) -> list[str]:
     """The sets of choices whose other values are so rare that no block tries one."""
     choices = {f.name: len(set(f.distribution.choice)) for f in model.factors if f.distribution.choice}
     left = {name: list(members) for name, members in sets.items() if all(each in choices for each in members)}
     left = {name: members for name, members in left.items() if any(choices[each] > 1 for each in members)}
-    chunks = design.chunks(CHUNK_CELLS // len(design.columns))
-    while left and (chunk := next(chunks, None)) is not None:
-        values = chunk.to_numpy()
-        moved = set(chunk.columns[(values[:: design.block] != values[design.block - 1 :: design.block]).any(axis=0)])
+    batches = design.batches(BATCH_CELLS // len(design.columns))
+    while left and (batch := next(batches, None)) is not None:
+        values = batch.to_numpy()
+        moved = set(batch.columns[(values[:: design.block] != values[design.block - 1 :: design.block]).any(axis=0)])
         left = {name: members for name, members in left.items() if moved.isdisjoint(members)}
     return list(left)
 
 
-def _returned_blocks(
-    model: Model | None, scenarios: Any, results: Any, by: str
+def _external_blocks(
+    model: ModelBase | None, scenarios: Any, results: Any, by: str
 ) -> tuple[FactorSets, dict[str, Floats], Floats]:
     """The sets come from the rows themselves; the model only lends them names."""
-    inputs, outputs = returned_runs(model, scenarios, results)
+    inputs, outputs = external_runs(model, scenarios, results)
     masks, size = recognise(inputs.to_numpy())
     found = [list(inputs.columns[mask]) for mask in masks]
     sets: FactorSets = {" + ".join(members) or f"constant {i + 1}": members for i, members in enumerate(found)}
@@ -158,7 +158,7 @@ def _returned_blocks(
     return sets, {name: column.to_numpy().reshape(-1, size) for name, column in outputs.items()}, inputs.to_numpy()
 
 
-def _groupings(model: Model, by: str) -> Iterator[FactorSets]:
+def _groupings(model: ModelBase, by: str) -> Iterator[FactorSets]:
     for grouping in GROUPINGS if by == "auto" else (by,):
         with suppress(InputError):
             yield factor_sets(model.factors, grouping)

@@ -16,8 +16,8 @@ import typer
 
 from withstand.cli import bounds, conversion, decisions, designs, models, screening, studies, surrogates
 from withstand.cli.terminal import say, show_warning
-from withstand.errors import InputError, Notice, WithstandError
-from withstand.version import __version__, command_line
+from withstand.core.errors import InputError, Notice, WithstandError
+from withstand.core.version import __version__, command_line
 
 app = typer.Typer(
     help="How much service do interdependent networks lose in a disruption, why, and what should be fixed first?",

@@ -8,10 +8,10 @@ import withstand
 from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
-from withstand.errors import listing
+from withstand.core.errors import listing
 
 if TYPE_CHECKING:
-    from withstand.decisions.bounding import Bounds
+    from withstand.analyses.bounding import Bounds
 
 
 @with_flags()

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import withstand
 from withstand.cli import options
 from withstand.cli.terminal import show, show_json
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 
 
 def convert(

@@ -8,7 +8,7 @@ import withstand
 from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
-from withstand.errors import listing
+from withstand.core.errors import listing
 
 if TYPE_CHECKING:
     from withstand.decisions.planning import Plans

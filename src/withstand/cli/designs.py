@@ -10,7 +10,7 @@ from withstand.cli import options, sources
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_ranking
 from withstand.cli.terminal import show, show_json
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 from withstand.formats.output import refuse_overwrite
 
 if TYPE_CHECKING:

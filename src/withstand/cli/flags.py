@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from withstand.cli import options
 from withstand.cli.terminal import progress_bar, show, show_json
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 from withstand.formats.output import result_files
 
 if TYPE_CHECKING:
-    from withstand.analyses.result import Result
     from withstand.runs.runner import Running
+    from withstand.storage.result import Result
 
 CONNECT_SECONDS = 10
 PARALLEL = ("workers", "scheduler")

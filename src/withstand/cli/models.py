@@ -10,7 +10,7 @@ from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_outputs
 from withstand.cli.terminal import digits, say, show, show_json, show_table
-from withstand.errors import listing, require_choice
+from withstand.core.errors import listing, require_choice
 from withstand.formats.examples import examples
 from withstand.formats.output import refuse_overwrite, write_text
 
@@ -22,7 +22,7 @@ MOST_FACTORS_SHOWN = 40
 def check(model: options.ModelName, json: options.Json = False) -> None:
     """Validate a model, describe it, and warn about what looks amiss."""
     loaded = withstand.load(model)
-    facts = loaded.check() if hasattr(loaded, "check") else {"name": loaded.name, "warnings": []}
+    facts = loaded.check()
     factors = [
         {
             "name": f.name,
@@ -108,16 +108,18 @@ def simulate(
 
 
 def _show_scenario(result: Any) -> None:
+    from withstand.simulators.network.simulation import Simulation
+
     recovered = result.indicators["time_to_recover"]
     rows = [
         *((name, digits(value)) for name, value in result.outputs.items()),
         ("lowest performance", digits(result.indicators["lowest_performance"])),
         ("time to recover", "not by the horizon" if recovered is None else recovered),
     ]
-    if hasattr(result, "served"):
+    if isinstance(result, Simulation):
         rows += [(f"unserved {name}", digits(amount)) for name, amount in result.indicators["unserved"].items()]
     show_table(("Indicator", "Value"), rows)
-    if hasattr(result, "served"):
+    if isinstance(result, Simulation):
         served = result.served.iloc[:, :MOST_USERS_SHOWN]
         steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
         show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 
 ModelName = Annotated[
     str, Argument(metavar="MODEL", help="A model file, or the name of a bundled example.", show_default=False)

@@ -8,7 +8,7 @@ from withstand.cli.terminal import digits, show, show_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from withstand.model.protocol import Model
+    from withstand.core.model import Model
 
 FACTORS_SHOWN = 5
 WEAKEST_SHOWN = 0.0005

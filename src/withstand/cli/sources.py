@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Argument, Option
 
 import withstand
-from withstand.errors import InputError, unknown
+from withstand.core.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ class Given(NamedTuple):
 def open_source(
     source: str, table: Path | None, results: Path | None, outputs: list[str] | None, missing: list[float] | None = None
 ) -> Given:
-    from withstand.analyses.returned import refuse_failed
+    from withstand.analyses.external_runs import refuse_failed
     from withstand.analyses.tables import likely_factors
     from withstand.formats.models import is_table
     from withstand.formats.tables import spelt_as
@@ -51,22 +51,22 @@ def open_source(
         return Given(model)
     used = [*(factor.name for factor in model.factors), *(outputs or ())] if model and (outputs or results) else None
     runs = _read(path, None if model else "x", used)
-    runs = spelt_as(runs, [*(factor.name for factor in getattr(model, "factors", ())), *(outputs or ())])
-    returned = spelt_as(_read(results, "y", outputs), outputs or ()) if results else runs
+    runs = spelt_as(runs, [*(factor.name for factor in (model.factors if model else ())), *(outputs or ())])
+    external = spelt_as(_read(results, "y", outputs), outputs or ()) if results else runs
     factors = [factor.name for factor in model.factors] if model else []
-    others = [name for name in returned if name not in factors]
-    names = outputs or (others if results else [n for n in getattr(model, "outputs", ()) if n in runs])
+    others = [name for name in external if name not in factors]
+    names = outputs or (others if results else [n for n in (model.outputs if model else ()) if n in runs])
     if not names and model and len(others) == 1:
         names = others
     if not names:
         raise InputError(f"{path}: say which column is the output with --output, or give its file with --results.")
     for name in names:
-        if name not in returned:
-            raise InputError(f"{results or path}: {unknown('column', name, returned.columns)}")
+        if name not in external:
+            raise InputError(f"{results or path}: {unknown('column', name, external.columns)}")
     if model is None:
         runs = runs[likely_factors(runs, [name for name in runs if name not in names], names)]
-    refuse_failed(returned[names], missing or ())
-    return Given(model, runs, returned[names])
+    refuse_failed(external[names], missing or ())
+    return Given(model, runs, external[names])
 
 
 def _read(path: Path, stem: str | None, used: list[str] | None) -> "pd.DataFrame":

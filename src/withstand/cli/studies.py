@@ -11,7 +11,7 @@ from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_outputs, show_ranking
 from withstand.cli.terminal import say, show, show_json
-from withstand.errors import listing
+from withstand.core.errors import listing
 from withstand.formats.output import result_files
 
 if TYPE_CHECKING:
@@ -40,8 +40,15 @@ def analyze(
     solver: options.Solver = "auto",
 ) -> None:
     """Sample scenarios, run them, rank the factors and write a report."""
+    from withstand.simulators.community.schema import Community
+
     loaded = withstand.load(model, solver=solver)
-    if not uninformed and not loaded.factors and getattr(loaded.description, "pyrecodes", None):
+    if (
+        not uninformed
+        and not loaded.factors
+        and isinstance(loaded.description, Community)
+        and loaded.description.pyrecodes
+    ):
         say("Note: this file has one fixed damage and no factors, so it is studied as with --uninformed.")
         uninformed = True
     loaded = withstand.uninformed(loaded) if uninformed else loaded
@@ -97,12 +104,15 @@ def sensitivity(
 
 
 def _show_study(study: "withstand.Study | TableStudy") -> None:
-    from withstand.metrics import headline_outputs
+    from withstand.core.model import require_model
+    from withstand.core.outputs import headline_outputs
 
     facts = study.to_dict()
     show(f"{facts.get('model') or facts['table']}: {facts['n']:,} runs\n")
     show_outputs(facts["outputs"])
-    shown = headline_outputs(facts["outputs"]) if study.model else list(facts["outputs"])
+    shown = list(facts["outputs"])
+    if study.model:
+        shown = headline_outputs(shown, require_model(study.model).declared_outputs)
     show_ranking(study.indices[study.indices["output"].isin(shown)], "first_order", study.model, beside="delta")
     for output in (output for output in shown if output in facts["important"]):
         show(f"Important for {output}, by the ensemble of measures: {listing(facts['important'][output]) or 'none'}")

@@ -27,8 +27,8 @@ def surrogate(
     missing: options.Missing = None,
 ) -> None:
     """Fit a neural network to runs, and rank the factors from it."""
-    from withstand.analyses.folders import MANIFEST
     from withstand.analyses.surrogates import FILE_NAME
+    from withstand.storage.folders import MANIFEST
 
     saved = flags.out and flags.out / FILE_NAME
     if saved and not saved.with_name(MANIFEST).exists():  # a study's own folder has its own rules

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from withstand.errors import Notice
+from withstand.core.errors import Notice
 from withstand.formats.output import to_json
 
 

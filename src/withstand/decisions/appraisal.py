@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.decisions.improvement import improved
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.trials import Trials
@@ -75,7 +75,7 @@ class Appraiser:
         portfolio, harm = self.portfolio, self._trials_with(self.portfolio.nothing).harm
         pairs = list(zip(portfolio.investments, portfolio.targets, strict=True))
         enlarged = {name for investment, names in pairs if investment.add_capacity for name in names}
-        column = {part.name: index for index, part in enumerate(portfolio.model.parts)}
+        column = {element.name: index for index, element in enumerate(portfolio.model.elements)}
         acts = np.ones((len(pairs), len(self.sample)), dtype=bool)
         for index, (investment, names) in enumerate(pairs):
             if (investment.harden or investment.speed_repair) and enlarged.isdisjoint(names):

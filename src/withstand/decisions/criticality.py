@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
+from withstand.core.outputs import TOTAL
+from withstand.damage.state import Damage
 from withstand.decisions.trials import Trials
-from withstand.model.damage import Damageable, Strike
 from withstand.runs.runner import Running
+from withstand.simulators.simulator import Simulator
 
 
 def likelihood_score(probability: float) -> int:
@@ -22,16 +24,18 @@ def severity_score(resilience: float) -> int:
     return min(10, math.floor(round(10 * loss, 9)) + 1) if loss > 0 else 0
 
 
-def _destroyed_alone(strike: Strike, settings: Floats, rows: np.ndarray) -> Strike:
-    damage = (np.arange(strike.damage.shape[1]) == settings).astype(float)
-    return Strike(damage, np.zeros_like(damage), strike.start)
+def _destroyed_alone(damage: Damage, settings: Floats, rows: np.ndarray) -> Damage:
+    share = (np.arange(damage.share.shape[1]) == settings).astype(float)
+    return Damage(share, np.zeros_like(share), damage.start)
 
 
-def criticality(model: Damageable, scenario: pd.DataFrame, probabilities: Floats, running: Running) -> pd.DataFrame:
-    """A row per part: total resilience when it alone is destroyed and never repaired, and its scores."""
-    alone = np.arange(len(model.parts), dtype=float)[:, None]
-    resilience = Trials(model, scenario, "total", _destroyed_alone).run(alone, running)[:, 0]
-    table = pd.DataFrame({"probability": probabilities, "resilience": resilience}, [part.name for part in model.parts])
+def criticality(model: Simulator, scenario: pd.DataFrame, probabilities: Floats, running: Running) -> pd.DataFrame:
+    """A row per element: total resilience when it alone is destroyed and never repaired, and its scores."""
+    alone = np.arange(len(model.elements), dtype=float)[:, None]
+    resilience = Trials(model, scenario, TOTAL.name, _destroyed_alone).run(alone, running)[:, 0]
+    table = pd.DataFrame(
+        {"probability": probabilities, "resilience": resilience}, [element.name for element in model.elements]
+    )
     table["likelihood"], table["severity"] = (
         table["probability"].map(likelihood_score),
         table["resilience"].map(severity_score),

@@ -1,24 +1,24 @@
-"""Making parts sturdier, quicker to repair, or sooner to attend."""
+"""Making elements sturdier, quicker to repair, or sooner to attend."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from withstand.arrays import Floats
-from withstand.model.damage import Strike
+from withstand.core.arrays import Floats
+from withstand.damage.state import Damage
 
 SCHEME = (5, 4, 3, 2)  # percent per unit of dv for the first four ranks; all others get 1
 
 
-def improved(strike: Strike, settings: Floats, rows: np.ndarray | None = None) -> Strike:
-    """Each row of settings has, per part: the share of damage kept, the factor on its rate, and the steps gained."""
+def improved(damage: Damage, settings: Floats, rows: np.ndarray | None = None) -> Damage:
+    """Each row of settings has, per element: the share of damage kept, the factor on its rate, and the steps gained."""
     kept, faster, sooner = np.split(settings, 3, axis=1)
-    return strike.scaled(kept, faster)._replace(start=np.maximum(strike.start - sooner, 0))
+    return damage.scaled(kept, faster)._replace(start=np.maximum(damage.start - sooner, 0))
 
 
-def unchanged(parts: int) -> Floats:
-    """[3, part]: settings that alter nothing."""
-    return np.outer([1.0, 1.0, 0.0], np.ones(parts))
+def unchanged(elements: int) -> Floats:
+    """[3, element]: settings that alter nothing."""
+    return np.outer([1.0, 1.0, 0.0], np.ones(elements))
 
 
 def by_scheme(names: Sequence[str], mitigation: Sequence[str], recovery: Sequence[str], dv: float) -> Floats:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withstand.arrays import Floats
-from withstand.errors import require_choice
-from withstand.metrics import PHASES
-from withstand.model.damage import Damageable
+from withstand.core.arrays import Floats
+from withstand.core.errors import require_choice
+from withstand.core.outputs import Output
 from withstand.sampling.weighted import WeightedSample, weighted_quantile
+from withstand.simulators.simulator import Simulator
 
 OBJECTIVES = ("mean", "worst")
 TAIL = 0.1
@@ -18,15 +18,21 @@ Interval = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Objective:
-    output: str
+    output: Output
     worst: bool
-    never: float
-    """What a goal that is never met counts as."""
 
     @property
     def sign(self) -> int:
-        """Resilience is wanted high; lack of it and times to a goal, low."""
-        return 1 if self.output in PHASES else -1
+        return 1 if self.output.higher_is_better else -1
+
+    @property
+    def best(self) -> float:
+        """The output without damage, signed so that more is better."""
+        return self.sign * (self.output.undamaged or 0.0) + 0.0
+
+    @property
+    def if_never_met(self) -> float:
+        return np.inf if self.output.if_never_met is None else self.output.if_never_met
 
     @property
     def share(self) -> float:
@@ -35,7 +41,7 @@ class Objective:
 
     def losses(self, values: Floats) -> Floats:
         """How far each value falls short of full resilience, or of no lack and no time."""
-        return np.maximum((self.sign > 0) - self._signed(values), 0)
+        return np.maximum(self.best - self._signed(values), 0)
 
     def scores(self, values: Floats, weights: Floats | None = None) -> Floats:
         """Per scenario (the last axis), numbers whose weighted mean is the objective, signed so that more is better.
@@ -50,10 +56,10 @@ class Objective:
 
     def value(self, values: Floats, sample: WeightedSample, largest_loss: float) -> Interval:
         """The objective in the output's own sense, with its 95% interval."""
-        best = float(self.sign > 0)
+        best = self.best
         mean, low, high = sample.interval(self.scores(values, sample.weights), (best - largest_loss / self.share, best))
         if self.sign > 0:
-            return mean, max(low, min(mean, 0.0)), min(high, max(mean, 1.0))
+            return mean, max(low, min(mean, 0.0)), min(high, max(mean, best))
         return 0.0 - mean, max(0.0 - high, min(0.0 - mean, 0.0)), 0.0 - low
 
     def margin(self, values: Floats, others: Floats, sample: WeightedSample, largest_loss: float) -> Interval:
@@ -63,14 +69,14 @@ class Objective:
 
     def largest_loss(self, values: Floats) -> float:
         """What a scenario that was not drawn could lose. Where nothing limits that, the most that was seen."""
-        limit = 1.0 if self.sign > 0 else self.never if np.isfinite(self.never) else 0.0
+        worst = self.output.if_never_met if self.output.worst is None else self.output.worst
+        limit = 0.0 if worst is None else self.best - self.sign * worst
         return max(limit, float(self.losses(values).max())) or 1.0
 
     def _signed(self, values: Floats) -> Floats:
-        return self.sign * np.where(np.isinf(values), self.never, values)
+        return self.sign * np.where(np.isinf(values), self.if_never_met, values)
 
 
-def objective_for(model: Damageable, output: str, objective: str = "mean") -> Objective:
-    require_choice("output", output, model.outputs)
+def objective_for(model: Simulator, output: str, objective: str = "mean") -> Objective:
     require_choice("objective", objective, OBJECTIVES)
-    return Objective(output, objective == "worst", getattr(model, "never", {}).get(output, np.inf))
+    return Objective(model.output(output), objective == "worst")

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 Order = tuple[int, ...]
 Score = Callable[[Sequence[Order]], Floats]

@@ -8,21 +8,20 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.rare_scenarios import weighted_sample
-from withstand.analyses.result import Result
-from withstand.analyses.saving import resumable
+from withstand.core.errors import InputError, collect_notices, notify, without_notices
+from withstand.core.model import Model, note_assumptions
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
 from withstand.decisions.objectives import Objective, objective_for
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.race import Race
+from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.decisions.search import affordable, best_plan
-from withstand.dispatch.model import note_assumptions
-from withstand.errors import InputError, collect_notices, notify, without_notices
-from withstand.model.damage import Damageable, damageable
-from withstand.model.protocol import Model
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 FRONTIER = (0.1, 0.25, 0.5, 0.75, 1.0)
 SEARCH_SAMPLES = 8  # the search needs at least so many runs of each scenario
@@ -31,7 +30,7 @@ EFFECT_OF_PHASE = {"mitigation": "harden", "recovery": "speed_repair"}
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Plans(Result):
-    model: Damageable
+    model: Simulator
     table: pd.DataFrame
     """A row per budget and `method`: its `investments` and `cost`; the objective's `value` on fresh scenarios, from
     `low` to `high`; and the `margin` by which the optimised plan beats it, from `margin_low` to `margin_high`."""
@@ -72,14 +71,14 @@ def plan(
     common scenarios, and the winners scored on `2 * n` fresh ones. Rare events get more of them than
     their probability, and finite choices are enumerated. Each budget takes at most `max_runs` runs.
     """
-    target = damageable(model, "Planning")
+    target = require_simulator(model, "Planning")
     with collect_notices() as first_notices:
         aim, portfolio = objective_for(target, output, objective), Portfolio(target)
         note_assumptions(portfolio.model)
     if budget is not None and not 0 <= budget < math.inf:
         raise InputError(f"the budget is {budget:g}. Give an amount of 0 or more.")
     focus = {name for names in portfolio.targets for name in names}
-    sample = weighted_sample(target, n, seed, (max_runs - 3 * n - len(target.parts)) // (SEARCH_SAMPLES + 3), focus)
+    sample = weighted_sample(target, n, seed, (max_runs - 3 * n - len(target.elements)) // (SEARCH_SAMPLES + 3), focus)
     if not sample.exact and len(sample) > n:
         sample = weighted_sample(target, n, seed, max_runs // (4 * SEARCH_SAMPLES), focus)
     searched = fresh = Appraiser(portfolio, sample, output, running)
@@ -164,10 +163,10 @@ def _by_ranking(portfolio: Portfolio, rankings: pd.DataFrame, method: str, budge
 
 def _scored(fresh: Appraiser, aim: Objective, budget: float, plans: dict[str, Plan]) -> list[dict[str, Any]]:
     values = fresh.values(list(plans.values()))
-    if never := np.isinf(values[0]).sum():
+    if unmet := np.isinf(values[0]).sum():
         notify(
-            f"With the best plan the goal is never met in {never:,} of {values.shape[1]:,} runs; they count as "
-            f"{aim.never:g}."
+            f"With the best plan the goal is never met in {unmet:,} of {values.shape[1]:,} runs; they count as "
+            f"{aim.if_never_met:g}."
         )
     sample, largest = fresh.sample, aim.largest_loss(values)
     margins = [

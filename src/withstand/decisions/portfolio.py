@@ -3,15 +3,11 @@
 A plan has one number per investment: 0 if it is not bought, else its level.
 """
 
-from typing import cast
-
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError
 from withstand.decisions.improvement import unchanged
-from withstand.dispatch.model import DispatchModel
-from withstand.errors import InputError
-from withstand.model.damage import Damageable
-from withstand.model.network import Network
-from withstand.model.upgrades import targets, upgraded
+from withstand.simulators.simulator import Simulator
+from withstand.simulators.upgrades import targets, upgraded
 
 Plan = tuple[int, ...]
 
@@ -19,7 +15,7 @@ BUILDING = ("add_capacity", "spare_link")
 
 
 class Portfolio:
-    def __init__(self, model: Damageable) -> None:
+    def __init__(self, model: Simulator) -> None:
         if not model.description.investments:
             raise InputError("the model lists no `investments`. Add some; `withstand example gas-power` shows how.")
         self.model, self.names = model, list(model.description.investments)
@@ -29,15 +25,15 @@ class Portfolio:
         self.nothing: Plan = (0,) * len(self.names)
         self.whole_cost = sum(map(max, self.prices))
         self._builds = [each.effect in BUILDING for each in self.investments]
-        if isinstance(model, DispatchModel) and any(self._builds):
+        if any(self._builds):
             largest = {
                 name: 1 + max(range(len(each.choices)), key=lambda level: each.choices[level].by)
                 for name, each, builds in zip(self.names, self.investments, self._builds, strict=True)
                 if builds
             }
-            self.model = model.on_one_footing(cast(Network, upgraded(model.description, largest)))
+            self.model = model.on_one_footing(upgraded(model.description, largest))
         self._built = {self.nothing: self.model}
-        self._column = {part.name: index for index, part in enumerate(model.parts)}
+        self._column = {element.name: index for index, element in enumerate(model.elements)}
 
     def cost(self, plan: Plan) -> float:
         return sum(prices[level] for prices, level in zip(self.prices, plan, strict=True))
@@ -47,10 +43,10 @@ class Portfolio:
         return [f"{name} (level {level})" if each.levels else name for name, each, level in chosen if level]
 
     def works(self, plan: Plan) -> Plan:
-        """The part of a plan that changes the network itself."""
+        """The element of a plan that changes the network itself."""
         return tuple(level * builds for level, builds in zip(plan, self._builds, strict=True))
 
-    def model_with(self, works: Plan) -> Damageable:
+    def model_with(self, works: Plan) -> Simulator:
         if works not in self._built:
             levels = {name: level for name, level in zip(self.names, works, strict=True) if level}
             self._built[works] = self.model.revised(upgraded(self.model.description, levels))
@@ -61,8 +57,8 @@ class Portfolio:
         kept, faster, sooner = settings = unchanged(len(self._column))
         for investment, elements, level, builds in zip(self.investments, self.targets, plan, self._builds, strict=True):
             if level and not builds:
-                by, parts = investment.choices[level - 1].by, [self._column[name] for name in elements]
-                kept[parts] *= 1 - by if investment.harden else 1
-                faster[parts] *= 1 + by if investment.speed_repair else 1
-                sooner[parts] += by if investment.respond_sooner else 0
+                by, columns = investment.choices[level - 1].by, [self._column[name] for name in elements]
+                kept[columns] *= 1 - by if investment.harden else 1
+                faster[columns] *= 1 + by if investment.speed_repair else 1
+                sooner[columns] += by if investment.respond_sooner else 0
         return settings.ravel()

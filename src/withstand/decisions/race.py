@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.decisions.appraisal import Appraiser
 from withstand.decisions.objectives import Objective
 from withstand.decisions.portfolio import Plan, Portfolio

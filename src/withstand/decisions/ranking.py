@@ -7,27 +7,27 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.rare_scenarios import rare_cells, weighted_sample
-from withstand.analyses.result import Result
-from withstand.analyses.saving import resumable
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, collect_notices, listing, notify
+from withstand.core.model import Model
+from withstand.core.outputs import MITIGATION, RECOVERY, RESILIENCE, TOTAL, by_name
+from withstand.core.scenarios import one_scenario
 from withstand.decisions.criticality import criticality
 from withstand.decisions.factor_scheme import improve_by_factors
 from withstand.decisions.improvement import by_scheme, improved, unchanged
 from withstand.decisions.rare_delta import rare_deltas
+from withstand.decisions.rare_scenarios import rare_cells, weighted_sample
 from withstand.decisions.trials import Trials, scenarios_of
-from withstand.errors import InputError, collect_notices, listing, notify
-from withstand.model.damage import Damageable, damageable
-from withstand.model.protocol import Model, one_scenario
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED
 from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.given import plain_indices
+from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 METHODS = ("phase_by_phase", "total_resilience", "likelihood_severity")
 PHASES = ("mitigation", "recovery")
-DAMAGE_KEYS = ("magnitude", "damage", "loss")
-PACE_KEYS = ("recovery_rate", "repair_rate", "repair_time", "repair_draw", "repair.rate", "repair.duration")
 MOST_DV = 10
 SCHEME_SCENARIOS = 256
 DEFAULT_RUNS = 4096
@@ -36,7 +36,7 @@ NOTHING_FAILS = "nothing fails in this model, so there is nothing to rank. Add `
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Rankings(Result):
-    model: Damageable
+    model: Simulator
     table: pd.DataFrame
     """A row per method, phase and element: its `rank` and `score`; for delta also `low`, `high`, `significant`."""
     criticality: pd.DataFrame
@@ -85,8 +85,8 @@ def rank(
     Factors other than damage and repair are held at their means, or at `values`. Each of `factor_rankings` lists
     factors, as any analysis ranks them; its first five are improved by 50% down to 10%.
     """
-    target = damageable(model, "Ranking")
-    if not any(part.calibrated for part in target.parts):
+    target = require_simulator(model, "Ranking")
+    if not any(element.calibrated for element in target.elements):
         raise InputError(NOTHING_FAILS)
     with collect_notices() as notices:
         gains, traced = improve_by_factors(target, factor_rankings, values or {}) if factor_rankings else (None, None)
@@ -112,29 +112,29 @@ def rank(
     )
 
 
-def element_rankings(model: Damageable, n: int, weighted: WeightedSample, seed: int, running: Running) -> pd.DataFrame:
+def element_rankings(model: Simulator, n: int, weighted: WeightedSample, seed: int, running: Running) -> pd.DataFrame:
     """The table of `rank`, without the comparison of the methods."""
-    if not any(part.calibrated for part in model.parts):
+    if not any(element.calibrated for element in model.elements):
         raise InputError(NOTHING_FAILS)
     return _Ranker(model, n, weighted, seed, {}, running).all_methods()
 
 
-def runs_needed(model: Damageable, n: int, weighted: WeightedSample) -> int:
+def runs_needed(model: Simulator, n: int, weighted: WeightedSample) -> int:
     """By `element_rankings`."""
-    return 3 * (len(weighted) + (0 if weighted.plain else n)) + len(model.parts)
+    return 3 * (len(weighted) + (0 if weighted.plain else n)) + len(model.elements)
 
 
-def repair_ranking(model: Damageable, n: int, seed: int, running: Running) -> list[str]:
+def repair_ranking(model: Simulator, n: int, seed: int, running: Running) -> list[str]:
     """The order that `phase_by_phase` gives for recovery, without the runs that only the rest of `rank` needs."""
     ranker = _Ranker(model, n, weighted_sample(model, n, seed), seed, {}, running)
-    if not ranker.pace_factors:
+    if not ranker.repair_factors:
         return list(ranker.criticality.sort_values("resilience", kind="stable").index)
     return _order(ranker.phase_by_phase(), METHODS[0], "recovery")
 
 
 class _Runs(NamedTuple):
     damage: pd.DataFrame
-    paces: pd.DataFrame
+    repair_speeds: pd.DataFrame
     """Each element's repair factor."""
     effect: Floats
 
@@ -144,7 +144,7 @@ class _Ranker:
 
     def __init__(
         self,
-        model: Damageable,
+        model: Simulator,
         n: int,
         weighted: WeightedSample,
         seed: int,
@@ -153,29 +153,28 @@ class _Ranker:
     ) -> None:
         sample = weighted.scenarios if weighted.plain else scenarios_of(model, n, seed)
         self.values, self.weighted = values, replace(weighted, scenarios=weighted.scenarios.assign(**values))
-        self.model, self.running, self.names = model, running, [part.name for part in model.parts]
+        self.model, self.running, self.names = model, running, [element.name for element in model.elements]
         self.reference, self.sample = one_scenario(model.factors, values), sample.assign(**values)
-        self.damage_factors = [f.name for f in model.factors if f.parameter in DAMAGE_KEYS and f.element]
-        self.pace_factors = {f.element: f.name for f in model.factors if f.parameter in PACE_KEYS}
+        self.damage_factors = [f.name for f in model.factors if f.role == "damage" and f.element]
+        self.repair_factors = {f.element: f.name for f in model.factors if f.role == "repair"}
         # With a hazard, events or all-or-nothing damage, the mean scenario is no typical one, so nothing is held there.
         self.has_typical = not any(
-            f.parameter in ("damage_draw", "event_row") or (f.parameter in DAMAGE_KEYS and f.distribution.choice)
-            for f in model.factors
+            f.is_draw or f.levels or (f.role == "damage" and f.element and f.distribution.choice) for f in model.factors
         )
-        failing = [part.calibrated for part in model.parts]
+        failing = [element.calibrated for element in model.elements]
         self.criticality = criticality(model, self.reference, self._probabilities(), running)[failing]
 
     def _probabilities(self) -> Floats:
-        parts = self.model.parts
-        if absent := [part.name for part in parts if part.calibrated and part.probability is None]:
+        elements = self.model.elements
+        if absent := [element.name for element in elements if element.calibrated and element.probability is None]:
             notify(
                 f"No `probability` is given for {listing(absent, 4)}; the share of scenarios that damage each stands "
                 "in."
             )
-        hit = self.model.strike(self.weighted.scenarios).harm > 0
+        hit = self.model.damage(self.weighted.scenarios).harm > 0
         observed = hit.mean(axis=0) if self.weighted.plain else np.minimum(self.weighted.weights @ hit, 1)
         return np.array(
-            [seen if p.probability is None else p.probability for p, seen in zip(parts, observed, strict=True)]
+            [seen if p.probability is None else p.probability for p, seen in zip(elements, observed, strict=True)]
         )
 
     def _varying(self, sample: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
@@ -192,17 +191,19 @@ class _Ranker:
         for sample in [self.sample] if self.weighted.plain else [self.sample, self.weighted.scenarios]:
             scenarios = self._varying(sample, factors)
             trials = Trials(self.model, scenarios, output, improved)
-            paces = pd.DataFrame({element: scenarios[name].to_numpy() for element, name in self.pace_factors.items()})
+            repair_speeds = pd.DataFrame(
+                {element: scenarios[name].to_numpy() for element, name in self.repair_factors.items()}
+            )
             damage = pd.DataFrame(trials.harm, columns=self.names)
-            found.append(_Runs(damage, paces, trials.run(settings[None], self.running)[0]))
+            found.append(_Runs(damage, repair_speeds, trials.run(settings[None], self.running)[0]))
         return found
 
     def _ranked(self, method: str, phase: str, runs: list[_Runs]) -> pd.DataFrame:
         """By delta. Where that cannot tell elements apart, the one whose destruction costs more comes first."""
-        causes = runs[0].damage if phase == "mitigation" else runs[0].paces
+        causes = runs[0].damage if phase == "mitigation" else runs[0].repair_speeds
         indices = plain_indices(causes, runs[0].effect, "delta").set_index("factor").reindex(self.criticality.index)
-        for damage, paces, effect in runs[1:]:
-            rare = rare_deltas(damage, None if phase == "mitigation" else paces, effect, self.weighted)
+        for damage, repair_speeds, effect in runs[1:]:
+            rare = rare_deltas(damage, None if phase == "mitigation" else repair_speeds, effect, self.weighted)
             rare = rare.reindex(indices.index)
             shown = indices["estimate"].where(indices["significant"].eq(True), 0.0).astype(float)
             better = rare["estimate"] > shown
@@ -225,15 +226,15 @@ class _Ranker:
         return pd.concat([self.phase_by_phase(), self.on_total(), self.classical()], ignore_index=True)
 
     def phase_by_phase(self) -> pd.DataFrame:
-        runs = self._run(self.damage_factors, "mitigation", unchanged(len(self.names)).ravel())
+        runs = self._run(self.damage_factors, MITIGATION.name, unchanged(len(self.names)).ravel())
         first = self._ranked(METHODS[0], "mitigation", runs)
         hardened = by_scheme(self.names, list(first["element"]), [], MOST_DV)
-        runs = self._run(list(self.pace_factors.values()), "recovery", hardened)
+        runs = self._run(list(self.repair_factors.values()), RECOVERY.name, hardened)
         return pd.concat([first, self._ranked(METHODS[0], "recovery", runs)])
 
     def on_total(self) -> pd.DataFrame:
-        both = [*self.damage_factors, *self.pace_factors.values()]
-        runs = self._run(both, "total", unchanged(len(self.names)).ravel())
+        both = [*self.damage_factors, *self.repair_factors.values()]
+        runs = self._run(both, TOTAL.name, unchanged(len(self.names)).ravel())
         return pd.concat([self._ranked(METHODS[1], phase, runs) for phase in PHASES])
 
     def classical(self) -> pd.DataFrame:
@@ -244,13 +245,13 @@ class _Ranker:
     def compare(self, table: pd.DataFrame, sample: WeightedSample) -> tuple[pd.DataFrame, pd.DataFrame]:
         scenarios = self.reference if self.has_typical else sample.scenarios.assign(**self.values)
         weights = np.ones(1) if self.has_typical else sample.weights
-        strike, rows, curves = self.model.strike(scenarios), [], {}
+        damage, rows, curves = self.model.damage(scenarios), [], {}
         for method in METHODS:
             for dv in range(MOST_DV + 1):
                 settings = by_scheme(
                     self.names, _order(table, method, "mitigation"), _order(table, method, "recovery"), dv
                 )
-                outputs, traced = self.model.trace(scenarios, improved(strike, settings[None]))
-                rows.append({"method": method, "dv": dv, **(weights @ outputs[[*PHASES, "total"]])})
+                outputs, traced = self.model.trace(scenarios, improved(damage, settings[None]))
+                rows.append({"method": method, "dv": dv, **(weights @ outputs[list(by_name(RESILIENCE))])})
                 curves[method if dv else "none"] = weights @ np.nan_to_num(traced) / (weights @ np.isfinite(traced))
         return pd.DataFrame(rows), pd.DataFrame(curves).rename_axis("step")

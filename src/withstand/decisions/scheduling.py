@@ -7,29 +7,31 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.analyses.result import Result
-from withstand.analyses.saving import resumable
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
+from withstand.core.errors import InputError, collect_notices, listing, notify, without_notices
+from withstand.core.model import Model
+from withstand.core.names import name_order
+from withstand.core.scenarios import note_unset, one_scenario
+from withstand.core.schema import validate
+from withstand.damage.disruption import Disruption
+from withstand.damage.state import Damage
+from withstand.damage.tables import names_elements
 from withstand.decisions.objectives import objective_for
 from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
 from withstand.decisions.ranking import repair_ranking
 from withstand.decisions.trials import Trials
-from withstand.errors import InputError, collect_notices, listing, notify, without_notices
-from withstand.model.common import Phases
-from withstand.model.crews import repair_times
-from withstand.model.damage import Damageable, Strike, damageable, names_components
-from withstand.model.names import name_order
-from withstand.model.protocol import Model, note_unset, one_scenario
-from withstand.model.schema import validate
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
 
 RANKING_RUNS = 2048
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Schedule(Result):
-    model: Damageable
+    model: Simulator
     table: pd.DataFrame
     """A row per `method`: its `order`, and the output's `value` with it. `unlimited` has a crew for every repair."""
     repairs: pd.DataFrame
@@ -59,15 +61,15 @@ class Schedule(Result):
 class _Ordered:
     """Puts one fixed damage, in the order that the settings list, in place of the scenario's own."""
 
-    strike: Strike
+    damage: Damage
     rest: Ints
 
-    def __call__(self, own: Strike, settings: Floats, rows: np.ndarray) -> Strike:
+    def __call__(self, own: Damage, settings: Floats, rows: np.ndarray) -> Damage:
         order = np.hstack([settings.astype(np.int64), np.tile(self.rest, (len(settings), 1))])
-        return self.strike.of_rows(rows)._replace(order=order)
+        return self.damage.of_rows(rows)._replace(order=order)
 
-    def of(self, order: Order) -> Strike:
-        return self(self.strike, np.array([order], dtype=float), np.array([0]))
+    def of(self, order: Order) -> Damage:
+        return self(self.damage, np.array([order], dtype=float), np.array([0]))
 
 
 @resumable
@@ -86,29 +88,29 @@ def schedule(
 
     `crews` is a number that all networks share, or a number for each; by default the model's own.
     """
-    target = damageable(model, "Scheduling")
-    target = target.exposed() if damage is not None and names_components(damage) else target
+    target = require_simulator(model, "Scheduling")
+    target = target.exposed() if damage is not None and names_elements(damage) else target
     crews = target.description.disruption.crews if crews is None else crews
     if crews is None:
         raise InputError("say how many crews there are, with --crews or under disruption.crews.")
     limited, aim = _with_crews(target, crews), objective_for(target, output)
-    scenario, names = one_scenario(target.factors, values), [part.name for part in target.parts]
-    strike = target.strike(scenario) if damage is None else target.tabled_strike(scenario, damage)
+    scenario, names = one_scenario(target.factors, values), [element.name for element in target.elements]
+    done = target.damage(scenario) if damage is None else target.damage_from_table(scenario, damage)
     with collect_notices() as notices:
         if damage is None:
             note_unset(target.factors, values)
-        durations = repair_times(strike)[0]
+        durations = done.repair_times[0]
         jobs = sorted(_jobs(names, durations), key=lambda job: name_order(names[job]))
-        ordered = _Ordered(strike, np.setdiff1d(np.arange(len(names)), jobs))
+        ordered = _Ordered(done, np.setdiff1d(np.arange(len(names)), jobs))
         trials = Trials(limited, scenario, output, ordered)
 
         def score(orders: Sequence[Order]) -> Floats:
             return aim.scores(trials.run(np.array(orders, dtype=float), running))[:, 0]
 
-        orders = _rules(target, jobs, strike, durations, seed, running)
+        orders = _rules(target, jobs, done, durations, seed, running)
         orders = {"optimised": best_order(score, list(orders.values()), max_runs, generator(seed))} | orders
         runs = {method: limited.simulate(values, damage=ordered.of(order)) for method, order in orders.items()}
-        runs["unlimited"] = _with_crews(target, None).simulate(values, damage=strike)
+        runs["unlimited"] = _with_crews(target, None).simulate(values, damage=done)
         repairs = runs["optimised"].repairs.reindex([names[job] for job in orders["optimised"]]).rename_axis("element")
         repairs = repairs.sort_values("start", kind="stable")
         if late := list(repairs.index[repairs["start"] >= len(runs["optimised"].performance)]):
@@ -132,9 +134,9 @@ def schedule(
     )
 
 
-def _with_crews(model: Damageable, crews: int | Mapping[str, int] | None) -> Damageable:
+def _with_crews(model: Simulator, crews: int | Mapping[str, int] | None) -> Simulator:
     try:
-        checked = validate(Phases, {"horizon": 1, "crews": crews}).crews
+        checked = validate(Disruption, {"horizon": 1, "crews": crews}).crews
         disruption = model.description.disruption.model_copy(update={"crews": checked})
         return model.revised(model.description.model_copy(update={"disruption": disruption}))
     except InputError as error:
@@ -150,16 +152,16 @@ def _jobs(names: list[str], durations: Floats) -> list[int]:
 
 
 def _rules(
-    model: Damageable, jobs: list[int], strike: Strike, durations: Floats, seed: int, running: Running
+    model: Simulator, jobs: list[int], damage: Damage, durations: Floats, seed: int, running: Running
 ) -> dict[str, Order]:
     """The orders that rules of thumb give. Ties go by name."""
-    fails = any(part.calibrated for part in model.parts)
+    fails = any(element.calibrated for element in model.elements)
     with without_notices():
         ranked = repair_ranking(model, RANKING_RUNS, seed, running) if fails else []
     place = {name: index for index, name in enumerate(ranked)}
     keys = {
-        "largest_first": [-hit * part.size for hit, part in zip(strike.damage[0], model.parts, strict=True)],
+        "largest_first": [-hit * element.size for hit, element in zip(damage.share[0], model.elements, strict=True)],
         "quickest_first": durations.tolist(),
-        "ranking": [place.get(part.name, len(place)) for part in model.parts],
+        "ranking": [place.get(element.name, len(place)) for element in model.elements],
     }
     return {rule: tuple(sorted(jobs, key=key.__getitem__)) for rule, key in keys.items()}

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.decisions.appraisal import features
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.race import Race, best_first

@@ -6,56 +6,52 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats, Ints
-from withstand.errors import require_choice
-from withstand.model.damage import Damageable, Strike
-from withstand.model.design import Design
-from withstand.model.factors import Factor
-from withstand.model.protocol import one_scenario
-from withstand.runs.identity import digest
-from withstand.runs.runner import Running, run_in_pieces
+from withstand.core.arrays import Floats, Ints
+from withstand.core.design import Design
+from withstand.core.model import ModelBase
+from withstand.core.outputs import by_name
+from withstand.core.scenarios import one_scenario
+from withstand.damage.state import Damage
+from withstand.runs.fingerprints import digest
+from withstand.runs.runner import Running, run_in_batches
 from withstand.sampling.space import space_filling
+from withstand.simulators.simulator import Simulator
 
-Alter = Callable[[Strike, Floats, np.ndarray], Strike]
-"""Takes some scenarios' strike, a row of settings for each, and their positions in the sample."""
+Alter = Callable[[Damage, Floats, np.ndarray], Damage]
+"""Takes some scenarios' damage, a row of settings for each, and their positions in the sample."""
 
 
-def scenarios_of(model: Damageable, n: int, seed: int, method: str = "sobol") -> pd.DataFrame:
+def scenarios_of(model: Simulator, n: int, seed: int, method: str = "sobol") -> pd.DataFrame:
     """A sample, or the only scenario that a model without factors has."""
     return space_filling(model, n, method, seed).table() if model.factors else one_scenario((), None)
 
 
-def main_output(model: Damageable, output: str | None) -> str:
-    require_choice("output", output or "total", model.outputs)
-    return output or "total"
-
-
-class Trials:
+class Trials(ModelBase):
     """A model whose rows are a position in a fixed sample, followed by the settings of an alteration."""
 
-    factors: tuple[Factor, ...] = ()
     releases_gil = True
 
-    def __init__(self, model: Damageable, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
-        self.base, self.scenarios, self.outputs, self.alter = model, scenarios, (output,), alter
-        self.strike = model.strike(scenarios)
+    def __init__(self, model: Simulator, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
+        self.base, self.scenarios, self.alter = model, scenarios, alter
+        self.declared_outputs = by_name([model.output(output)])
+        self.damage = model.damage(scenarios)
         self.seconds_per_run = 1e-3
         """Kept from call to call, as searches make many small ones."""
 
     @cached_property
     def harm(self) -> Floats:
-        return self.strike.harm
+        return self.damage.harm
 
     @cached_property
-    def key(self) -> str:
+    def checkpoint_key(self) -> str:
         """Its digest, worked out once."""
         return digest(self.base, self.scenarios, self.outputs, self.alter)
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         values = scenarios.to_numpy()
         rows = values[:, 0].astype(np.int64)
-        strike = self.alter(self.strike.of_rows(rows), values[:, 1:], rows)
-        outputs = self.base.trace(self.scenarios.iloc[rows], strike).outputs
+        damage = self.alter(self.damage.of_rows(rows), values[:, 1:], rows)
+        outputs = self.base.trace(self.scenarios.iloc[rows], damage).outputs
         return outputs[list(self.outputs)].set_axis(scenarios.index)
 
     def run(self, settings: Floats, running: Running) -> Floats:
@@ -77,6 +73,6 @@ class Trials:
             return take
 
         design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(scenarios), start)
-        pieces = [(piece.outputs.to_numpy()[:, 0], piece.seconds) for piece in run_in_pieces(self, design, **running)]
-        self.seconds_per_run = min(seconds / len(values) for values, seconds in pieces)
-        return np.concatenate([values for values, _ in pieces])
+        batches = [(batch.outputs.to_numpy()[:, 0], batch.seconds) for batch in run_in_batches(self, design, **running)]
+        self.seconds_per_run = min(seconds / len(values) for values, seconds in batches)
+        return np.concatenate([values for values, _ in batches])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from withstand.errors import InputError, notify
-from withstand.model.protocol import row_name
+from withstand.core.errors import InputError, notify
+from withstand.core.scenarios import row_name
 
 AsText = Callable[[str], bool] | None
 """Picks, by name, the columns whose spelling must survive."""

@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError, listing, notify
+from withstand.core.errors import InputError, listing, notify
+from withstand.core.names import name_order
+from withstand.core.schema import Name, Section, validate
 from withstand.formats.documents import Document, read_document
 from withstand.formats.events import check_weights, read_events
 from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
 from withstand.formats.included_crews import note_unstaffed, with_included_crews
 from withstand.formats.merging import merge, overlay
-from withstand.model.failures import default_repair_order, followed_by, picked_by
-from withstand.model.names import name_order
-from withstand.model.network import Network
-from withstand.model.schema import Name, Section, validate
+from withstand.simulators.network.rules import default_repair_order, followed_by, picked_by
+from withstand.simulators.network.schema import Network
 
 MOST_FILES = 200
 SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch")

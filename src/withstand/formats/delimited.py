@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from withstand.errors import InputError, notify
+from withstand.core.errors import InputError, notify
 from withstand.formats.cells import AsText, has_comma_numbers, tidy
 
 DELIMITERS = ("\t", ";", "|", ",")  # a comma last, as it may be a decimal one

@@ -13,7 +13,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
-from withstand.errors import InputError, Place
+from withstand.core.errors import InputError, Place
 from withstand.formats.text import read_text
 
 MOST_BYTES = 50 * 10**6

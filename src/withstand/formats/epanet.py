@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from withstand.errors import InputError, listing
+from withstand.core.errors import InputError, listing
 from withstand.formats.epanet_files import WaterFile, largest_flows, read_network
 from withstand.formats.imported import Imported, illustrative_disruption
 

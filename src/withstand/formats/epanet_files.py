@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError, listing
+from withstand.core.errors import InputError, listing
 from withstand.formats.imported import optional_module
 from withstand.formats.text import read_text
 

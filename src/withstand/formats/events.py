@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, listing, notify, unknown
-from withstand.model.network import Disruption
-from withstand.model.protocol import row_name
-from withstand.model.quantities import LARGEST, Limits
-from withstand.model.schema import validate
+from withstand.core.errors import InputError, listing, notify, unknown
+from withstand.core.quantities import LARGEST, Limits
+from withstand.core.scenarios import row_name
+from withstand.core.schema import validate
+from withstand.damage.disruption import Disruption
 
 COLUMNS = ("event", "element", "damage", "weight")
 LIMITS = {"damage": Limits(0, 1), "weight": Limits(0, LARGEST, above_low=True)}

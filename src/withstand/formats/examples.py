@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from withstand.errors import InputError, nearest
+from withstand.core.errors import InputError, nearest
 
 _FOLDER = Path(__file__).parent.parent / "examples"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 
 ILLUSTRATIVE = "THE DISRUPTION IS ILLUSTRATIVE"
 

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from withstand.errors import InputError, Place, unknown
+from withstand.core.errors import InputError, Place, unknown
+from withstand.core.factors import uncertain_numbers
+from withstand.core.schema import validate
 from withstand.formats.documents import Document
-from withstand.model.common import check_size
-from withstand.model.crews import network_tags
-from withstand.model.factors import uncertain_numbers
-from withstand.model.failures import default_repair_order, picked_by
-from withstand.model.network import Network
-from withstand.model.network_checks import check_structure
-from withstand.model.schema import validate
-from withstand.model.upgrades import targets
+from withstand.simulators.description import check_size
+from withstand.simulators.network.checks import check_structure
+from withstand.simulators.network.crews import network_tags
+from withstand.simulators.network.rules import default_repair_order, picked_by
+from withstand.simulators.network.schema import Network
+from withstand.simulators.upgrades import targets
 
 OWN_KEYS = ("format", "name", "description")
 NAMED = ("nodes", "links", "investments", "extra_capacity")

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from withstand.errors import listing, notify
+from withstand.core.errors import listing, notify
 from withstand.formats.included import Included, as_network, lower_keys
-from withstand.model.crews import crew_words, network_tags
-from withstand.model.network import Network
+from withstand.simulators.network.crews import crew_words, network_tags
+from withstand.simulators.network.schema import Network
 
 
 def with_included_crews(joined: dict[str, Any], network: Network, files: Sequence[Included]) -> dict[str, Any]:
@@ -38,11 +38,13 @@ def note_unstaffed(source: str, joined: dict[str, Any], files: Sequence[Included
     """Repairs that get as many crews as they like, though no file of theirs says so."""
     if not isinstance(joined["disruption"].get("crews"), Mapping) or not any(f.network.disruption.crews for f in files):
         return
-    staffed = {name for _, names in _pools(as_network(joined)).values() for name in names}
+    queued_for_crews = {name for _, names in _pools(as_network(joined)).values() for name in names}
     for file in files:
         limited = {name for _, names in _pools(file.network).values() for name in names}
-        staffed |= {file.prefix + name for name in (*file.network.nodes, *file.network.links) if name not in limited}
-    if unstaffed := [name for name in failing if name not in staffed]:
+        queued_for_crews |= {
+            file.prefix + name for name in (*file.network.nodes, *file.network.links) if name not in limited
+        }
+    if unstaffed := [name for name in failing if name not in queued_for_crews]:
         notify(
             f"{source}: the included files' crews do not repair {listing(unstaffed)}, which therefore never wait for "
             "a crew. State `crews` in this file, for every network that has few."

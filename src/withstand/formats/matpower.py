@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from withstand.errors import InputError, listing
+from withstand.core.errors import InputError, listing
 from withstand.formats.imported import Imported, illustrative_disruption, optional_module
 from withstand.formats.text import read_text
 

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from withstand.errors import InputError, Place
+from withstand.core.errors import InputError, Place
 from withstand.formats.included import NAMED, lower_keys
 
 LISTS_BY_NAME = ("failures", "events", "event_weights", "intensity", "fragilities")

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError
+from withstand.core.errors import InputError
+from withstand.core.schema import validate
 from withstand.formats.composition import composed
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
 from withstand.formats.text import is_binary, read_text
-from withstand.model.common import check_size
-from withstand.model.community import Community
-from withstand.model.network import Network
-from withstand.model.schema import validate
+from withstand.simulators.community.schema import Community
+from withstand.simulators.description import check_size
+from withstand.simulators.network.schema import Network
 
 FORMAT = 1
 

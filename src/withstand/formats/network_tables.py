@@ -6,14 +6,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from withstand.errors import InputError, listing, require_choice, unknown
+from withstand.core.errors import InputError, listing, require_choice, unknown
+from withstand.core.scenarios import row_name
+from withstand.core.schema import validate
 from withstand.formats.cells import as_name
 from withstand.formats.imported import Imported, illustrative_disruption
 from withstand.formats.tables import read_table
-from withstand.model.network import Need, Network
-from withstand.model.network_checks import check_structure
-from withstand.model.protocol import row_name
-from withstand.model.schema import validate
+from withstand.simulators.network.checks import check_structure
+from withstand.simulators.network.schema import Need, Network
 
 Table: TypeAlias = str | Path | pd.DataFrame
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import InputError, WithstandError
+from withstand.core.errors import InputError, WithstandError
 
 
 def result_files(folder: Path) -> tuple[Path, Path, Path]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, unknown
+from withstand.core.errors import InputError, unknown
+from withstand.core.factors import Factor
+from withstand.core.functions import FactorsOnly, named_factors
+from withstand.core.model import Model, ModelBase, require_model
 from withstand.formats.cells import WITH_COMMA, WITH_POINT, tidy
 from withstand.formats.output import atomic
 from withstand.formats.text import is_binary, read_text
-from withstand.model.factors import Factor
-from withstand.model.functions import FactorsOnly, named_factors
-from withstand.model.protocol import Model, require_model
 
 _WITH_COMMAS = re.compile(rf"(?!,)(?:{WITH_POINT}|{WITH_COMMA})(?<!,)")
 _NUMBER = re.compile(r"[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
@@ -43,7 +43,7 @@ def is_problem(data: Any) -> bool:
     return isinstance(data, Mapping) and not isinstance(data.get("bounds", {}), Mapping)
 
 
-def as_model(model: Model | Mapping[str, Any]) -> Model:
+def as_model(model: Model | Mapping[str, Any]) -> ModelBase:
     """A model as it is, or a SALib problem as a model that has factors but cannot be run."""
     if not isinstance(model, Mapping):
         return require_model(model)
@@ -99,7 +99,7 @@ def _numbers(rows: Sequence[Sequence[str]], lines: Sequence[int], path: Path) ->
     return tidy(table) if any("," in cell for row in rows for cell in row) else table
 
 
-def read_parameters(path: Path) -> Model:
+def read_parameters(path: Path) -> ModelBase:
     """Lines of `name low high [group [distribution]]`, parted by spaces, tabs, semicolons or commas."""
     lines = {number: _cells(line) for number, line in _lines(path)}
     if not lines:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from withstand.errors import InputError, listing
+from withstand.core.errors import InputError, listing
 from withstand.formats.cells import AsText, defused
 from withstand.formats.delimited import parse_table
 from withstand.formats.output import atomic

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from withstand.errors import InputError, notify
+from withstand.core.errors import InputError, notify
 
 PARQUET, WORKBOOK, OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_BYTES = 2 * 10**9

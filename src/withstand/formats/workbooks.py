@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, notify, unknown
+from withstand.core.errors import InputError, notify, unknown
 from withstand.formats.text import MOST_BYTES
 
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_384

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from withstand.metrics import headline_outputs
 from withstand.report.parts import Context, Table, interval
 from withstand.report.style import BLUE, INK, PALE, panels, shorten
 from withstand.sensitivity.indices import ranked
@@ -27,7 +26,7 @@ MEASURE_TITLES = {
 
 def ranking_bars(table: pd.DataFrame, measure: str, axis_label: str, context: Context, most: int = MOST_BARS) -> Figure:
     """A panel per output, with its leading factors."""
-    outputs = headline_outputs(table["output"])
+    outputs = context.headlines(table["output"])
     shown = min(most, table["factor"].nunique())
     figure, grid = panels(len(outputs), 0.9 + 0.21 * shown)
     for axes, output in zip(grid, outputs, strict=True):

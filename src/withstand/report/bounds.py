@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from withstand.decisions.bounding import Bounds
+from withstand.analyses.bounding import Bounds
 from withstand.report.maps import draw_map
 from withstand.report.parts import Context, Plot, Section, Table, sections
 from withstand.report.style import BLUE, GREY, INK, ORANGE, legend, panels, shorten

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from withstand.community.simulation import Recovery
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.style import BLUE, GREEN, INK, ORANGE, legend, panels, shorten
 from withstand.runs.summaries import Outcomes
+from withstand.simulators.community.simulation import Recovery
 
 MOST_RESOURCES = 12
 

@@ -1,17 +1,18 @@
 """What to harden and to buy: priorities, rankings and plans."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from withstand.core.errors import listing
+from withstand.core.outputs import RESILIENCE, TOTAL
 from withstand.decisions.planning import Plans
 from withstand.decisions.priorities import Priorities
 from withstand.decisions.ranking import METHODS, Rankings
 from withstand.decisions.scheduling import Schedule
-from withstand.errors import listing
-from withstand.metrics import PHASES
 from withstand.report.outcomes import draw_curves, performance_axes
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, resolving, sections
 from withstand.report.style import BLUE, GREY, INK, METHOD_STYLES, PALETTE, legend, panels, shorten
@@ -85,7 +86,9 @@ def _rankings(result: Rankings, context: Context) -> list[Section]:
         reading = "Performance with the first five factors of each given ranking improved by 50, 40, 30, 20 and 10%."
         gains = [(name, *map(number, values)) for name, *values in result.by_factors.itertuples(index=False)]
         blocks.append(Plot("factor-improvement", reading, partial(_factor_curves, result._factor_curves, context)))
-        blocks.append(Table("Improving by rankings of factors", ("Ranking", *map(context.title, PHASES)), gains))
+        blocks.append(
+            Table("Improving by rankings of factors", ("Ranking", *(each.label for each in RESILIENCE)), gains)
+        )
     return [
         Section(
             "element-rankings",
@@ -97,7 +100,7 @@ def _rankings(result: Rankings, context: Context) -> list[Section]:
 
 
 def _best_ranking(result: Rankings) -> str:
-    totals = result.improvement.pivot(index="dv", columns="method", values="total")[list(METHODS)].round(9)
+    totals = result.improvement.pivot(index="dv", columns="method", values=TOTAL.name)[list(METHODS)].round(9)
     last, best = totals.iloc[-1], totals.iloc[-1].idxmax()
     if last[best] <= totals.iloc[0].max():
         return "Improving the elements by any of the three rankings gains nothing in the scenario compared."
@@ -114,7 +117,7 @@ def _best_ranking(result: Rankings) -> str:
 def _improvement(result: Rankings, context: Context) -> Figure:
     figure, (left, right) = panels(2, 3.3)
     for method, rows in result.improvement.groupby("method", sort=False):
-        left.plot(rows["dv"], rows["total"], **METHOD_STYLES[method].line())
+        left.plot(rows["dv"], rows[TOTAL.name], **METHOD_STYLES[method].line())
     left.set(xlabel="Size of the improvement, dv", ylabel="Total resilience")
     left.grid(axis="y")
     legend(figure, draw_curves(right, result.curves, context))
@@ -197,7 +200,7 @@ def _value_against_cost(result: Plans, context: Context) -> Figure:
     keys, nothing = {}, result.table[result.table["method"] == "none"][:1]
     for marker, method in zip("oDs^", ("optimised", *METHODS), strict=True):
         style, rows = METHOD_STYLES[method], pd.concat([nothing, result.table[result.table["method"] == method]])
-        line = style.line() | ({} if len(rows) > 2 else {"linestyle": ""})
+        line: dict[str, Any] = style.line() | ({} if len(rows) > 2 else {"linestyle": ""})
         (keys[style.label],) = axes.plot(rows["cost"], rows["value"], marker=marker, markersize=5, **line)
         axes.vlines(*rows[1:][["cost", "low", "high"]].to_numpy().T, color=style.colour, linewidth=1)
     axes.vlines(nothing["cost"], nothing["low"], nothing["high"], color=GREY, linewidth=1)

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from withstand.metrics import headline_outputs
 from withstand.report.outcomes import bin_edges, histogram
 from withstand.report.parts import Context, Plot, Section, Table, in_words, number, sections
 from withstand.report.style import BLUE, ORANGE, legend, panels, shorten
@@ -30,8 +29,8 @@ def _fixing(result: FactorFixing, context: Context) -> list[Section]:
 
 
 def _histograms(result: FactorFixing, context: Context) -> Figure:
-    figure, grid = panels(len(headline_outputs(result.before)), 2.6)
-    for axes, output in zip(grid, headline_outputs(result.before), strict=True):
+    figure, grid = panels(len(context.headlines(result.before)), 2.6)
+    for axes, output in zip(grid, context.headlines(result.before), strict=True):
         before, after = result.before[output].to_numpy(), result.after[output].to_numpy()
         edges = bin_edges(np.concatenate([before, after]))
         histogram(axes, before, edges, fill=True, color=BLUE, alpha=0.5)

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from withstand.decisions.priorities import Priorities
-from withstand.dispatch.simulation import Simulation
-from withstand.model.community import Community
-from withstand.model.network import Network
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.sketch import MOST_LABELLED, Sketch, sketches
 from withstand.report.style import INK, PALE, RED, legend, panels, shorten
 from withstand.sensitivity.given import GivenData
 from withstand.sensitivity.indices import ranked
+from withstand.simulators.community.schema import Community
+from withstand.simulators.network.schema import Network
+from withstand.simulators.network.simulation import Simulation
 
 MOST_NAMED = 6
 
@@ -55,7 +55,7 @@ def _importance(context: Context) -> tuple[dict[str, float], str]:
     else:
         output = context.main_output(list(given.table["output"].unique()))
         rows = ranked(given.table[given.table["significant"]], output, "first_order")
-        elements = [getattr(context.factors.get(name), "element", None) for name in rows["factor"]]
+        elements = [context.factors[name].element if name in context.factors else None for name in rows["factor"]]
         shares = rows.assign(element=elements).groupby("element")["estimate"].sum()
         meaning = f"of the variation in {context.title(output, capital=False)} goes with that element"
     return (shares[shares > 0] / shares.max()).to_dict(), meaning

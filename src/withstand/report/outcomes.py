@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from withstand.metrics import PHASES, headline_outputs
+from withstand.core.outputs import TOTAL
 from withstand.report.parts import Context, Plot, Section, Table, interval, number, sections
 from withstand.report.style import BLUE, INK, METHOD_STYLES, panels, shorten
 from withstand.runs.summaries import Bands, Outcomes
@@ -44,14 +44,14 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
             partial(_histograms, result, context),
         ),
     ]
-    is_resilience = set(PHASES) <= set(summary) and context.find(Bands)
+    is_resilience = TOTAL in result.outputs.values() and context.find(Bands)
     if is_resilience:
         blocks.insert(
             0,
             "Resilience is the share of service kept: 1 is no loss, 0 is no service. Mitigation covers the time "
             "until repairs start, recovery the time from then to the horizon, and the total covers both.",
         )
-    answers = [_expected_loss(summary["total"], context)] if is_resilience else []
+    answers = [_expected_loss(summary[TOTAL.name], context)] if is_resilience else []
     answers += [_time_to_goal(name, summary[name], context) for name in list(result.never_met)[:3]]
     return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers)]
 
@@ -95,7 +95,7 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
 
 
 def _histograms(result: Outcomes, context: Context) -> Figure:
-    drawn = result.values[headline_outputs(result.values)]
+    drawn = result.values[context.headlines(result.values)]
     figure, grid = panels(drawn.shape[1], 2.4)
     for axes, (name, column) in zip(grid, drawn.items(), strict=True):
         values = column.to_numpy(dtype=float)

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from withstand.errors import listing
-from withstand.model.factors import Factor
-from withstand.model.protocol import Model, one_scenario
+from withstand.core.errors import listing
+from withstand.core.factors import Factor
+from withstand.core.model import ModelBase
+from withstand.core.scenarios import one_scenario
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
 from withstand.report.style import styled, to_svg
+from withstand.runs.summaries import Outcomes
 
 SETTING_TITLES = {
     "n": "Sample size",
@@ -39,18 +41,22 @@ class Page:
     def __init__(
         self,
         results: Sequence[Any],
-        model: Model | None = None,
+        model: ModelBase | None = None,
         settings: Mapping[str, Any] | None = None,
         notices: Sequence[str] = (),
     ) -> None:
-        self._description = getattr(model, "description", None)
+        description = model.description if model else None
+        self._subtitle = description.description if description else ""
         self._settings, self._notices = dict(settings or {}), notices
         factors = {factor.name: factor for factor in model.factors} if model else {}
-        ranked = model.causes(one_scenario(model.factors, None))[1] if model and hasattr(model, "causes") else []
+        ranked = model.causes(one_scenario(model.factors, None))[1] if model and description else []
+        tabled = next((result.outputs for result in results if isinstance(result, Outcomes)), {})
         context = Context(
             {factor.name: factor for factor in ranked} | factors,
-            getattr(self._description, "time_unit", "step"),
+            description.time_unit if description else "step",
             results,
+            model.declared_outputs if model else tabled,
+            bool(description and description.phase_weights),
         )
         made: dict[str, Section] = {}
         for section in (section for result in results for section in sections(result, context)):
@@ -63,8 +69,9 @@ class Page:
 
     def render(self) -> Rendered:
         figures = {plot.name: to_svg(plot.draw) for plot in self._plots()}
-        subtitle = getattr(self._description, "description", "")
-        return Rendered(self._filled("page", subtitle=subtitle, sections=self._sections, figures=figures), figures)
+        return Rendered(
+            self._filled("page", subtitle=self._subtitle, sections=self._sections, figures=figures), figures
+        )
 
     def summary(self) -> str:
         """The opening sentences and the first table, for a notebook."""

@@ -1,22 +1,16 @@
 """What a page is made of. Each kind of result registers the sections that show it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from withstand.errors import InputError
-from withstand.model.factors import Factor
-
-OUTPUT_TITLES = {
-    "mitigation": "Resilience by mitigation",
-    "recovery": "Resilience by recovery",
-    "total": "Total resilience",
-}
-OUTPUT_PREFIXES = {"lack_of_": "Lack of {}", "time_to_": "Time to {} goal"}
+from withstand.core.errors import InputError
+from withstand.core.factors import Factor
+from withstand.core.outputs import Outputs, headline_outputs, most_prominent
 
 
 @dataclass(frozen=True)
@@ -27,6 +21,9 @@ class Context:
     time_unit: str = "step"
     results: Sequence[Any] = ()
     """Everything else on the page."""
+    outputs: Outputs = field(default_factory=dict)
+    weighs_phases: bool = False
+    """Whether the total is a weighted index, and not the share of service over the horizon."""
 
     def label(self, name: str, unit: bool = False) -> str:
         """A factor in words, with its name if that adds something: "a-b damage (F3)"."""
@@ -38,19 +35,15 @@ class Context:
         return f"{factor.label} ({notes})" if notes else factor.label
 
     def title(self, output: str, capital: bool = True) -> str:
-        title = OUTPUT_TITLES.get(output)
-        for prefix, words in OUTPUT_PREFIXES.items():
-            title = words.format(output.removeprefix(prefix).replace("_", " ")) if output.startswith(prefix) else title
-        return output if title is None else title if capital else title[0].lower() + title[1:]
+        title = self.outputs[output].label if output in self.outputs else ""
+        return output if not title else title if capital else title[0].lower() + title[1:]
 
     def main_output(self, outputs: Sequence[str]) -> str:
         """The one that the page's opening sentences speak of."""
-        return "total" if "total" in outputs else outputs[0]
+        return most_prominent(outputs, self.outputs)[0]
 
-    @property
-    def weighs_phases(self) -> bool:
-        """Whether the total is a weighted index, and not the share of service over the horizon."""
-        return any(getattr(result, "phase_weights", None) for result in self.results)
+    def headlines(self, outputs: Iterable[str]) -> list[str]:
+        return headline_outputs(outputs, self.outputs)
 
     def find(self, kind: type) -> Any:
         return next((result for result in self.results if isinstance(result, kind)), None)

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from withstand.decisions.priorities import Priorities
-from withstand.metrics import headline_outputs
 from withstand.report.bars import MEASURE_TITLES, MOST_BARS, ranking_bars, ranking_table
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, sections
 from withstand.report.style import GREY, INK, PALE, PALETTE, blank, legend, panels, shorten
@@ -99,8 +98,8 @@ def _drivers(result: GivenData, context: Context) -> list[str]:
 def _measure_dots(result: GivenData, context: Context) -> Figure:
     measures = [measure for measure in MEASURE_MARKERS if measure in _measures(result)]
     shown = min(MOST_BARS - 4, result.table["factor"].nunique())
-    figure, grid = panels(len(headline_outputs(_outputs(result))), 1.2 + 0.42 * shown)
-    for axes, output in zip(grid, headline_outputs(_outputs(result)), strict=True):
+    figure, grid = panels(len(context.headlines(_outputs(result))), 1.2 + 0.42 * shown)
+    for axes, output in zip(grid, context.headlines(_outputs(result)), strict=True):
         names, places = _leading(result, output, shown), np.arange(shown)
         rows = result.table[result.table["output"] == output].set_index(["measure", "factor"])
         if "ensemble" in _measures(result):
@@ -122,7 +121,7 @@ def _measure_dots(result: GivenData, context: Context) -> Figure:
 
 def _directions(result: GivenData, context: Context) -> Section:
     words = result.directions.set_index(["output", "factor"])["mean"].map(DIRECTION_WORDS)
-    shown = _overall_leaders(result, MOST_BARS)
+    shown = _overall_leaders(result, MOST_BARS, context)
     rows = [(context.label(name), *(words[output, name] for output in _outputs(result))) for name in shown]
     header = ("More of", *map(context.title, _outputs(result)))
     reading = (
@@ -137,14 +136,14 @@ def _directions(result: GivenData, context: Context) -> Section:
     return Section("directions", "In which direction", blocks)
 
 
-def _overall_leaders(result: GivenData, most: int) -> list[str]:
-    drawn = result.table[result.table["output"].isin(headline_outputs(_outputs(result)))]
+def _overall_leaders(result: GivenData, most: int, context: Context) -> list[str]:
+    drawn = result.table[result.table["output"].isin(context.headlines(_outputs(result)))]
     rows = drawn[drawn["measure"] == _measures(result)[0]]
     return list(rows.groupby("factor")["estimate"].max().nlargest(most).index)
 
 
 def _cusunoro(result: GivenData, context: Context) -> Figure:
-    outputs, leaders = headline_outputs(_outputs(result)), _overall_leaders(result, MOST_CURVES)
+    outputs, leaders = context.headlines(_outputs(result)), _overall_leaders(result, MOST_CURVES, context)
     columns = min(3, len(outputs))
     rows = 2 * -(-len(outputs) // columns)
     figure, lines = blank(0.6 + 1.9 * rows), {}
@@ -166,7 +165,7 @@ def _interactions(result: GivenData, context: Context) -> Section:
     shares = [
         f"{left['estimate']:.0%} for {context.title(output, capital=False)}"
         for output, left in result.interaction_share.items()
-        if output in headline_outputs(result.interaction_share)
+        if output in context.headlines(result.interaction_share)
     ]
     found = result.second_order[result.second_order["significant"]].nlargest(MOST_PAIRS, "estimate")
     rows = [
@@ -195,7 +194,7 @@ def _interactions(result: GivenData, context: Context) -> Section:
 
 
 def _heat_maps(result: GivenData, context: Context) -> Figure:
-    outputs = headline_outputs(result.interaction_share)
+    outputs = context.headlines(result.interaction_share)
     figure, grid = panels(len(outputs), 3.2)
     for axes, output in zip(grid, outputs, strict=True):
         _heat_map(axes, result, output, context)

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from withstand.analyses.scenario import Scenario
-from withstand.dispatch.simulation import Simulation
-from withstand.model.factors import Draws
+from withstand.core.factors import Draws
+from withstand.core.outputs import TOTAL
 from withstand.report.outcomes import performance_axes
 from withstand.report.parts import Context, Plot, Section, Table, number, sections
 from withstand.report.style import BLUE, INK, ORANGE, PALETTE, legend, panels, shorten
+from withstand.simulators.network.simulation import Simulation
 
 MOST_ROWS = 40
 
@@ -24,7 +25,7 @@ def _scenario(result: Scenario, context: Context) -> list[Section]:
     back = "is not whole again by the horizon" if recovered is None else f"is whole again at step {recovered:g}"
     weighted = ", with the two phases weighted as the model says" if context.weighs_phases else ""
     answer = (
-        f"This scenario loses {1 - result.outputs['total']:.1%} of service{weighted}. "
+        f"This scenario loses {1 - result.outputs[TOTAL.name]:.1%} of service{weighted}. "
         f"At its lowest it is {lowest:.0%}, and it {back}."
     )
     reading = (

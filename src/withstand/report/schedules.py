@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from withstand.core.errors import listing
+from withstand.core.factors import level_names
 from withstand.decisions.scheduling import Schedule
-from withstand.errors import listing
-from withstand.model.factors import level_names
 from withstand.report.outcomes import draw_curves
 from withstand.report.parts import Context, Plot, Section, Table, in_words, number, sections
 from withstand.report.style import BLUE, METHOD_STYLES, blank, legend, shorten

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from withstand.metrics import headline_outputs
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, sections
 from withstand.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, legend, panels, shorten
 from withstand.sensitivity.effects import ElementaryEffects
@@ -63,7 +62,7 @@ def _cluster_of(result: ElementaryEffects, output: str) -> dict[str, int]:
 
 
 def _ranking(result: ElementaryEffects, context: Context) -> Figure:
-    outputs = headline_outputs(result.important)
+    outputs = context.headlines(result.important)
     shown = min(MOST_BARS, result.table["factor"].nunique())
     figure, grid = panels(len(outputs), 1.3 + 0.21 * shown)
     for axes, output in zip(grid, outputs, strict=True):
@@ -84,7 +83,7 @@ def _ranking(result: ElementaryEffects, context: Context) -> Figure:
 
 
 def _plane(result: ElementaryEffects, context: Context) -> Figure:
-    outputs = headline_outputs(result.important)
+    outputs = context.headlines(result.important)
     figure, grid = panels(len(outputs), 3.4)
     for axes, output in zip(grid, outputs, strict=True):
         rows = result.table[result.table["output"] == output]

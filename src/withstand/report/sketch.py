@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.model.community import Community
-from withstand.model.network import Network, gives
-from withstand.model.roster import list_components
 from withstand.report.placement import Point, place_near, place_nodes
 from withstand.report.style import GREY, INK, PALETTE, RED, YELLOW
+from withstand.simulators.community.inventory import take_inventory
+from withstand.simulators.community.schema import Community
+from withstand.simulators.network.schema import Network, gives
 
 MOST_LABELLED = 60
 MOST_PANELS = 6
@@ -85,7 +85,7 @@ def _network(network: Network) -> Sketch:
 
 def _community(community: Community) -> Sketch:
     """A locality's components stand in a ring around it, and links between two localities side by side."""
-    components = list_components(community)
+    components = take_inventory(community)
     points = {name: point for name, point in community.localities.items() if point}
     if len(set(points.values())) < len(community.localities):
         points = place_nodes(

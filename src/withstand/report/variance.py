@@ -4,7 +4,6 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from withstand.metrics import headline_outputs
 from withstand.report.bars import ranking_bars, ranking_table
 from withstand.report.parts import Context, Plot, Section, Table, in_words, sections
 from withstand.report.style import GREY, PALETTE, legend, panels, shorten
@@ -54,7 +53,7 @@ def _sobol(result: SobolIndices, context: Context) -> list[Section]:
 
 
 def _convergence(result: SobolIndices, context: Context) -> Figure:
-    outputs = headline_outputs(result.table["output"])
+    outputs = context.headlines(result.table["output"])
     totals = result.table[(result.table["measure"] == "total_order") & result.table["output"].isin(outputs)]
     leaders = totals.groupby("factor")["estimate"].max().nlargest(MOST_LINES).index
     figure, grid = panels(len(outputs), 2.8)

@@ -1,1 +1,1 @@
-"""Evaluating a design: in pieces, in parallel, with progress."""
+"""Evaluating a design: in batches, in parallel, with progress."""

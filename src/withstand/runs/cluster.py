@@ -1,4 +1,4 @@
-"""Evaluating pieces on a Dask cluster, whose workers may come and go with any software."""
+"""Evaluating batches on a Dask cluster, whose workers may come and go with any software."""
 
 import pickle
 import threading
@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.errors import InputError, notify
-from withstand.model.protocol import Model
-from withstand.runs.pieces import Finished, evaluate_piece
-from withstand.version import __version__
+from withstand.core.errors import InputError, notify
+from withstand.core.model import ModelBase
+from withstand.core.version import __version__
+from withstand.runs.batches import Finished, evaluate_batch
 
 MODELS_KEPT = 4  # by each worker, which may serve several studies at once
 
@@ -22,7 +22,7 @@ class Cluster:
 
     task_seconds = 0.3
 
-    def __init__(self, model: Model, client: Any) -> None:
+    def __init__(self, model: ModelBase, client: Any) -> None:
         import cloudpickle
 
         self._client, self._task, self._token = client, _task(), uuid.uuid4().hex
@@ -64,7 +64,7 @@ def _task() -> Callable[..., Any]:
             return ImportError(f"the worker at {get_worker().address} {problem}. {cure}", name="withstand")
 
         try:
-            from withstand.version import __version__ as installed
+            from withstand import __version__ as installed
 
             if installed == version:
                 from withstand.runs.cluster import received
@@ -79,15 +79,15 @@ def _task() -> Callable[..., Any]:
     return evaluate
 
 
-_models: dict[str, Model] = {}
+_models: dict[str, ModelBase] = {}
 _unpacking = threading.Lock()
 
 
 def received(token: str, model: bytes, scenarios: bytes) -> Callable[[bool], Finished]:
-    """On a worker: a piece from what its own client has sent, ready to run. A model is unpacked only once."""
+    """On a worker: a batch from what its own client has sent, ready to run. A model is unpacked only once."""
     with _unpacking:
         unpacked = _models[token] = _models.pop(token) if token in _models else pickle.loads(model)
         if len(_models) > MODELS_KEPT:
             del _models[next(iter(_models))]
     table = pickle.loads(scenarios)
-    return lambda with_curves: evaluate_piece(unpacked, table, with_curves)
+    return lambda with_curves: evaluate_batch(unpacked, table, with_curves)

@@ -1,4 +1,4 @@
-"""Run a model over a design, piece by piece and in order, reusing what has been saved."""
+"""Run a model over a design, batch by batch and in order, reusing what has been saved."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -10,17 +10,18 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
-from withstand.errors import InputError, RunError, nearest, notify
-from withstand.model.design import Design
-from withstand.model.protocol import CurveModel, Model, row_name
-from withstand.runs.chunks import current_chunks, saving_to
+from withstand.core.design import Design
+from withstand.core.errors import InputError, RunError, nearest, notify
+from withstand.core.model import ModelBase
+from withstand.core.scenarios import row_name
+from withstand.runs.batches import BatchResult, Finished
 from withstand.runs.cluster import is_unfit_worker
-from withstand.runs.identity import digest
-from withstand.runs.pieces import Finished, Piece
-from withstand.runs.workers import Workers, hire, is_compiled
+from withstand.runs.fingerprints import digest
+from withstand.runs.resuming import current_checkpoints, saving_to
+from withstand.runs.workers import Workers, start_workers
 
-CHUNK_CELLS = 2_000_000
-MOST_CHUNK_ROWS = 8192
+BATCH_CELLS = 2_000_000
+MOST_BATCH_ROWS = 8192
 SHORTEST_TASK = 0.01
 
 
@@ -53,39 +54,43 @@ def check_running(running: Mapping[str, Any]) -> None:
         raise InputError(f"`progress` is {progress!r}. Give a function of the finished runs and their total.")
 
 
-def run(model: Model, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
+def run(model: ModelBase, design: Design | pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
     """The outputs for a whole design, as analyses count them."""
-    return counted(model, pd.concat([piece.outputs for piece in run_in_pieces(model, design, **running)]))
+    return counted(model, pd.concat([batch.outputs for batch in run_in_batches(model, design, **running)]))
 
 
-def counted(model: Model, outputs: pd.DataFrame) -> pd.DataFrame:
+def counted(model: ModelBase, outputs: pd.DataFrame) -> pd.DataFrame:
     """The outputs with a finite time, and a notice, for the goals that are never met."""
-    for name, stand_in in getattr(model, "never", {}).items():
-        if name in outputs and (never := np.isinf(outputs[name])).any():
+    for name, output in model.declared_outputs.items():
+        if (
+            (stand_in := output.if_never_met) is not None
+            and name in outputs
+            and (unmet := np.isinf(outputs[name])).any()
+        ):
             notify(
-                f"In {never.sum():,} of {len(never):,} runs the goal behind '{name}' is never met. Means and indices "
+                f"In {unmet.sum():,} of {len(unmet):,} runs the goal behind '{name}' is never met. Means and indices "
                 f"count those runs as {stand_in:g}, the last step, so they understate the time."
             )
-            outputs = outputs.assign(**{name: outputs[name].where(~never, stand_in)})
+            outputs = outputs.assign(**{name: outputs[name].where(~unmet, stand_in)})
     return outputs
 
 
-def run_in_pieces(
-    model: Model, design: Design | pd.DataFrame, curves: int = 0, **running: Unpack[Running]
-) -> Iterator[Piece]:
+def run_in_batches(
+    model: ModelBase, design: Design | pd.DataFrame, curves: int = 0, **running: Unpack[Running]
+) -> Iterator[BatchResult]:
     """Pieces in the design's order. At least the first `curves` scenarios come with their curves."""
     check_running(running)
-    workers, progress = hire(model, running.get("workers"), running.get("client")), running.get("progress")
-    job, done = _Job(model, design, curves if isinstance(model, CurveModel) else 0, workers), 0
+    workers, progress = start_workers(model, running.get("workers"), running.get("client")), running.get("progress")
+    job, done = _Job(model, design, curves if model.has_curves else 0, workers), 0
     kept: list[pd.DataFrame] = []  # plain Python may be slow, so its runs must survive an error
     try:
-        for piece in job.pieces():
-            done += len(piece.outputs)
-            if not is_compiled(model):
-                kept.append(pd.concat([piece.scenarios, piece.outputs], axis=1))
+        for batch in job.batches():
+            done += len(batch.outputs)
+            if not model.releases_gil:
+                kept.append(pd.concat([batch.scenarios, batch.outputs], axis=1))
             if progress:
                 progress(done, len(design))
-            yield piece
+            yield batch
     except RunError as error:
         error.finished = pd.concat(kept) if kept else None
         raise
@@ -98,13 +103,13 @@ class _Rows:
     """A design's rows, read in any portions."""
 
     def __init__(self, design: Design | pd.DataFrame) -> None:
-        self.most = min(MOST_CHUNK_ROWS, max(1, CHUNK_CELLS // max(1, len(design.columns))))
-        self._chunks = design.chunks(self.most) if isinstance(design, Design) else iter([design])
-        self._ready, self.first = next(self._chunks), 0
+        self.most = min(MOST_BATCH_ROWS, max(1, BATCH_CELLS // max(1, len(design.columns))))
+        self._batches = design.batches(self.most) if isinstance(design, Design) else iter([design])
+        self._ready, self.first = next(self._batches), 0
 
     def ahead(self, count: int) -> pd.DataFrame:
-        while len(self._ready) < count and (chunk := next(self._chunks, None)) is not None:
-            self._ready = pd.concat([self._ready, chunk]) if len(self._ready) else chunk
+        while len(self._ready) < count and (batch := next(self._batches, None)) is not None:
+            self._ready = pd.concat([self._ready, batch]) if len(self._ready) else batch
         return self._ready.iloc[:count]
 
     def take(self, count: int) -> pd.DataFrame:
@@ -120,14 +125,14 @@ class _Task(NamedTuple):
 
 
 class _Job:
-    def __init__(self, model: Model, design: Design | pd.DataFrame, curves: int, workers: Workers) -> None:
+    def __init__(self, model: ModelBase, design: Design | pd.DataFrame, curves: int, workers: Workers) -> None:
         self._model, self._total, self._curves, self._workers = model, len(design), curves, workers
-        self._rows, self._chunks = _Rows(design), current_chunks()
-        self._key = getattr(model, "key", None) or digest(model) if self._chunks else ""
-        self._seconds_per_run: float | None = getattr(model, "seconds_per_run", None)
+        self._rows, self._checkpoints = _Rows(design), current_checkpoints()
+        self._key = model.checkpoint_key or digest(model) if self._checkpoints else ""
+        self._seconds_per_run = model.seconds_per_run
         self._waiting: deque[_Task] = deque()
 
-    def pieces(self) -> Iterator[Piece]:
+    def batches(self) -> Iterator[BatchResult]:
         while self._waiting or self._rows.first < self._total:
             while self._rows.first < self._total and len(self._waiting) <= self._workers.slots:
                 self._waiting.append(self._next_task())
@@ -135,10 +140,10 @@ class _Job:
 
     def _next_task(self) -> _Task:
         first, with_curves, count = self._rows.first, self._rows.first < self._curves, self._task_rows()
-        if self._chunks:
-            if saved := self._chunks.find(self._key, first, self._rows.ahead, with_curves):
+        if self._checkpoints:
+            if saved := self._checkpoints.find(self._key, first, self._rows.ahead, with_curves):
                 return _Task(first, self._rows.take(len(saved.values)), saved)
-            count = min(count, self._chunks.rows_until_next(self._key, first) or count)
+            count = min(count, self._checkpoints.rows_until_next(self._key, first) or count)
         scenarios, seconds_left = self._rows.take(count), (self._total - first) * (self._seconds_per_run or 0)
         with saving_to(None):  # a user's function may run studies of its own
             return _Task(first, scenarios, self._workers.submit(scenarios, with_curves, seconds_left))
@@ -151,26 +156,26 @@ class _Job:
         fitting = self._workers.task_seconds / max(self._seconds_per_run, 1e-9)
         return int(np.clip(fitting, 1, min(self._rows.most, -(-self._total // shares))))
 
-    def _collect(self) -> Piece:
+    def _collect(self) -> BatchResult:
         first, scenarios, result = self._waiting.popleft()
         finished = result if isinstance(result, Finished) else _result(result, scenarios)
-        if self._chunks and finished is not result:
-            self._chunks.add(self._key, first, scenarios, finished)
+        if self._checkpoints and finished is not result:
+            self._checkpoints.add(self._key, first, scenarios, finished)
         self._seconds_per_run = finished.seconds / len(scenarios)
         for notice in finished.notices:
             notify(notice)
         outputs = pd.DataFrame(finished.values, scenarios.index, list(self._model.outputs))
-        return Piece(scenarios, outputs, finished.curves, finished.seconds)
+        return BatchResult(scenarios, outputs, finished.curves, finished.seconds)
 
     def save_stragglers(self) -> None:
-        """After an error or Ctrl-C, keep the pieces that finished ahead of their turn, and call off the rest."""
+        """After an error or Ctrl-C, keep the batches that finished ahead of their turn, and call off the rest."""
         for first, scenarios, result in self._waiting:
             if isinstance(result, Finished):
                 continue
             if not result.done():
                 result.cancel()
-            elif self._chunks and not result.cancelled() and result.exception() is None:
-                self._chunks.add(self._key, first, scenarios, result.result())
+            elif self._checkpoints and not result.cancelled() and result.exception() is None:
+                self._checkpoints.add(self._key, first, scenarios, result.result())
 
 
 def _result(future: "Future[Finished]", scenarios: pd.DataFrame) -> Finished:

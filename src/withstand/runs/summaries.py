@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
-from withstand.metrics import PHASES
-from withstand.model.protocol import Model
+from withstand.core.arrays import Floats
+from withstand.core.model import ModelBase
+from withstand.core.outputs import Outputs
 from withstand.sampling.weighted import Z95, equally_weighted
 
 PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
@@ -19,6 +19,7 @@ class Outcomes:
     """The outputs of a sample."""
 
     values: pd.DataFrame
+    outputs: Outputs
     never_met: Mapping[str, float] = field(default_factory=dict)
     """For times to a goal, the share of runs that never meet it. `values` counts those as the last step."""
     allow_for_unseen: bool = False
@@ -27,23 +28,26 @@ class Outcomes:
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
         summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
-        for name in PHASES if set(PHASES) <= set(summary) else ():
-            facts, values = summary[name], self.values[name].to_numpy(dtype=float)
+        for name, facts in summary.items():
+            output, values = self.outputs[name], self.values[name].to_numpy(dtype=float)
+            if output.worst is None or output.undamaged is None:
+                continue
+            least, most = sorted((output.worst, output.undamaged))
             if self.allow_for_unseen and len(values) > 1:
-                _, facts["low"], facts["high"] = equally_weighted(self.values).interval(values, (0, 1))
-            facts |= {
-                key: float(np.clip(facts[key], min(0, facts["min"]), max(1, facts["max"]))) for key in ("low", "high")
-            }
+                _, facts["low"], facts["high"] = equally_weighted(self.values).interval(values, (least, most))
+            edges = min(least, facts["min"]), max(most, facts["max"])
+            facts |= {key: float(np.clip(facts[key], *edges)) for key in ("low", "high")}
         for name, share in self.never_met.items():
             beyond = {key: np.inf for key, rank in (PERCENTILES | {"max": 100}).items() if rank / 100 > 1 - share}
             summary[name] |= {**beyond, "never_met": share}
         return summary
 
 
-def outcomes(model: Model, runs: pd.DataFrame) -> Outcomes:
-    values, never = runs[list(model.outputs)], getattr(model, "never", {})
-    shares = {name: float(np.isinf(values[name]).mean()) for name in never}
-    return Outcomes(values.replace({name: {np.inf: last} for name, last in never.items()}), shares)
+def outcomes(model: ModelBase, runs: pd.DataFrame) -> Outcomes:
+    values, outputs = runs[list(model.outputs)], model.declared_outputs
+    last_steps = {name: each.if_never_met for name, each in outputs.items() if each.if_never_met is not None}
+    shares = {name: float(np.isinf(values[name]).mean()) for name in last_steps}
+    return Outcomes(values.replace({name: {np.inf: last} for name, last in last_steps.items()}), outputs, shares)
 
 
 def mean_with_interval(values: Floats) -> tuple[float, float, float]:
@@ -74,9 +78,9 @@ class Bands:
     """A row per step: `runs`, `mean` and the percentiles."""
 
 
-def stack_curves(pieces: Sequence[Floats]) -> Floats:
-    steps = max(piece.shape[1] for piece in pieces)
-    return np.vstack([np.pad(p, ((0, 0), (0, steps - p.shape[1])), constant_values=np.nan) for p in pieces])
+def stack_curves(batches: Sequence[Floats]) -> Floats:
+    steps = max(batch.shape[1] for batch in batches)
+    return np.vstack([np.pad(p, ((0, 0), (0, steps - p.shape[1])), constant_values=np.nan) for p in batches])
 
 
 def curve_bands(curves: Floats) -> Bands:

@@ -1,4 +1,4 @@
-"""Where pieces are evaluated: on threads, in processes, or on a Dask cluster. All give the same bits."""
+"""Where batches are evaluated: on threads, in processes, or on a Dask cluster. All give the same bits."""
 
 import os
 import pickle
@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from withstand.errors import notify
-from withstand.model.protocol import Model
+from withstand.core.errors import notify
+from withstand.core.model import ModelBase
+from withstand.runs.batches import Finished, evaluate_batch
 from withstand.runs.cluster import Cluster
-from withstand.runs.pieces import Finished, evaluate_piece
 
 WORTH_PROCESSES = 3.0  # seconds of work; starting them takes about one
 
@@ -24,28 +24,23 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def hire(model: Model, workers: int | None, client: Any) -> Workers:
+def start_workers(model: ModelBase, workers: int | None, client: Any) -> Workers:
     if client is not None:
         return Cluster(model, client)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if is_compiled(model):
+    if model.releases_gil:
         return Threads(model, workers or cores)
     return Processes(model, workers or cores, at_once=workers is not None)
-
-
-def is_compiled(model: Model) -> bool:
-    """Whether it is safe and useful to call from several threads. Plain Python is neither."""
-    return bool(getattr(model, "releases_gil", False))
 
 
 class Threads:
     task_seconds = 0.1
 
-    def __init__(self, model: Model, count: int) -> None:
+    def __init__(self, model: ModelBase, count: int) -> None:
         self._model, self.slots, self._pool = model, count, ThreadPoolExecutor(count)
 
     def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
-        return self._pool.submit(evaluate_piece, self._model, scenarios, with_curves)
+        return self._pool.submit(evaluate_batch, self._model, scenarios, with_curves)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -56,7 +51,7 @@ class Processes:
 
     task_seconds = 0.2
 
-    def __init__(self, model: Model, count: int, at_once: bool) -> None:
+    def __init__(self, model: ModelBase, count: int, at_once: bool) -> None:
         self._model, self._count, self._pool, self.slots = model, count, None, 0
         if at_once:
             self._start()
@@ -81,7 +76,7 @@ class Processes:
         if self._pool:
             return self._pool.submit(_evaluate_received, scenarios, with_curves)
         done: Future[Finished] = Future()
-        done.set_result(evaluate_piece(self._model, scenarios, with_curves))
+        done.set_result(evaluate_batch(self._model, scenarios, with_curves))
         return done
 
     def close(self) -> None:
@@ -89,7 +84,7 @@ class Processes:
             self._pool.shutdown(kill_workers=True)
 
 
-_received: list[Model] = []
+_received: list[ModelBase] = []
 
 
 def _receive(parcel: bytes) -> None:
@@ -97,4 +92,4 @@ def _receive(parcel: bytes) -> None:
 
 
 def _evaluate_received(scenarios: pd.DataFrame, with_curves: bool) -> Finished:
-    return evaluate_piece(_received[0], scenarios, with_curves)
+    return evaluate_batch(_received[0], scenarios, with_curves)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats
-from withstand.model.factors import Factor
+from withstand.core.arrays import Bools, Floats
+from withstand.core.factors import Factor
 
 RARE = 0.05 * (1 + 1e-9)
 

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from withstand.arrays import Floats
-from withstand.errors import InputError
-from withstand.model.design import Design, require_runs
-from withstand.model.distributions import Distribution
-from withstand.model.factors import dimensions_of
-from withstand.model.protocol import Model
+from withstand.core.arrays import Floats
+from withstand.core.design import Design, require_runs
+from withstand.core.distributions import Distribution
+from withstand.core.errors import InputError
+from withstand.core.factors import dimensions_of
+from withstand.core.model import ModelBase
 from withstand.sampling.space import from_unit_cube, generator, independent_factors
 
 FEWEST = 8
@@ -24,7 +24,7 @@ def untried_chance(law: Distribution, outer: int) -> float:
     return float(np.sum(law.weights, where=~held) / np.sum(law.weights))
 
 
-def nested_loops(model: Model, outer: int, inner: int, seed: int) -> Design:
+def nested_loops(model: ModelBase, outer: int, inner: int, seed: int) -> Design:
     factors = independent_factors(model, "The double loop")
     if min(outer, inner) < FEWEST:
         raise InputError(f"loops of {outer} and {inner} are too short to rank anything. Use at least {FEWEST} each.")

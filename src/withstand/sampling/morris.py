@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from withstand.arrays import Floats
-from withstand.errors import InputError, require_choice
-from withstand.model.design import Design, require_runs
-from withstand.model.distributions import Distribution
-from withstand.model.factors import Factor, dimensions_of
-from withstand.model.protocol import Model
+from withstand.core.arrays import Floats
+from withstand.core.design import Design, require_runs
+from withstand.core.distributions import Distribution
+from withstand.core.errors import InputError, require_choice
+from withstand.core.factors import Factor, dimensions_of
+from withstand.core.model import ModelBase
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points
 
 METHODS = ("radial", "trajectory", "cell")
@@ -35,7 +35,7 @@ MOST_SPREAD = 500
 WAYPOINTS = 5
 
 
-def screening_design(model: Model, n: int, method: str, seed: int, null_steps: str = "search") -> Design:
+def screening_design(model: ModelBase, n: int, method: str, seed: int, null_steps: str = "search") -> Design:
     """`n` blocks of K + 1 rows for K factors; cells have twice as many."""
     require_choice("screening design", method, METHODS)
     require_choice("cure for null steps", null_steps, CURES)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats
-from withstand.errors import InputError, require_choice
-from withstand.model.design import Design, require_runs
-from withstand.model.factors import Factor, dimensions_of
-from withstand.model.protocol import Model
+from withstand.core.arrays import Bools, Floats
+from withstand.core.design import Design, require_runs
+from withstand.core.errors import InputError, require_choice
+from withstand.core.factors import Factor, dimensions_of
+from withstand.core.model import ModelBase
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points, unit_points
 
 MOST_PLAIN_DIMENSIONS = 16
@@ -34,7 +34,7 @@ def factor_sets(factors: Sequence[Factor], by: str) -> FactorSets:
     return sets
 
 
-def pick_freeze(model: Model, n: int, sets: FactorSets, seed: int) -> Design:
+def pick_freeze(model: ModelBase, n: int, sets: FactorSets, seed: int) -> Design:
     factors = independent_factors(model, "The pick-freeze design")
     require_runs(n)
     require_runs(n * (len(sets) + 2), "the number of runs in the design")

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
-from withstand.errors import InputError, require_choice
-from withstand.model.design import Design, require_runs
-from withstand.model.distributions import EDGE
-from withstand.model.factors import Factor, dimensions_of
-from withstand.model.protocol import Model
+from withstand.core.arrays import Floats, Ints
+from withstand.core.design import Design, require_runs
+from withstand.core.distributions import EDGE
+from withstand.core.errors import InputError, require_choice
+from withstand.core.factors import Factor, dimensions_of
+from withstand.core.model import ModelBase
 
 METHODS = ("sobol", "random", "lhs", "halton")
 DEFAULT_SEED = 0
@@ -21,12 +21,12 @@ Points = Callable[[int], Floats]
 """Hands out the next so many points of the unit cube."""
 
 
-def space_filling(model: Model, n: int, method: str, seed: int) -> Design:
+def space_filling(model: ModelBase, n: int, method: str, seed: int) -> Design:
     require_choice("sampling method", method, METHODS)
     require_runs(n)
     factors = uncertain_factors(model)
 
-    correlation = getattr(model, "correlation", None)
+    correlation = model.correlation
     dimensions = dimensions_of(factors)
 
     def start() -> Callable[[int], Floats]:
@@ -36,7 +36,7 @@ def space_filling(model: Model, n: int, method: str, seed: int) -> Design:
     return Design([factor.name for factor in factors], n, start)
 
 
-def uncertain_factors(model: Model) -> Sequence[Factor]:
+def uncertain_factors(model: ModelBase) -> Sequence[Factor]:
     if not model.factors:
         raise InputError(
             "the model has no factors, so every scenario is the same. Write a distribution such as "
@@ -45,9 +45,9 @@ def uncertain_factors(model: Model) -> Sequence[Factor]:
     return model.factors
 
 
-def independent_factors(model: Model, method: str) -> Sequence[Factor]:
+def independent_factors(model: ModelBase, method: str) -> Sequence[Factor]:
     """The factors, for a method that varies them one at a time."""
-    if getattr(model, "correlation", None) is not None:
+    if model.correlation is not None:
         raise InputError(
             f"{method} needs independent factors, but the model states correlations. "
             "Use `analyze`, whose indices allow for them, or remove `correlations`."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
 
 GOLDEN = (5**0.5 - 1) / 2
 

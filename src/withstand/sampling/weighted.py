@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats, Ints
-from withstand.model.design import require_runs
-from withstand.model.factors import Factor, dimensions_of
-from withstand.model.protocol import Model, one_scenario
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.design import require_runs
+from withstand.core.factors import Factor, dimensions_of
+from withstand.core.model import ModelBase
+from withstand.core.scenarios import one_scenario
 from withstand.sampling.cells import Cells, choices
 from withstand.sampling.space import _correlated, from_unit_cube, generator, sobol_points, space_filling, unit_points
 
@@ -28,7 +29,6 @@ RUNS_PER_STRATUM = 4
 RAKING_ROUNDS = 8
 FEWEST_RAKED = 10  # runs in each cell
 MOST_IN_ONE_SEQUENCE = 200
-SHARED = ("event_row", "event", "default_intensity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def equally_weighted(scenarios: pd.DataFrame) -> WeightedSample:
 
 
 def draw_weighted(
-    model: Model, cells: dict[int, Cells], n: int, seed: int, most: int = 0, focus: Collection[str] = ()
+    model: ModelBase, cells: dict[int, Cells], n: int, seed: int, most: int = 0, focus: Collection[str] = ()
 ) -> WeightedSample:
     """Up to `n` scenarios, or up to `most` where that lets every event or choice be run.
 
@@ -101,7 +101,7 @@ def draw_weighted(
     groups: list[list[int]] = [[], [], []]
     dimensions = dimensions_of(factors)
     for index in sorted(cells, key=dimensions.__getitem__):
-        groups[0 if factors[index].parameter in SHARED else 1 if factors[index].element in focus else 2].append(index)
+        groups[0 if factors[index].common_cause else 1 if factors[index].element in focus else 2].append(index)
     n = min(most, max(n, *(2 * len(cells[i].probabilities) for i in cells), 4 * len(cells)))
     stratified = _stratified(cells, groups, n)
     mass = _joint([cells[index].probabilities for index in stratified])
@@ -121,13 +121,13 @@ def draw_weighted(
         for index, each in group.items()
     ]
     weights = _raked(ratios, [*margins, (strata, mass)])
-    values = from_unit_cube(factors, _correlated(points, getattr(model, "correlation", None), dimensions))
+    values = from_unit_cube(factors, _correlated(points, model.correlation, dimensions))
     return WeightedSample(pd.DataFrame(values, columns=[factor.name for factor in factors]), weights, strata)
 
 
-def combinations(model: Model) -> float:
+def combinations(model: ModelBase) -> float:
     """How many scenarios there are to enumerate. Infinite unless all factors are independent choices."""
-    if getattr(model, "correlation", None) is not None:
+    if model.correlation is not None:
         return math.inf
     return math.prod(float(len(factor.distribution.choice or ())) or math.inf for factor in model.factors)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.grid import Axis, Grid
 from withstand.sensitivity.indices import SIGNIFICANCE
 

@@ -6,7 +6,7 @@ deviations shows where the factor adds variance.
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.sensitivity.sample import Sorted
 
 QUANTILES = np.linspace(0, 1, 101)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from withstand.arrays import Bools, Ints
+from withstand.core.arrays import Bools, Ints
 from withstand.sensitivity.sample import Sorted
 
 FALSE_ALARM = 0.001  # for the whole table

@@ -8,7 +8,7 @@ family through the output's own distribution. For an output of 0 and 1 this is t
 import numpy as np
 from scipy import special
 
-from withstand.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.sample import Sorted, sort_column
 

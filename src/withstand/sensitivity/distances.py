@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.sensitivity.chance import times_chance
 from withstand.sensitivity.grid import APART, Axis, Grid, cells_for, factor_axis, output_axis
 from withstand.sensitivity.indices import Z95, Index

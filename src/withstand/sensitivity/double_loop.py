@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
-from withstand.errors import listing, notify
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing, notify
 from withstand.sensitivity.distances import Distances
 from withstand.sensitivity.ensemble import MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder

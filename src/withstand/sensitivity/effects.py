@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
-from withstand.errors import listing, notify
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing, notify
 from withstand.sensitivity.indices import Index, index_table, ranked
 from withstand.sensitivity.noise import ROUNDING, Noise, note_noise, note_unknown_noise
 from withstand.sensitivity.noisy_effects import noisy_measures

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.sensitivity.discoveries import discoveries
 from withstand.sensitivity.indices import Z95, Index
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats
-from withstand.errors import InputError, listing, notify
+from withstand.core.arrays import Bools, Floats
+from withstand.core.errors import InputError, listing, notify
 
 MANY_VALUES = 20
 

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
 from withstand.sensitivity.steep_ends import steep_ends

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

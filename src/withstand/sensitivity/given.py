@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from withstand.arrays import Floats
-from withstand.errors import listing, notify, require_choice, without_notices
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing, notify, require_choice, without_notices
 from withstand.sensitivity import cusunoro, subsamples
 from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.distances import DISTANCES

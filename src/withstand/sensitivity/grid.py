@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.sensitivity.sample import Sorted
 
 MOST_CELLS = 256  # a limit on time and memory, reached at 29,000 runs

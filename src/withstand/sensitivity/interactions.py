@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.first_order import FirstOrder, unresolved
 from withstand.sensitivity.indices import Z95, Index, share
 from withstand.sensitivity.sample import Sorted

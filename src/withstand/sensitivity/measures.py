@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from withstand.errors import notify
+from withstand.core.errors import notify
 from withstand.sensitivity import interactions
 from withstand.sensitivity.discoveries import NoEffect
 from withstand.sensitivity.distances import DISTANCES, Distances

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from withstand.arrays import Floats, Ints
-from withstand.model.surrogate import forward
+from withstand.core.arrays import Floats, Ints
+from withstand.core.perceptron import forward
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index
 from withstand.sensitivity.sample import Sorted, sort_column, varies

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats, Ints
-from withstand.errors import notify
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.errors import notify
 from withstand.sensitivity.indices import Z95
 
 ROUNDING = 1e-13

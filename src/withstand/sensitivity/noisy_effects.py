@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 from withstand.sensitivity.indices import SIGNIFICANCE, Index
 from withstand.sensitivity.noise import Noise
 

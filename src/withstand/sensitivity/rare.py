@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 UNSEEN = 3.689
 """An event that was never seen may be expected this often: the upper end of Poisson's 95% interval, -ln 0.025."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.sensitivity.sample import FEWEST_ROWS, Sample, Sorted, varies
 
 FEWEST_GROUPS = 8

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats, Ints
-from withstand.errors import InputError, listing, notify
-from withstand.model.protocol import row_name
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.errors import InputError, listing, notify
+from withstand.core.scenarios import row_name
 from withstand.sensitivity.failure_codes import note_failure_codes, successful
 
 FEWEST_ROWS = 30

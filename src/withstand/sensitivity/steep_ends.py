@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from withstand.arrays import Floats
+from withstand.core.arrays import Floats
 
 EXTREME = 4.0  # in standard deviations
 BY_CHANCE = 1e-5

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Bools, Floats
-from withstand.errors import InputError
+from withstand.core.arrays import Bools, Floats
+from withstand.core.errors import InputError
 
 
 class Steps(NamedTuple):

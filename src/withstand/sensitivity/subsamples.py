@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats, Ints
-from withstand.errors import listing, notify, without_notices
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.errors import listing, notify, without_notices
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.discoveries import NoEffect

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from withstand.arrays import Floats
-from withstand.errors import listing, notify
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing, notify
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import Z95, Index
 from withstand.sensitivity.sample import Sorted

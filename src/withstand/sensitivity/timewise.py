@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from withstand.errors import InputError
+from withstand.core.errors import InputError
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import index_table
 from withstand.sensitivity.repeats import find_repeats

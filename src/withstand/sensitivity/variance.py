@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from withstand.arrays import Bools, Floats
-from withstand.errors import listing, notify
+from withstand.core.arrays import Bools, Floats
+from withstand.core.errors import listing, notify
 from withstand.sensitivity.indices import Z95, Index, index_table
 from withstand.sensitivity.noise import Noise, differ, note_noise, note_unknown_noise
 from withstand.sensitivity.rare import (

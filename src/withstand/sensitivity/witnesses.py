@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.arrays import Floats, Ints
+from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.grid import Axis, Grid
 
 UNSEEN_RUNS = 3  # derived: the rule of three, as what is expected in -ln(0.05) runs is missed one time in twenty

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from withstand.errors import InputError, Place, listing
+from withstand.core.errors import InputError, Place, listing
 from withstand.formats.documents import Document
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from withstand.formats.pyrecodes.entries import Entry
-from withstand.model.roster import REPAIR
+from withstand.simulators.community.inventory import REPAIR
 
 RELATIONS = {
     "Constant": "constant",

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from withstand.errors import listing
-from withstand.model.community import Community
-from withstand.model.quantities import typical
-from withstand.model.roster import Component, list_components
+from withstand.core.errors import listing
+from withstand.core.quantities import typical
+from withstand.simulators.community.inventory import PlacedElement, take_inventory
+from withstand.simulators.community.schema import Community
 
 
 def quirks(community: Community) -> list[str]:
-    components = list_components(community)
+    components = take_inventory(community)
     checks = (_timing, _links, _shortages, _queues, _bridges)
     return [f"As in pyrecodes, {quirk}" for check in checks for quirk in check(community, components)]
 
@@ -24,7 +24,7 @@ def surge_quirks(flagged: Mapping[str, Sequence[str]]) -> list[str]:
     ]
 
 
-def _timing(community: Community, components: list[Component]) -> Iterator[str]:
+def _timing(community: Community, components: list[PlacedElement]) -> Iterator[str]:
     yield "a repair takes its whole duration however slight the damage, and starts one step after the disaster."
     surges = [demand.surge for kind in community.types.values() for demand in kind.demand.values() if demand.surge]
     if surges:
@@ -40,7 +40,7 @@ def _timing(community: Community, components: list[Component]) -> Iterator[str]:
         )
 
 
-def _links(community: Community, components: list[Component]) -> Iterator[str]:
+def _links(community: Community, components: list[PlacedElement]) -> Iterator[str]:
     for service in (name for name, resource in community.resources.items() if resource.role == "transfer"):
         links = {name: kind for name, kind in community.types.items() if service in kind.supply}
         carried = [name for name, resource in community.resources.items() if resource.carried_by == service]
@@ -65,7 +65,7 @@ def _links(community: Community, components: list[Component]) -> Iterator[str]:
         yield "the two directions of a link are separate components, each with its own damage."
 
 
-def _shortages(community: Community, components: list[Component]) -> Iterator[str]:
+def _shortages(community: Community, components: list[PlacedElement]) -> Iterator[str]:
     kinds = community.types.items()
     if stopping := [
         name for name, k in kinds if len(k.demand) > 1 and any(s.with_shortage != "constant" for s in k.supply.values())
@@ -75,7 +75,7 @@ def _shortages(community: Community, components: list[Component]) -> Iterator[st
         yield f"{listing(sorted(consumables))} is drawn down on every pass, so it can be emptied within one step."
 
 
-def _queues(community: Community, components: list[Component]) -> Iterator[str]:
+def _queues(community: Community, components: list[PlacedElement]) -> Iterator[str]:
     for name, resource in community.resources.items():
         operating, recovering = (
             {getattr(turn, key) for turn in resource.priority} for key in ("operation", "recovery")
@@ -90,7 +90,7 @@ def _queues(community: Community, components: list[Component]) -> Iterator[str]:
             )
 
 
-def _bridges(community: Community, components: list[Component]) -> Iterator[str]:
+def _bridges(community: Community, components: list[PlacedElement]) -> Iterator[str]:
     services = {name for name, resource in community.resources.items() if resource.role == "bridge"}
     if plain := [
         name for name, kind in community.types.items() if not kind.bridge and not services.isdisjoint(kind.supply)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from withstand.formats.pyrecodes.entries import Entry
-from withstand.model.roster import Component
+from withstand.simulators.community.inventory import PlacedElement
 
 PRIORITIES = ("ComponentTypePriority", "ComponentBasedPriority", "SupplierOnlyPriority", "RandomPriority")
 
@@ -15,7 +15,7 @@ def _turn(name: str, kind: Entry) -> Any:
     return {"recovery": name} if kind.one_of("OperationDemand", "RecoveryDemand") == "RecoveryDemand" else name
 
 
-def queue(priority: Entry, resource: str, components: list[Component]) -> list[Any]:
+def queue(priority: Entry, resource: str, components: list[PlacedElement]) -> list[Any]:
     rule, parameters = priority["ClassName"].one_of(*PRIORITIES), priority.get("Parameters")
     suppliers = [each.name for each in components if resource in each.kind.supply]
     if rule == "ComponentTypePriority":
@@ -38,13 +38,13 @@ def queue(priority: Entry, resource: str, components: list[Component]) -> list[A
     return turns
 
 
-def _by_type(*pair: Entry, components: list[Component]) -> Any:
+def _by_type(*pair: Entry, components: list[PlacedElement]) -> Any:
     if all(each.type != pair[0].text() for each in components):
         raise pair[0].error(f"there is no component of the type '{pair[0].value}'. Remove it from the priority.")
     return _turn(pair[0].text(), pair[1])
 
 
-def _one_component(entry: Entry, waiting: list[Component]) -> Any:
+def _one_component(entry: Entry, waiting: list[PlacedElement]) -> Any:
     kind, localities, demand = entry.each(3)
     wanted = kind.text(), tuple(each.locality() for each in localities.each())
     position = next((i for i, each in enumerate(waiting) if (each.type, each.ends) == wanted), None)
@@ -53,7 +53,9 @@ def _one_component(entry: Entry, waiting: list[Component]) -> Any:
     return _turn(waiting.pop(position).name, demand)
 
 
-def routes(paths: Entry, service: str, components: list[Component], localities: set[str]) -> tuple[list[Any], set[str]]:
+def routes(
+    paths: Entry, service: str, components: list[PlacedElement], localities: set[str]
+) -> tuple[list[Any], set[str]]:
     """The listed routes as lists of links, and the hops among them that have no link."""
     links = {each.ends: each.name for each in reversed(components) if service in each.kind.supply}
     found, missing = [], set()

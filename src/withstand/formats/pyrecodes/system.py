@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from withstand.errors import listing, unknown
+from withstand.core.errors import listing, unknown
+from withstand.core.schema import validate
 from withstand.formats.documents import Document, read_document
 from withstand.formats.imported import Imported
 from withstand.formats.pyrecodes.entries import Entry, locality_of, spans
@@ -13,9 +14,8 @@ from withstand.formats.pyrecodes.library import component_type, flagged_for_call
 from withstand.formats.pyrecodes.quirks import quirks, surge_quirks
 from withstand.formats.pyrecodes.sharing import queue, routes
 from withstand.formats.text import read_text
-from withstand.model.community import Community
-from withstand.model.roster import Component, list_components
-from withstand.model.schema import validate
+from withstand.simulators.community.inventory import PlacedElement, take_inventory
+from withstand.simulators.community.schema import Community
 
 ROLES = {
     "UtilityDistributionModel": "utility",
@@ -82,7 +82,7 @@ class _Reader:
             "disruption": {"horizon": last - disaster, "max_steps": last},
         }
         with Document(self._system.document.source, data).locating():
-            components = list_components(validate(Community, data))
+            components = take_inventory(validate(Community, data))
         self._check_bridges(components, data["resources"])
         self._add_sharing(data, components)
         data["disruption"]["failures"] = self._damage(components)
@@ -143,7 +143,7 @@ class _Reader:
             self._notes.append(f"As in pyrecodes, {listing(unlisted)} is never distributed, not being under Resources.")
         return resources | {name: {"role": "transfer"} for name in unlisted}  # a role in which nothing is shared out
 
-    def _add_sharing(self, data: dict[str, Any], components: list[Component]) -> None:
+    def _add_sharing(self, data: dict[str, Any], components: list[PlacedElement]) -> None:
         stated = {
             name: entry["DistributionModel"].get("Parameters") for name, entry in self._system["Resources"].items()
         }
@@ -173,7 +173,7 @@ class _Reader:
                 f"As in pyrecodes, hops of the listed routes that have no link are skipped: {listing(sorted(missing))}."
             )
 
-    def _check_bridges(self, components: list[Component], resources: dict[str, Any]) -> None:
+    def _check_bridges(self, components: list[PlacedElement], resources: dict[str, Any]) -> None:
         spanned = {each.ends for each in components if each.kind.bridge}
         for service in (name for name, resource in resources.items() if resource["role"] == "bridge"):
             for each in components:
@@ -182,7 +182,7 @@ class _Reader:
                         f"'{each.name}' is on a bridge. Give it a demand for {service}."
                     )
 
-    def _damage(self, components: list[Component]) -> dict[str, Any]:
+    def _damage(self, components: list[PlacedElement]) -> dict[str, Any]:
         stated = self._system["DamageInput"]
         entry = stated["Parameters"]
         if stated["ClassName"].one_of("ListDamageInput", "FileDamageInput") == "FileDamageInput":

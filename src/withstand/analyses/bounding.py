@@ -1,0 +1,224 @@
+"""The upper and lower bound search of Blagojević and Stojadinović.
+
+The x leading components keep their calibrated damage; the rest are held intact, then destroyed and barely repaired.
+Once the two distributions agree, nothing that happens to the rest can matter, provided that those two really are
+the best and the worst. They need not be: a destroyed user stops competing for supply. So the rest are also given
+random damage, and their calibrated damage, and x is accepted only when all four distributions agree.
+
+A backup that matters only in a rare disaster moves no probability by much, but may decide the expected loss. Where
+the model has rare scenarios, the four expected losses must therefore agree too.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from withstand.analyses.variance import sobol
+from withstand.core.arrays import Floats, Ints
+from withstand.core.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.core.model import Model
+from withstand.core.outputs import TOTAL, lack_of
+from withstand.damage.state import Damage
+from withstand.decisions.objectives import Objective, objective_for
+from withstand.decisions.rare_scenarios import weighted_sample
+from withstand.decisions.trials import Trials
+from withstand.runs.runner import Running
+from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.sampling.weighted import WeightedSample, weighted_distance, weighted_quantile
+from withstand.sensitivity.indices import ranked
+from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.simulators.uninformed import SLOWEST_RATE, uninformed
+from withstand.storage.result import Result
+from withstand.storage.saving import resumable
+
+CASES = ("best", "worst", "random", "calibrated")
+BEST, WORST, RANDOM, CALIBRATED = range(len(CASES))
+FIRST_LOOKS = 16
+MOST_GROWTH = 8  # of the sample, so that every event is in it
+
+
+@dataclass(frozen=True)
+class _Holding:
+    """Alters all but the x leading calibrated elements. Its settings are x and the case."""
+
+    place: Ints
+    """Each element's place in the ranking; past the end if it has no calibration."""
+    random: Floats
+    """[2, scenario, element]: damage and rate."""
+
+    def __call__(self, damage: Damage, settings: Floats, rows: np.ndarray) -> Damage:
+        held, case = (self.place >= settings[:, :1]) & (settings[:, 1:] != CALIBRATED), settings[:, 1:]
+        share = np.select([case == BEST, case == WORST], [0.0, 1.0], self.random[0, rows])
+        rate = np.where(case == WORST, SLOWEST_RATE, self.random[1, rows])
+        share, rate = np.where(held, share, damage.share), np.where(held, rate, damage.rate)
+        return damage._replace(share=share, rate=rate, loss=np.where(held, 0.0, damage.loss))
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Bounds(Result):
+    model: Simulator
+    ranking: list[str]
+    x: int | None
+    """How many leading components must be calibrated. None if the bounds never agree."""
+    important: list[str]
+    irrelevant: list[str]
+    collect_next: str | None
+    """The component without a calibration that keeps the bounds apart."""
+    gaps: pd.DataFrame
+    """Per x tried: the `gap` between best and worst, the `spread` of all four cases, and the share of
+    scenarios `outside` their bounds. Gap and spread are the largest differences in probability. Where the
+    model has rare scenarios, `loss_gap` is the largest difference in expected loss, as a share of it."""
+    distributions: pd.DataFrame
+    """At the last x needed: a row per scenario and a column per case. A goal never met is infinite."""
+    _uninformed: Any
+    weights: Floats | None = None
+    """The probability of each row of `distributions`. None if they are equally likely."""
+
+    def _findings(self) -> dict[str, Any]:
+        quantiles = {"median": 0.5, "p95": 0.95}
+        weights = np.ones(len(self.distributions)) if self.weights is None else self.weights
+        return {
+            **{key: getattr(self, key) for key in ("x", "important", "irrelevant", "collect_next", "ranking")},
+            "gaps": self.gaps.to_dict("records"),
+            "distributions": {
+                case: {
+                    key: float(weighted_quantile(values.to_numpy(), weights, share)) for key, share in quantiles.items()
+                }
+                for case, values in self.distributions.items()
+            },
+        }
+
+    def _parts(self) -> Sequence[Any]:
+        return [self]
+
+
+@resumable
+def bounds(
+    model: Model,
+    n: int = 1000,
+    *,
+    output: str | None = None,
+    tolerance: float = 0.05,
+    ranking: Sequence[str] | None = None,
+    base_points: int = 2048,
+    seed: int = DEFAULT_SEED,
+    **running: Unpack[Running],
+) -> Bounds:
+    """Find how many of the leading components decide `output`, comparing distributions of `n` scenarios.
+
+    The output is by default the time to the first goal, or total resilience. `tolerance` is the largest difference
+    in probability that counts as agreement. Without a `ranking`, an uninformed study of `base_points` gives one.
+    """
+    exposed = require_simulator(model, "The bound search").exposed()
+    times = (name for name, each in exposed.declared_outputs.items() if each.if_never_met is not None)
+    output = exposed.output(output or next(times, TOTAL.name)).name
+    if not 0 <= tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance:g}. Give a difference in probability, such as 0.05.")
+    sample, aim = _sample(exposed, n, seed), objective_for(exposed, output)
+    scenarios, names = sample.scenarios, [element.name for element in exposed.elements]
+    with collect_notices() as notices:
+        study = None
+        if not ranking:
+            outputs = _ranked_outputs(exposed, output)
+            study = sobol(uninformed(exposed), base_points, by="element", outputs=outputs, seed=seed, **running)
+            totals = [ranked(study.indices, name, "total_order") for name in outputs]
+            ranking = [name for rows in totals for name in rows["factor"][rows["estimate"] > 0]]
+        order = _complete(ranking, names)
+        unknown_elements = [name for name in order if not exposed.elements[names.index(name)].calibrated]
+        place = np.array([len(names) if name in unknown_elements else order.index(name) for name in names])
+        random = generator(seed).uniform(np.reshape([0, SLOWEST_RATE], (2, 1, 1)), 1, (2, len(scenarios), len(names)))
+
+        def agree(cases: Floats) -> bool:
+            found = _compare(cases, sample, aim)
+            return max(found["spread"], found.get("loss_gap", 0)) <= tolerance
+
+        tried = _search(Trials(exposed, scenarios, output, _Holding(place, random)), len(names), agree, running)
+        gaps = pd.DataFrame([{"x": x, **_compare(tried[x], sample, aim)} for x in sorted(tried)])
+        x = next((x for x in sorted(tried) if agree(tried[x])), None)
+        _give_notices(gaps, x, unknown_elements)
+    important = [name for name in order[: x or 0] if name not in unknown_elements]
+    return Bounds(
+        model=exposed,
+        settings={"output": output, "n": len(scenarios), "tolerance": tolerance, "seed": seed}
+        | ({"base_points": base_points} if study else {}),
+        notices=notices,
+        ranking=order,
+        x=x,
+        important=important,
+        irrelevant=[] if x is None else [name for name in order if name not in important],
+        collect_next=unknown_elements[0] if x is None else None,
+        gaps=gaps,
+        distributions=pd.DataFrame(tried[len(names) if x is None else x].T, columns=list(CASES)),
+        _uninformed=study,
+        weights=None if sample.plain else sample.weights,
+    )
+
+
+def _sample(model: Simulator, n: int, seed: int) -> WeightedSample:
+    """An enumeration is repeated, so that each of its scenarios meets several draws of the random damage."""
+    sample = weighted_sample(model, n, seed, MOST_GROWTH * n)
+    if sample.plain or not sample.exact:
+        return sample
+    copies = max(1, n // len(sample))
+    rows = np.repeat(np.arange(len(sample)), copies)
+    return WeightedSample(sample.scenarios.iloc[rows].reset_index(drop=True), sample.weights[rows] / copies, rows)
+
+
+def _ranked_outputs(model: Simulator, output: str) -> list[str]:
+    """A time seldom moves with a minor component, so the lack of its resource orders those that it leaves at zero."""
+    time = model.output(output)
+    return [output] if time.if_never_met is None else [output, lack_of(str(time.resource)).name]
+
+
+def _complete(ranking: Sequence[str], names: list[str]) -> list[str]:
+    for name in ranking:
+        if name not in names:
+            raise InputError(f"the ranking has an {unknown('component', name, names)}")
+    return list(dict.fromkeys([*ranking, *names]))
+
+
+def _search(trials: Trials, count: int, agree: Callable[[Floats], bool], running: Running) -> dict[int, Floats]:
+    """The four cases at evenly spaced x, then at each x of the stretch in which they first agree."""
+    calibrated = trials.run(np.array([[0, CALIBRATED]]), running)
+
+    def attempt(xs: Sequence[int]) -> dict[int, Floats]:
+        cases = trials.run(np.array([(x, case) for x in xs for case in (BEST, WORST, RANDOM)]), running)
+        return {x: np.vstack([values, calibrated]) for x, values in zip(xs, np.split(cases, len(xs)), strict=True)}
+
+    coarse = np.unique(np.linspace(0, count, FIRST_LOOKS + 1).round().astype(int)).tolist()
+    tried = attempt(coarse)
+    first = next((index for index, x in enumerate(coarse) if agree(tried[x])), 0)
+    between = range(coarse[first - 1] + 1, coarse[first]) if first else ()
+    return tried | (attempt(between) if between else {})
+
+
+def _compare(cases: Floats, sample: WeightedSample, aim: Objective) -> dict[str, float]:
+    weights, losses = sample.weights, aim.losses(np.round(cases, 9)) @ sample.weights
+    cases = np.where(np.isinf(cases), np.finfo(float).max / 4, np.round(cases, 9))
+    low, high = cases[[BEST, WORST]].min(axis=0), cases[[BEST, WORST]].max(axis=0)
+    found = {
+        "gap": weighted_distance(cases[BEST], cases[WORST], weights, weights),
+        "spread": max(weighted_distance(one, other, weights, weights) for one, other in combinations(cases, 2)),
+        "outside": sample.mean(((cases < low) | (cases > high)).any(axis=0)),
+    }
+    return found if sample.plain else found | {"loss_gap": round(float(np.ptp(losses) / (losses.max() or 1)), 12)}
+
+
+def _give_notices(gaps: pd.DataFrame, x: int | None, uncalibrated: list[str]) -> None:
+    last = gaps.iloc[-1] if x is None else gaps[gaps["x"] == x].iloc[0]
+    if x is None:
+        apart = max(last["spread"], last.get("loss_gap", 0))
+        notify(
+            f"The bounds stay {apart:.0%} apart, because the model has no damage for {listing(uncalibrated)}. "
+            f"'{uncalibrated[0]}' is the next one to collect data for."
+        )
+    if (worst := gaps.loc[gaps["outside"].idxmax()])["outside"] > 0:
+        notify(
+            f"Intact and destroyed are not always the best and worst: at x = {worst['x']:.0f}, "
+            f"{worst['outside']:.1%} of scenarios fall outside them ({last['outside']:.1%} at x = {last['x']:.0f}). "
+            "Agreement was therefore also required of random and of calibrated damage."
+        )

@@ -1,0 +1,1 @@
+"""What everything else speaks of: models, factors, outputs, distributions, indicators and errors."""

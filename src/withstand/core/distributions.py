@@ -1,0 +1,169 @@
+"""Probability distributions, as they are written in place of a number."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, listing
+from withstand.core.schema import Finite, Name, Section
+
+# Quantiles stay this far from 0 and 1, so that unbounded distributions give finite values.
+EDGE = 1e-12
+
+Parameters = tuple[Finite, ...] | None
+
+
+class Family(NamedTuple):
+    usage: str
+    sizes: tuple[int, ...]
+    valid: Callable[..., bool]
+    build: Callable[..., Any]  # takes scipy.stats, then the parameters
+
+
+FAMILIES = {
+    "uniform": Family("[low, high] with low < high", (2,), lambda a, b: a < b, lambda s, a, b: s.uniform(a, b - a)),
+    "normal": Family("[mean, sd] with sd > 0", (2,), lambda m, sd: sd > 0, lambda s, m, sd: s.norm(m, sd)),
+    "lognormal": Family(
+        "[mean, sd] of the logarithm, with 0 < sd < 20 and a mean within ±200",
+        (2,),
+        lambda m, sd: 0 < sd < 20 and abs(m) < 200,
+        lambda s, m, sd: s.lognorm(sd, scale=math.exp(m)),
+    ),
+    "loguniform": Family(
+        "[low, high] with 0 < low < high", (2,), lambda a, b: 0 < a < b, lambda s, a, b: s.loguniform(a, b)
+    ),
+    "triangular": Family(
+        "[low, mode, high] in rising order",
+        (3,),
+        lambda a, c, b: a <= c <= b and a < b,
+        lambda s, a, c, b: s.triang((c - a) / (b - a), a, b - a),
+    ),
+    "beta": Family(
+        "[a, b] or [a, b, low, high] with a, b > 0 and low < high",
+        (2, 4),
+        lambda a, b, low=0, high=1: a > 0 and b > 0 and low < high,
+        lambda s, a, b, low=0, high=1: s.beta(a, b, low, high - low),
+    ),
+    "weibull": Family(
+        "[shape, scale] or [shape, scale, shift] with shape >= 0.1 and scale > 0",
+        (2, 3),
+        lambda shape, scale, shift=0: shape >= 0.1 and scale > 0,
+        lambda s, shape, scale, shift=0: s.weibull_min(shape, shift, scale),
+    ),
+}
+
+
+class Distribution(Section):
+    """An uncertain number. Give exactly one family."""
+
+    uniform: Parameters = Field(None, description="[low, high]")
+    normal: Parameters = Field(None, description="[mean, sd]")
+    lognormal: Parameters = Field(None, description="[mean, sd] of the natural logarithm")
+    loguniform: Parameters = Field(None, description="[low, high]")
+    triangular: Parameters = Field(None, description="[low, mode, high]")
+    beta: Parameters = Field(None, description="[a, b], or [a, b, low, high]")
+    weibull: Parameters = Field(None, description="[shape, scale], or [shape, scale, shift]")
+    choice: Parameters = Field(None, description="The values it can take")
+    weights: Parameters = Field(None, description="How likely each `choice` is; equal by default")
+    truncate: tuple[Finite | None, Finite | None] | None = Field(
+        None, description="[low, high]: values outside are never drawn; `null` leaves a side open"
+    )
+    default: Finite | None = Field(None, description="What stands in for its mean wherever it is not drawn or set")
+    name: Name | None = Field(None, description="The factor's name; by default its place, as `S1.magnitude`")
+    group: Name | None = Field(None, description="Factors of one group can be ranked as one")
+    label: Name | None = Field(None, description="What the report calls it; by default made from its place")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [family for family in (*FAMILIES, "choice") if getattr(self, family) is not None]
+        if len(given) != 1:
+            raise InputError(f"give a number, or exactly one of: {', '.join(FAMILIES)}, choice.")
+        if self.choice is not None:
+            self._check_choice(self.choice)
+            return self
+        family, parameters = FAMILIES[self.family], getattr(self, self.family)
+        if len(parameters) not in family.sizes or not family.valid(*parameters):
+            raise InputError(f"write {self.family}: {family.usage}.", (self.family,))
+        if self.weights is not None:
+            raise InputError("weights belong to `choice`. Remove them.", ("weights",))
+        if self.truncate is not None and not self._kept[1] - self._kept[0] > 1e-9:
+            raise InputError("the truncation leaves nothing to draw. Widen it.", ("truncate",))
+        return self
+
+    @model_validator(mode="after")
+    def _check_default(self) -> Self:
+        if self.default is not None and not self.support[0] <= self.default <= self.support[1]:
+            raise InputError(f"{self.default:g} cannot come from {self}. Give a value that can.", ("default",))
+        return self
+
+    def _check_choice(self, values: tuple[float, ...]) -> None:
+        if not values or self.truncate is not None:
+            raise InputError("list at least one value, and use no `truncate`.", ("choice",))
+        if self.weights is not None and (len(self.weights) != len(values) or min(self.weights) <= 0):
+            raise InputError("give one positive weight for each choice.", ("weights",))
+
+    @property
+    def family(self) -> str:
+        return next(family for family in (*FAMILIES, "choice") if getattr(self, family) is not None)
+
+    @cached_property
+    def _law(self) -> Any:
+        from scipy import stats
+
+        return FAMILIES[self.family].build(stats, *getattr(self, self.family))
+
+    @property
+    def _window(self) -> tuple[float, float]:
+        low, high = self.truncate or (None, None)
+        return (-math.inf if low is None else low, math.inf if high is None else high)
+
+    @cached_property
+    def _kept(self) -> tuple[float, float]:
+        """The probabilities between which truncation leaves the distribution."""
+        low, high = self._law.cdf(self._window)
+        return float(low), float(high)
+
+    @property
+    def _plain_uniform(self) -> tuple[float, ...] | None:
+        # The commonest case is served without importing scipy.stats, which takes most of a second.
+        return self.uniform if self.truncate is None else None
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The least and greatest values it can give; infinite where it is unbounded."""
+        if values := self._plain_uniform or self.choice:
+            return min(values), max(values)
+        low, high = self._law.support()
+        return max(float(low), self._window[0]), min(float(high), self._window[1])
+
+    @cached_property
+    def mean(self) -> float:
+        if values := self._plain_uniform or self.choice:
+            return float(np.average(values, weights=self.weights))
+        if self.truncate is None:
+            return float(self._law.mean())
+        from scipy.integrate import quad
+
+        return float(quad(lambda p: self.quantile(np.array(p)), 0, 1, limit=200, full_output=True)[0])
+
+    def quantile(self, probability: Floats) -> Floats:
+        """The values below which the given shares of the distribution lie. Always finite."""
+        if bounds := self._plain_uniform:
+            return np.minimum(bounds[0] + (bounds[1] - bounds[0]) * probability, bounds[1])
+        if self.choice is not None:
+            order = np.argsort(self.choice)
+            weights = np.array(self.weights or [1.0] * len(self.choice))[order]
+            edges = np.cumsum(weights)[:-1] / weights.sum()
+            return np.array(self.choice)[order][np.searchsorted(edges, probability, side="right")]
+        low, high = self._kept
+        inside = np.clip(low + (high - low) * probability, EDGE, 1 - EDGE)
+        return np.clip(self._law.ppf(inside), *self.support)
+
+    def __str__(self) -> str:
+        text = f"{self.family}({listing(f'{value:g}' for value in getattr(self, self.family))})"
+        return text if self.truncate is None else "{} within [{:g}, {:g}]".format(text, *self.support)

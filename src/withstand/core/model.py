@@ -1,0 +1,160 @@
+"""The seam between models and analyses."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast, runtime_checkable
+
+import pandas as pd
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, notify, require_choice
+from withstand.core.factors import Factor
+from withstand.core.outputs import Output, Outputs, by_name
+
+if TYPE_CHECKING:
+    from withstand.simulators.simulator import Described, Simulator
+
+
+@runtime_checkable
+class Model(Protocol):
+    """Anything that turns a table of scenarios into a table of outputs.
+
+    Attributes
+    ----------
+    factors : sequence of Factor
+        Its uncertain inputs.
+    outputs : sequence of str
+        The names of its results.
+    """
+
+    @property
+    def factors(self) -> Sequence[Factor]: ...
+
+    @property
+    def outputs(self) -> Sequence[str]: ...
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        """A column per output, for a table with a column per factor. The index is kept."""
+        ...
+
+
+class Traces(NamedTuple):
+    outputs: pd.DataFrame
+    curves: Floats
+    """Performance, a row per scenario and a column per step; NaN past a scenario's horizon."""
+
+
+class ModelBase:
+    """All that an analysis may ask of a model, with the answers of the simplest one."""
+
+    name: str = "model"
+    factors: Sequence[Factor] = ()
+    declared_outputs: Outputs
+    correlation: Floats | None = None
+    """The matrix of the factors' Gaussian copula; None if they are independent."""
+    description: "Described | None" = None
+    """The validated model file of a network or a community."""
+    has_curves = False
+    releases_gil = False
+    """Whether it is safe and useful to call from several threads. Plain Python is neither."""
+    may_be_noisy = False
+    """Whether the same scenario may give different outputs."""
+    seconds_per_run: float | None = None
+    """If known from earlier runs. It only decides the size of the first batch."""
+
+    @property
+    def outputs(self) -> Sequence[str]:
+        return tuple(self.declared_outputs)
+
+    @property
+    def simulator(self) -> "Simulator | None":
+        """The model itself, if it has elements whose damage can be altered."""
+        return None
+
+    @property
+    def checkpoint_key(self) -> str | None:
+        """What its saved runs are filed under, if not the digest of its `fingerprint`."""
+        return None
+
+    def output(self, name: str) -> Output:
+        """What the output of this name is: its label, its unit and whether more is better."""
+        require_choice("output", name, self.declared_outputs)
+        return self.declared_outputs[name]
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        """A column per output, for a table with a column per factor. The index is kept."""
+        raise NotImplementedError
+
+    def trace(self, scenarios: pd.DataFrame) -> Traces:
+        """The outputs with the performance curves behind them, for a model that `has_curves`."""
+        raise NotImplementedError
+
+    def causes(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
+        """The columns to rank, and their factors."""
+        return scenarios, list(self.factors)
+
+    def check(self) -> dict[str, Any]:
+        """What the model contains, and `warnings` about what looks amiss."""
+        return {"name": self.name, "warnings": []}
+
+    def assumptions(self) -> list[str]:
+        """Notices about the modelling choices on which the answer hangs."""
+        return []
+
+    def work_per_run(self) -> float | None:
+        """Counted from the model, so that it is the same on every machine. None if it cannot be counted.
+
+        The unit is one element planned for one step by the flow solver, which takes a few nanoseconds.
+        """
+        return None
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        """All that its results depend on."""
+        return self.name, self.factors, self.outputs
+
+    def saved(self) -> dict[str, Any]:
+        """Plain data from which it can be loaded again. Of Python code only the factors and outputs can be kept."""
+        factors = {
+            f.name: f.distribution.model_dump(mode="json", exclude_none=True)
+            | {"group": f.group, "label": f.label or None}
+            for f in self.factors
+        }
+        return {"name": self.name, "factors": factors, "outputs": list(self.outputs)}
+
+
+class UserModel(ModelBase):
+    """A user's own object, seen only as a `Model`. Its other attributes may share names with ours by chance."""
+
+    may_be_noisy = True
+
+    def __init__(self, original: Any) -> None:
+        self.original, name = original, getattr(original, "name", None)
+        self.name = name if isinstance(name, str) else type(original).__name__
+        self.factors = tuple(original.factors)
+        self.declared_outputs = by_name(getattr(original, "outputs", ()))  # a design needs none
+        if getattr(getattr(original, "correlation", None), "shape", None) == (len(self.factors),) * 2:
+            notify(
+                f"The attribute `correlation` of {self.name} is not used: its factors are sampled independently. "
+                "To correlate them, give `correlations` to withstand.from_function."
+            )
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        return self.original.evaluate(scenarios)
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        return self.original, self.factors, self.outputs, getattr(self.original, "evaluate", None)
+
+
+def require_model(model: Model | Mapping[str, Any]) -> ModelBase:
+    """The door for models: all that is public passes its model through here, and no other code probes one."""
+    if isinstance(model, ModelBase):
+        return model
+    if not hasattr(model, "factors"):
+        maker = "from_function" if callable(model) else "load"
+        raise InputError(f"a {type(model).__name__} is not a model. Make one of it with withstand.{maker}.")
+    forwards_to_ours = isinstance(getattr(model, "simulator", None), ModelBase) and hasattr(model, "declared_outputs")
+    return cast(ModelBase, model) if forwards_to_ours else UserModel(model)
+
+
+def note_assumptions(model: ModelBase) -> None:
+    for notice in model.assumptions():
+        notify(notice)

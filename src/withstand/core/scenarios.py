@@ -1,0 +1,96 @@
+"""Tables of scenarios: a column per factor, with values that make sense."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, listing, notify, unknown
+from withstand.core.factors import Factor, level_names
+
+
+def require_table(table: Any, what: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"`{what}` is a {type(table).__name__}. Give a pandas DataFrame, as pandas.read_csv makes.")
+    return table
+
+
+def row_name(table: pd.DataFrame, position: int) -> str:
+    """How messages call a row: as its file does, if it came from one."""
+    source = table.attrs.get("source")
+    row = table.index[position]
+    line = f" (line {row + table.attrs['lines_above']})" if "lines_above" in table.attrs else ""
+    return f"{source}, row {row}{line}" if source else f"row {row}"
+
+
+def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
+    """The factors' columns as a matrix, refusing values that make no sense."""
+    names = [factor.name for factor in factors]
+    if absent := [name for name in names if name not in scenarios.columns]:
+        raise InputError(
+            f"the table has no column for {listing(absent)}. "
+            "Add them, or call withstand.evaluate, which takes their means."
+        )
+    chosen = scenarios if list(scenarios.columns) == names else scenarios[names]
+    for factor in (factor for factor in factors if factor.levels):
+        chosen = chosen.assign(**{factor.name: _numbered(factor, scenarios)})
+    try:
+        values = chosen.to_numpy(dtype=float)
+    except (TypeError, ValueError):
+        values = chosen.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    edges = np.array([(factor.limits.low, factor.limits.high) for factor in factors]).reshape(-1, 2).T
+    for index in np.flatnonzero(
+        ~((values > edges[0]) & (values < edges[1])).all(axis=0)
+    ).tolist():  # all others are fine
+        factor, column = factors[index], values[:, index]
+        if len(wrong := np.flatnonzero(~(np.isfinite(column) & factor.limits.allow(column)))):
+            problem = _what_is_wrong(chosen.iloc[wrong[0], index], column[wrong[0]], factor)
+            raise InputError(f"{row_name(scenarios, wrong[0])}, column '{factor.name}': {problem}")
+    return values
+
+
+def _numbered(factor: Factor, scenarios: pd.DataFrame) -> pd.Series:
+    """A column of cases, given by name or by number, as numbers."""
+    column, known = scenarios[factor.name], {name: number for number, name in level_names(factor).items()}
+    numbers = column if pd.api.types.is_numeric_dtype(column) else column.map(known)
+    if len(wrong := np.flatnonzero(~numbers.isin(known.values()))):
+        raise InputError(
+            f"{row_name(scenarios, wrong[0])}: {unknown(factor.name, column.iloc[wrong[0]], factor.levels)}"
+        )
+    return numbers
+
+
+def _what_is_wrong(cell: Any, number: float, factor: Factor) -> str:
+    if pd.isna(cell) or cell == "":
+        return "the cell is empty. Fill it in, or remove the whole column to use the factor's mean."
+    if not np.isfinite(number):
+        return f"'{cell}' is not a finite number. Write one."
+    return f"{number:g} is {'negative' if number < 0 else 'out of range'}. It must be {factor.limits}."
+
+
+def note_unset(factors: Sequence[Factor], values: Mapping[str, Any] | None) -> None:
+    """Say where a single scenario rests on a value that the user may not expect."""
+    unset = [factor for factor in factors if factor.name not in (values or {}) and factor.distribution.choice]
+    for factor in (factor for factor in unset if factor.levels):
+        name = level_names(factor)[factor.mean]
+        notify(f"No event was chosen, so this is the one with the most damage: '{name}'. Choose with --event.")
+    if between := [factor.name for factor in unset if factor.mean not in (factor.distribution.choice or ())]:
+        notify(
+            f"The means of {listing(between, 4)} are not among their choices, so this scenario cannot occur. "
+            "Set them, or give their distributions a `default`."
+        )
+
+
+def one_scenario(factors: Sequence[Factor], values: Mapping[str, float] | None) -> pd.DataFrame:
+    """A table of one row: the given values, and the other factors at their means."""
+    scenario = {factor.name: factor.mean for factor in factors}
+    for name in values or {}:
+        if name not in scenario:
+            raise InputError(unknown("factor", name, scenario))
+    table = pd.DataFrame([scenario | dict(values or {})], index=[1], columns=list(scenario))
+    table.attrs["source"] = "the scenario"
+    for factor in (factor for factor in factors if factor.levels):
+        table[factor.name] = _numbered(factor, table)
+    return table

@@ -1,0 +1,62 @@
+"""Repair crews: who can work on what, and in which order."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.core.arrays import Ints
+from withstand.core.errors import InputError, unknown
+from withstand.damage.disruption import Disruption
+from withstand.damage.state import Damage
+
+UNLIMITED = 2**40
+
+
+class Crews(NamedTuple):
+    pool: Ints
+    """Per element: whose crews repair it."""
+    size: Ints
+    """Per pool. The last is unlimited, for the networks that are not listed."""
+    order: Ints
+
+
+def assign_crews(
+    disruption: Disruption, names: Sequence[str], networks: Sequence[Collection[str]], tags: Iterable[str] = ()
+) -> Crews:
+    """`networks` has, for each named element, the words under which `crews` may list it. It may list `tags` too."""
+    position, stated = {name: index for index, name in enumerate(names)}, disruption.crews
+    first: dict[str, int] = {}
+    for entry, name in enumerate(disruption.repair_order):
+        if name not in position or first.setdefault(name, entry) != entry:
+            problem = f"'{name}' is listed twice. Keep one." if name in position else unknown("failure", name, names)
+            raise InputError(problem, ("disruption", "repair_order", entry))
+    order = np.array([position[name] for name in dict.fromkeys([*disruption.repair_order, *names])], dtype=np.int64)
+    if not isinstance(stated, dict):
+        return Crews(np.zeros(len(names), np.int64), np.array([stated or UNLIMITED, UNLIMITED]), order)
+    known = sorted({word for words in networks for word in words}.union(tags))
+    for network in stated:
+        if network not in known:
+            raise InputError(unknown("network with failures", network, known), ("disruption", "crews", network))
+    pool = [next((i for i, network in enumerate(stated) if network in words), len(stated)) for words in networks]
+    return Crews(np.array(pool, dtype=np.int64), np.array([*stated.values(), UNLIMITED]), order)
+
+
+def queued_for_crews(damage: Damage, crews: Crews) -> Damage:
+    """With each repair put off until a crew is free. A crew takes the next in order and stays until it is done."""
+    short = crews.size < np.bincount(crews.pool, minlength=len(crews.size))
+    if not short.any():
+        return damage
+    count, rows = len(damage.share), np.arange(len(damage.share))
+    slots = np.arange(crews.size[short].max())
+    free = np.tile(np.where(slots < crews.size[:, None], 0.0, np.inf), (count, 1, 1))
+    start, durations = damage.start.copy(), damage.repair_times
+    order = np.broadcast_to(crews.order, start.shape) if damage.order is None else damage.order
+    queued = (durations > 0) & np.isfinite(durations) & short[crews.pool]
+    for job in order.T[np.take_along_axis(queued, order, axis=1).any(axis=0)]:
+        waiting = rows[queued[rows, job]]
+        job, pool = job[waiting], crews.pool[job[waiting]]
+        crew = free[waiting, pool].argmin(axis=1)
+        start[waiting, job] = np.maximum(start[waiting, job], free[waiting, pool, crew])
+        free[waiting, pool, crew] = start[waiting, job] + durations[waiting, job]
+    return damage._replace(start=start)

@@ -1,0 +1,94 @@
+"""Other formats into our own."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from withstand.core.errors import InputError, listing
+from withstand.formats.documents import read_document
+from withstand.formats.epanet import epanet_model
+from withstand.formats.imported import ILLUSTRATIVE, Imported
+from withstand.formats.loading import load
+from withstand.formats.matpower import matpower_model
+from withstand.formats.network_tables import from_tables
+from withstand.formats.output import refuse_overwrite
+from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
+from withstand.formats.tables import SUFFIXES
+from withstand.formats.workbooks import sheets_named
+from withstand.formats.writing import write_model
+
+OPTIONS = {
+    ".m": (),
+    ".json": (),
+    ".inp": ("velocity", "pump_power"),
+    "tables": ("links", "dependencies", "columns", "resource", "two_way"),
+}
+
+
+def convert(
+    source: str | Path,
+    out: str | Path | None = None,
+    *,
+    links: str | Path | None = None,
+    dependencies: str | Path | None = None,
+    columns: Mapping[str, str] | None = None,
+    resource: str | None = None,
+    two_way: bool = False,
+    velocity: float | None = None,
+    pump_power: float | None = None,
+    force: bool = False,
+) -> Imported:
+    """Read a MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table of nodes.
+
+    The result has the model's `data`, its `assumptions`, what was `ignored`, and `warnings`. It is checked, and
+    written to `out` as YAML. For the tables' arguments see `from_tables`; a workbook may hold all three as sheets
+    called nodes, links and dependencies. `velocity` (m/s) and `pump_power` (kWh per m³) are for EPANET.
+    """
+    path = Path(source)
+    stated = {
+        "links": links,
+        "dependencies": dependencies,
+        "columns": columns,
+        "resource": resource,
+        "two_way": two_way or None,
+        "velocity": velocity,
+        "pump_power": pump_power,
+    }
+    options = {name: value for name, value in stated.items() if value not in (None, {})}
+    if out is not None:
+        if Path(out).suffix.lower() not in (".yaml", ".yml"):
+            raise InputError(f"{out}: the model is written as YAML. End the name in .yaml.")
+        refuse_overwrite([Path(out)], force)
+    imported = _read(path, options)
+    if any(ILLUSTRATIVE in note for note in imported.assumptions):  # so that its reports say so too
+        title = {key: imported.data[key] for key in ("format", "name")}
+        imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
+    try:
+        load(imported.data)
+    except InputError as error:
+        raise InputError(f"{path} does not make a valid model: {error}") from None
+    if out is not None:
+        write_model(imported, path.name, Path(out))
+    return imported
+
+
+def _read(path: Path, options: dict[str, Any]) -> Imported:
+    suffix = path.suffix.lower().partition("#")[0]
+    kind = "tables" if suffix in (*SUFFIXES, ".txt") else suffix
+    if kind not in OPTIONS:
+        raise InputError(f"{path}: unknown format. Give a .m, .inp or pyrecodes .json file, or a table of nodes.")
+    if strangers := [name for name in options if name not in OPTIONS[kind]]:
+        raise InputError(f"{listing(strangers)} has no meaning for {path.name}. Leave it out.")
+    if kind == ".m":
+        return matpower_model(path)
+    if kind == ".inp":
+        return epanet_model(path, **options)
+    if kind == ".json":
+        if not is_main_file(read_document(path).data):
+            raise InputError(f"{path} is no pyrecodes main file. Give the one whose name ends in _Main.json.")
+        return pyrecodes_model(path)
+    sheets = sheets_named(path, ["nodes", "links", "dependencies"]) if path.suffix.lower() == ".xlsx" else {}
+    tables: dict[str, Any] = {**sheets, **options}
+    if "links" not in tables:
+        raise InputError(f"{path} is taken as the table of nodes. Give that of the links too, with --links.")
+    return from_tables(tables.pop("nodes", path), **tables)

@@ -1,0 +1,1 @@
+"""What happens, and how often: events, intensities and fragility."""

@@ -1,1 +1,0 @@
-"""Validated, immutable descriptions of systems, their uncertain factors, and the `Model` protocol."""

@@ -1,0 +1,100 @@
+"""Telling whether two models, or two tables, are the same."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from types import CodeType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from withstand.core.model import ModelBase
+
+DEEPEST = 8
+
+
+def digest(*things: Any) -> str:
+    """Stable from one process to the next. A model says what it consists of through `fingerprint()`."""
+    hasher = hashlib.sha256()
+    _feed(hasher, things, 0)
+    return hasher.hexdigest()[:24]
+
+
+def _feed(hasher: Any, thing: Any, depth: int) -> None:
+    if isinstance(thing, np.ndarray) and thing.dtype != object:
+        hasher.update(repr((thing.shape, thing.dtype.str)).encode())
+        hasher.update(np.ascontiguousarray(thing).data)
+    elif thing is None or isinstance(thing, str | bytes | int | float | np.generic):
+        hasher.update(repr(thing).encode())
+    elif isinstance(thing, BaseModel):
+        hasher.update(thing.model_dump_json(warnings=False).encode())
+    elif depth < DEEPEST:
+        hasher.update(b"(")
+        for part in _parts(thing):
+            _feed(hasher, part, depth + 1)
+        hasher.update(b")")
+
+
+def _parts(thing: Any) -> list[Any]:
+    if isinstance(thing, pd.DataFrame):
+        return [list(map(str, thing.columns)), thing.to_numpy()]
+    if isinstance(thing, Mapping):
+        return [part for item in thing.items() for part in item]
+    if isinstance(thing, list | tuple | np.ndarray):
+        return list(thing)
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
+    if inspect.ismethod(thing):
+        return [thing.__func__, thing.__self__]
+    if inspect.isfunction(thing):
+        return _function_parts(thing)
+    if inspect.iscode(thing):
+        return [thing.co_code, thing.co_names, *(value for value in thing.co_consts if not inspect.iscode(value))]
+    if isinstance(thing, ModelBase):
+        return [type(thing).__name__, *thing.fingerprint()]
+    if dataclasses.is_dataclass(thing):
+        return [getattr(thing, field.name, None) for field in dataclasses.fields(thing)]
+    methods = [getattr(type(thing), name, None) for name in ("evaluate", "__call__")]
+    return [
+        type(thing).__name__,
+        getattr(thing, "factors", None),
+        *filter(inspect.isfunction, methods),
+        *_plain(getattr(thing, "__dict__", {}).values()),
+    ]
+
+
+def _function_parts(function: Any) -> list[Any]:
+    """Its code and numbers, and those of all functions of its module that it reaches."""
+    if function.__module__.startswith("withstand."):
+        return [function.__qualname__]
+    reached, parts = [function], []
+    for each in reached:
+        codes = _nested_codes(each.__code__)
+        names = sorted({name for code in codes for name in code.co_names} & each.__globals__.keys())
+        referred = [*map(each.__globals__.get, names), *_closed_over(each)]
+        parts += [*codes, each.__defaults__, each.__kwdefaults__, *_plain(referred)]
+        for helper in (inspect.unwrap(value) for value in referred if callable(value) and not inspect.isclass(value)):
+            if inspect.isfunction(helper) and helper.__module__ == function.__module__ and helper not in reached:
+                reached.append(helper)
+    return parts
+
+
+def _nested_codes(code: CodeType) -> list[CodeType]:
+    """Comprehensions, lambdas and inner functions have code of their own."""
+    return [code, *(each for inner in code.co_consts if inspect.iscode(inner) for each in _nested_codes(inner))]
+
+
+def _closed_over(function: Any) -> Iterator[Any]:
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not yet assigned
+            yield cell.cell_contents
+
+
+def _plain(values: Any) -> list[Any]:
+    """Lists and dicts are left out: they are as often a model's log or cache as its settings."""
+    return [value for value in values if isinstance(value, str | int | float | tuple | np.ndarray)]

@@ -1,0 +1,1 @@
+"""From damage to service over time, for a network or a community."""

@@ -1,0 +1,200 @@
+"""A community as a `Model`."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core import indicators
+from withstand.core.arrays import Floats
+from withstand.core.checks import UpperBound
+from withstand.core.correlations import correlation_matrix
+from withstand.core.errors import InputError, listing
+from withstand.core.factors import Draws, Quantities
+from withstand.core.model import Traces
+from withstand.core.outputs import RESILIENCE, Output, by_name, lack_of, time_to
+from withstand.core.quantities import span
+from withstand.core.scenarios import note_unset, one_scenario
+from withstand.damage.disruption import MOST_STEPS
+from withstand.damage.state import Damage
+from withstand.damage.tables import damage_columns, filled_rates, names_elements
+from withstand.simulators.community.arrays import Outcome
+from withstand.simulators.community.batch import new_batch, new_outcome, new_state, repair_rates
+from withstand.simulators.community.checks import check_community, served_resources, upper_bounds
+from withstand.simulators.community.inventory import community_factors, community_failures, repair_speed, take_inventory
+from withstand.simulators.community.kernel import recover
+from withstand.simulators.community.layout import Layout
+from withstand.simulators.community.schema import Community
+from withstand.simulators.community.simulation import Recovery, new_recovery
+from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
+from withstand.simulators.simulator import Simulator
+from withstand.simulators.upgrades import check_upgrades
+
+ELEMENT_WORK = 4  # per element and step
+
+
+class CommunityModel(Simulator):
+    """Components that supply each other, recovering step by step from a disaster."""
+
+    description: Community
+
+    def __init__(self, community: Community, warnings: Sequence[str] = ()) -> None:
+        inventory = take_inventory(community)
+        check_community(community, inventory)
+        check_upgrades(community)
+        self.description, self.name, self.inventory = community, community.name, inventory
+        self._warnings = list(warnings)
+        self._vulnerable = [
+            index for index, each in enumerate(inventory) if not (each.kind.indestructible or each.placement.spare)
+        ]
+        self.failures = community_failures(community, inventory, self._vulnerable)
+        self.elements = self.failures.elements
+        self._layout, self._upper_bounds = self._lay_out()
+        self.declared_outputs = by_name(self._describe_outputs())
+        self.factors = community_factors(community, inventory, self.failures, self.outputs)
+        self.correlation = correlation_matrix(self.factors, community.correlations)
+        self._rates = Quantities([repair_speed(inventory[index])[0] or 0.0 for index in self._vulnerable])
+
+    def _describe_outputs(self) -> list[Output]:
+        community, rules = self.description, self._layout.system.rules
+        last_step = float(rules.steps - rules.disaster)
+        return [
+            *RESILIENCE,
+            *(lack_of(name, community.resources[name].unit) for name in served_resources(community)),
+            *(time_to(name, community.time_unit, last_step, goal.resource) for name, goal in community.goals.items()),
+        ]
+
+    def _lay_out(self) -> tuple[Layout, list[UpperBound]]:
+        community, disruption = self.description, self.description.disruption
+        first, disaster = (
+            (community.pyrecodes.start_step, community.pyrecodes.disaster_step) if community.pyrecodes else (0, 0)
+        )
+        reach = disaster - first + int(np.ceil(span(disruption.horizon)[1]))
+        steps = reach if disruption.max_steps is None else disruption.max_steps - first
+        if steps <= disaster - first:
+            raise InputError("the last step comes before the disaster. Raise it.", ("disruption", "max_steps"))
+        if max(steps, reach) * len(self.inventory) > MOST_ELEMENT_STEPS:
+            raise InputError(f"steps times components exceed {MOST_ELEMENT_STEPS:,}. Use fewer steps.", ("disruption",))
+        followed = max(steps, reach) - (disaster - first)
+        longest = UpperBound(("disruption", "horizon"), disruption.horizon, "the horizon", followed, "max_steps")
+        layout = Layout(community, self.inventory, steps, max(steps, reach) + 1)
+        return layout, [*upper_bounds(community, self.inventory), longest]
+
+    def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
+        draws = self.draws(scenarios)
+        outcome = self._run(draws, self._widened(damage or self._damage(draws)), record=False)
+        return Traces(pd.DataFrame(self._outputs(draws, outcome), index=scenarios.index), outcome.performance)
+
+    def revised(self, description: Community) -> "CommunityModel":
+        return CommunityModel(description, self._warnings)
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        return (self.description,)
+
+    def work_per_run(self) -> float:
+        return ELEMENT_WORK * len(self.inventory) * max(span(self.description.disruption.horizon)[1], 1)
+
+    def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
+        whole, kept = self._tabled(table, self.draws(scenario)), self._vulnerable
+        return Damage(whole.share[:, kept], whole.rate[:, kept], whole.start[:, kept])
+
+    def simulate(
+        self,
+        values: Mapping[str, Any] | None = None,
+        *,
+        damage: pd.DataFrame | Damage | None = None,
+        max_steps: int | None = None,
+    ) -> Recovery:
+        """One scenario in full: the given factor values, and the other factors at their means.
+
+        `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, and a row for each
+        element in order; or a column `component` that names the damaged ones.
+        """
+        if max_steps is not None:
+            return self._with_max_steps(max_steps).simulate(values, damage=damage)
+        scenario = one_scenario(self.factors, values)
+        draws = self.draws(scenario)
+        if damage is None:
+            note_unset(self.factors, values)
+        if isinstance(damage, pd.DataFrame):
+            whole = self._tabled(damage, draws)
+        else:
+            whole = self._widened(damage or self._damage(draws))
+        outcome = self._run(draws, whole, record=True)
+        outputs = {name: float(value[0]) for name, value in self._outputs(draws, outcome).items()}
+        return new_recovery(self._layout, outcome, {name: float(x) for name, x in scenario.iloc[0].items()}, outputs)
+
+    def check(self) -> dict[str, Any]:
+        """What the model contains, and `warnings` about what looks amiss."""
+        intact = self.simulate(damage=pd.DataFrame({"damage": np.zeros(len(self.inventory))}))
+        last = {name: table.iloc[0 if self.description.pyrecodes else -1] for name, table in intact.resources.items()}
+        short = [
+            f"{name} ({at.consumption / at.demand:.1%})"
+            for name, at in last.items()
+            if at.consumption < at.demand * (1 - 1e-7)
+        ]
+        unmet = f"The intact community does not meet demand; it serves {listing(short)}. Check supplies and links."
+        return {
+            "name": self.name,
+            "components": dict(Counter(each.type for each in self.inventory)),
+            "localities": len(self.description.localities),
+            "resources": list(self.description.resources),
+            "failures": [each.name for each in self.elements if each.calibrated],
+            "goals": list(self.description.goals),
+            "warnings": [*([unmet] if short else []), *self._warnings],
+        }
+
+    def _with_max_steps(self, steps: int) -> "CommunityModel":
+        if not 1 <= steps <= MOST_STEPS:
+            raise InputError(f"max_steps is {steps}. Give a whole number from 1 to {MOST_STEPS:,}.")
+        disruption = self.description.disruption.model_copy(update={"max_steps": steps})
+        return CommunityModel(self.description.model_copy(update={"disruption": disruption}), self._warnings)
+
+    def _damage(self, draws: Draws) -> Damage:
+        return self.failures.damage(draws, draws.matrix(self._rates))
+
+    def _widened(self, damage: Damage) -> Damage:
+        """From a column per element that can be damaged to one for each in the inventory."""
+        if len(self.elements) == len(self.inventory):
+            return damage
+        whole = np.zeros((3, len(damage.share), len(self.inventory)))
+        whole[:, :, self._vulnerable] = damage[:3]
+        order = None if damage.order is None else np.array(self._vulnerable)[damage.order]
+        return Damage(whole[0], whole[1], whole[2], order)
+
+    def _tabled(self, table: pd.DataFrame, draws: Draws) -> Damage:
+        """For the whole inventory."""
+        if not names_elements(table) and len(table) == len(self.elements):  # no rows for the indestructible
+            table = table.assign(component=[each.name for each in self.elements])
+        names = [each.name for each in self.inventory]
+        shares, stated = damage_columns(table, names)
+        for element, hit in zip(self.inventory, shares, strict=True):
+            if hit > 0 and element.kind.indestructible:
+                raise InputError(f"'{element.name}' is indestructible, but has damage {hit:g}. Set that to 0.")
+        usual = repair_rates(self.inventory, shares[None], draws)[0]
+        start = np.tile(draws(self.description.disruption.response_time), (1, len(names)))
+        start[:, self._vulnerable] = self._damage(draws).start
+        return Damage(
+            shares[None], filled_rates(names, shares, stated, np.where(usual > 0, usual, np.nan))[None], start
+        )
+
+    def _run(self, draws: Draws, damage: Damage, record: bool) -> Outcome:
+        steps = indicators.steps_needed(
+            draws(self.description.disruption.response_time), draws(self.description.disruption.horizon)
+        )
+        batch = new_batch(self._layout, draws, damage)
+        outcome = new_outcome(self._layout, len(draws), int(steps.max(initial=1)), record)
+        recover(self._layout.system, batch, new_state(self._layout, batch), outcome)
+        outcome.performance[np.arange(outcome.performance.shape[1]) >= steps[:, None]] = np.nan
+        return outcome
+
+    def _outputs(self, draws: Draws, outcome: Outcome) -> dict[str, Floats]:
+        limits = phase_limits(self.description.disruption, self.description.phase_weights, draws)
+        resilience = indicators.resilience(outcome.performance, *limits)
+        times = np.maximum(outcome.met_at - self._layout.system.rules.disaster, 0)
+        return dict(zip(self.outputs, (*resilience.values(), *outcome.lack.T, *times.T), strict=True))
+
+    def __repr__(self) -> str:
+        return f"<CommunityModel {self.name!r}: {len(self.inventory)} components, {len(self.factors)} factors>"

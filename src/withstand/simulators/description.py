@@ -1,0 +1,66 @@
+"""The keys that every kind of model file has."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from withstand.core.arrays import Floats
+from withstand.core.correlations import Correlation
+from withstand.core.errors import InputError
+from withstand.core.factors import Draws
+from withstand.core.quantities import Amount, span
+from withstand.core.schema import Name, Section
+from withstand.damage.disruption import Disruption
+from withstand.damage.investments import Investment, NotNegative
+from withstand.hazard.fragility import Hazard
+
+MOST_ELEMENTS = 200_000
+MOST_ELEMENT_STEPS = 100_000_000
+
+
+def check_size(data: Mapping[str, Any]) -> None:
+    """On plain data, as validating so many elements would take long."""
+    sections = (value for key, value in data.items() if str(key).strip().lower() in ("nodes", "links"))
+    if sum(len(each) for each in sections if isinstance(each, Mapping)) > MOST_ELEMENTS:
+        raise InputError(f"there are over {MOST_ELEMENTS:,} nodes and links. Merge some.", ("nodes",))
+
+
+class PhaseWeights(Section):
+    """The weights of the two phases in `total`. They are divided by their sum."""
+
+    mitigation: Amount = Field(description="Weight of resilience by mitigation")
+    recovery: Amount = Field(description="Weight of resilience by recovery")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if span(self.mitigation)[0] + span(self.recovery)[0] == 0:
+            raise InputError("both weights can be 0. Keep one of them positive.")
+        return self
+
+
+class Description(Section):
+    """Keys of every model."""
+
+    format: int = Field(1, description="The version of the file format")
+    name: str = Field("Model", description="The title of reports")
+    description: str = Field("", description="Shown under the title of reports")
+    time_unit: str = Field("step", description="What one step is, such as `h`")
+    phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
+    hazard: Hazard | None = Field(None, description="Intensities and fragility curves")
+    correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
+    investments: dict[Name, Investment] = Field({}, description="Name: something that `plan` may buy")
+    extra_capacity: dict[Name, NotNegative] = Field({}, description="Element: capacity or storage added to it")
+
+
+def phase_limits(
+    phases: Disruption, weights: PhaseWeights | None, draws: Draws
+) -> tuple[Floats, Floats, Floats | None]:
+    """Per scenario: the response time, the horizon, and any stated share of mitigation in the total."""
+    horizon = draws(phases.horizon)
+    response = np.minimum(draws(phases.response_time), horizon)
+    if weights is None:
+        return response, horizon, None
+    both = draws(weights.mitigation) + draws(weights.recovery)
+    return response, horizon, np.divide(draws(weights.mitigation), both, out=response / horizon, where=both > 0)

@@ -1,0 +1,105 @@
+"""Notices for answers that hang on a modelling choice rather than on the network."""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing
+from withstand.core.factors import Factor
+from withstand.core.quantities import Uncertain, span
+from withstand.damage.state import Damage
+from withstand.simulators.network.engine import Engine
+from withstand.simulators.network.schema import MOST_LOOKAHEAD, Network
+
+TRIAL_SCENARIOS = 16
+MATERIAL_CHANGE = 0.01
+MATERIAL_EXCESS = 0.25
+# The longer look-ahead is tried within a counted effort, in variables of a plan times the steps that solve it.
+PLAN_VARIABLES = 10_000
+EFFORT = {"flow": 8_000_000, "highs": 300_000}
+MOST_EFFORT = 25  # times that, for a single scenario
+
+
+def trial_values(factors: Sequence[Factor]) -> Floats:
+    """[scenario, factor]: the usual scenario, then a Latin hypercube that the factors' names decide."""
+    values = np.empty((1 + TRIAL_SCENARIOS, len(factors)))
+    for column, factor in enumerate(factors):
+        order = np.random.default_rng(zlib.crc32(factor.name.encode(errors="replace"))).permutation(TRIAL_SCENARIOS)
+        values[:, column] = factor.mean, *factor.distribution.quantile((order + 0.5) / TRIAL_SCENARIOS)
+    return values
+
+
+def lookahead_notices(engine: Engine, totals: Callable[[int, int], Floats]) -> list[str]:
+    """`totals` takes a look-ahead and a count, and gives total resilience in that many of the trial scenarios."""
+    layout, steps = engine.layout, math.ceil(span(engine.layout.network.disruption.horizon)[1])
+    if not layout.arrival_depth or engine.lookahead >= min(steps, MOST_LOOKAHEAD):
+        return []
+    longer = min(steps, MOST_LOOKAHEAD, max(2 * engine.lookahead, PLAN_VARIABLES // len(layout.activities)))
+    affordable = EFFORT[engine.solver] / (longer * len(layout.activities) * steps)
+    if affordable * MOST_EFFORT < 1:
+        return [
+            f"The model is too large to try a longer look-ahead than {engine.lookahead} steps here. To see whether "
+            f"that matters, compare `simulate` with and without `dispatch: {{lookahead: {longer}}}`."
+        ]
+    short, long = (totals(ahead, max(1, int(affordable))) for ahead in (engine.lookahead, longer))
+    for rows, which in (
+        (slice(1), "of the scenario that `simulate` runs"),
+        (slice(1, None), "of some sampled scenarios"),
+    ):
+        if len(short[rows]) and abs(long[rows].mean() - short[rows].mean()) > MATERIAL_CHANGE:
+            return [
+                f"The answer depends on how far the dispatcher looks ahead. Total resilience {which} is "
+                f"{short[rows].mean():.3f} with a look-ahead of {engine.lookahead}, and {long[rows].mean():.3f} with "
+                f"{longer}, because stock and routes are planned only that far. If the operators would ration for the "
+                f"whole outage, set `dispatch: {{lookahead: {longer}}}`."
+            ]
+    return []
+
+
+def short_repair_notices(network: Network, damage: Damage) -> list[str]:
+    """A step counts as damaged throughout if it starts so, which overstates a repair that lasts about a step."""
+    disruption, time = network.disruption, damage.repair_times
+    time = np.where(np.isfinite(time), np.round(time, 9), 0.0)
+    sudden = [f.outage or (f.curve or disruption.curve) == "step" for f in disruption.failures.values()]
+    end = np.round(damage.start + time, 9)
+    lasts = np.where(sudden, end, damage.start + time / 2)
+    excess = np.where(np.array(sudden, dtype=bool) | (time < 1), np.ceil(end) - lasts, 0.5)
+    weight = np.where(time > 0, np.where(sudden, 1.0, damage.share), 0.0)
+    excess, lasts = (weight * excess).sum(axis=0), (weight * lasts).sum(axis=0)
+    if not len(short := np.flatnonzero(excess > MATERIAL_EXCESS * lasts)):
+        return []
+    names = sorted(np.array(list(disruption.failures), dtype=object)[short])
+    stretch = 1 + excess[short].sum() / lasts[short].sum()
+    return [
+        f"The repair of {listing(names, 4)} is short beside a step ({network.time_unit}). A step that starts with "
+        f"damage counts as damaged throughout, which makes this damage about {stretch:.1f} times as long as it is. "
+        "Use a shorter time unit."
+    ]
+
+
+def any_capacity_notices(network: Network) -> list[str]:
+    """A need that names no share is met by a node with a sliver of its capacity."""
+    needs = (need for node in network.nodes.values() for need in node.needs if need.capacity is None)
+    needed = sorted({name for need in needs for name in need.nodes if _can_be_partly_damaged(network, name)})
+    if not needed:
+        return []
+    return [
+        f"A need for {listing(needed, 4)} counts as met with any capacity at all, so the slightest hardening or the "
+        "first step of a repair seems to restore everything. Say what share is needed, as in "
+        f"`needs: {{all: [{needed[0]}], capacity: 0.5}}`, or give the failure `outage: true`."
+    ]
+
+
+def _can_be_partly_damaged(network: Network, name: str) -> bool:
+    failure = network.disruption.failures.get(name)
+    if failure is None or failure.outage:
+        return False
+    stated = (failure.damage, failure.magnitude)
+    return (
+        failure.fragility is not None
+        or any(isinstance(amount, Uncertain) or amount for amount in stated)
+        or any(hits.get(name) for hits in network.disruption.events.values())
+    )

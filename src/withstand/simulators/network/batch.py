@@ -1,0 +1,143 @@
+"""The numbers of some scenarios, as the arrays that the solvers read."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from withstand.core.arrays import Floats, Ints
+from withstand.core.factors import Draws, Quantities
+from withstand.core.indicators import steps_needed
+from withstand.core.quantities import peak
+from withstand.damage.state import Damage
+from withstand.simulators.network.inputs import Inputs, inputs_of
+from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.schema import Buffer
+
+
+class Batch(NamedTuple):
+    """A row per scenario; amounts are in common units."""
+
+    nominal: Floats
+    """The series one after another, each as long as its profile."""
+    magnitude: Floats
+    recovery_rate: Floats
+    repair_start: Floats
+    repair_time: Floats
+    """Given apart from magnitude and rate, whose rounding must not move the step at which a repair ends."""
+    arrivals: Floats
+    """[scenario, step, port]: what the time before the failure leaves in links and buffers."""
+    efficiency: Floats
+    """Per activity: the share that arrives."""
+    priority: Floats
+    weight: Floats
+    steps: Ints
+
+
+def intact_batch(layout: Layout, draws: Draws) -> Batch:
+    """The scenarios before the failure, with empty links."""
+    inputs = inputs_of(layout)
+    weight = draws.matrix(inputs.weight)
+    if layout.network.performance == "delivered":  # the file's weights apply to the file's units
+        weight /= inputs.user_worth
+    unharmed = np.zeros((len(draws), len(layout.failure_scales)))
+    return Batch(
+        nominal=_nominal(inputs, draws),
+        magnitude=unharmed,
+        recovery_rate=unharmed,
+        repair_start=unharmed,
+        repair_time=unharmed,
+        arrivals=_initial_stock(layout, draws),
+        efficiency=draws.matrix(inputs.efficiency),
+        priority=draws.matrix(inputs.priority),
+        weight=weight,
+        steps=np.ones(len(draws), dtype=np.int64),
+    )
+
+
+def _nominal(inputs: Inputs, draws: Draws) -> Floats:
+    values, lengths = draws.matrix(inputs.values), inputs.lengths
+    amounts = values * np.repeat(draws.matrix(inputs.scales), lengths, axis=1)
+    if inputs.extra.any():
+        # What is added follows the profile: more solar panels give nothing at night.
+        peaks = np.repeat(np.maximum.reduceat(values, np.cumsum(lengths) - lengths, axis=1), lengths, axis=1)
+        shape = np.divide(values, peaks, out=np.ones_like(values), where=(peaks > 0) & np.isfinite(peaks))
+        amounts += shape * inputs.extra
+    return np.ascontiguousarray(amounts * inputs.worths)
+
+
+def _stock_slot(layout: Layout, buffer: int) -> int:
+    return layout.arrival_column[layout.activities[buffer].gives[0].port] - len(layout.series)
+
+
+def _initial_stock(layout: Layout, draws: Draws) -> Floats:
+    arrivals = np.zeros((len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth)))
+    for buffer in layout.buffers:
+        activity = layout.activities[buffer]
+        node = cast(Buffer, layout.network.nodes[activity.element])
+        initial, storage = draws(node.initial), draws(node.storage)
+        filled = np.divide(initial, storage, out=np.zeros_like(initial), where=storage > 0)
+        added = filled * layout.network.extra_capacity.get(activity.element, 0.0)  # as full as the old storage
+        arrivals[:, 0, _stock_slot(layout, buffer)] = (initial + added) * activity.worth
+    return arrivals
+
+
+def stated_damage(layout: Layout, draws: Draws, instead: Floats | None = None) -> Damage:
+    """What the file says, with amounts as shares of peak capacity; or how it would repair the damage `instead`."""
+    inputs, capacity = inputs_of(layout), _peaks(layout, draws)
+
+    def shares(amounts: Quantities, whole: Floats) -> Floats:
+        return np.divide(draws.matrix(amounts), whole, out=np.zeros_like(whole), where=whole > 0)
+
+    rates, lost = shares(inputs.recovery_rate, capacity), shares(inputs.magnitude, capacity)
+    damage = layout.failures.damage(draws, rates, lost, instead)
+    if instead is not None or not inputs.loses_stock:
+        return damage
+    # Of the storage in the file, so that added storage loses no more stock.
+    return damage._replace(loss=shares(inputs.loss, draws.matrix(inputs.storage)))
+
+
+def _peaks(layout: Layout, draws: Draws) -> Floats:
+    """[scenario, failure]: the failing element's highest capacity, in the file's units."""
+    inputs = inputs_of(layout)
+    peaks = draws.matrix(inputs.first_capacity)
+    for index, profile in inputs.profiled.items():
+        peaks[:, index] = peak(profile, draws)
+    return peaks + inputs.failure_extra
+
+
+def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
+    """The same scenarios once the damage is done."""
+    disruption, capacity, worth = layout.network.disruption, _peaks(layout, draws), inputs_of(layout).failure_worth
+    return intact._replace(
+        magnitude=np.ascontiguousarray(damage.share * capacity * worth),
+        recovery_rate=np.ascontiguousarray(damage.rate * capacity * worth),
+        repair_start=np.ascontiguousarray(damage.start),
+        repair_time=np.ascontiguousarray(damage.repair_times),
+        arrivals=_surviving_stock(intact.arrivals, layout, draws, damage, capacity),
+        steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
+    )
+
+
+def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, damage: Damage, capacity: Floats) -> Floats:
+    """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
+    network, arrivals = layout.network, arrivals.copy()
+    buffers = {layout.activities[buffer].element: buffer for buffer in layout.buffers}
+    for index, name in inputs_of(layout).failing_buffers:
+        worth, outage = layout.activities[buffers[name]].worth, network.disruption.failures[name].outage
+        room = np.inf if outage else (1 - damage.share[:, index]) * capacity[:, index] * worth
+        stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
+        lost = np.broadcast_to(damage.loss, capacity.shape)[:, index] * draws(cast(Buffer, network.nodes[name]).storage)
+        stock[:] = np.maximum(0, np.minimum(stock - lost * worth, room))
+    return arrivals
+
+
+def in_transit(layout: Layout, cycle: Floats, efficiency: Floats) -> Floats:
+    """What a steady cycle of activity, as [scenario, step, activity], leaves to arrive after the failure."""
+    depth = max(layout.arrival_depth.values(), default=0)
+    arrivals = np.zeros((len(cycle), depth, len(layout.arrival_depth)))
+    for index, activity in enumerate(layout.activities):
+        if activity.moves and activity.delay:
+            sent = cycle[:, np.arange(-activity.delay, 0) % cycle.shape[1], index]
+            slot = layout.arrival_column[activity.gives[0].port] - len(layout.series)
+            arrivals[:, : activity.delay, slot] += sent * efficiency[:, [index]]
+    return arrivals

@@ -1,0 +1,144 @@
+"""Mistakes that span several keys of a network, each reported by element before anything is solved."""
+
+from withstand.core.checks import UpperBound, check_ranges
+from withstand.core.errors import InputError, Place, unknown
+from withstand.core.quantities import span
+from withstand.hazard.fragility import check_sites
+from withstand.simulators.description import MOST_ELEMENT_STEPS, MOST_ELEMENTS
+from withstand.simulators.network.schema import Buffer, Converter, Network, Transporter, User, gives, takes
+
+SIZES = ("magnitude", "damage", "fragility")
+REPAIR_KEYS = ("recovery_rate", "repair_time")
+
+
+def check_structure(network: Network) -> None:
+    """What must hold before the rules among the failures can be applied."""
+    if len(network.nodes) + len(network.links) > MOST_ELEMENTS:
+        raise InputError(f"there are over {MOST_ELEMENTS:,} nodes and links. Merge some.", ("nodes",))
+    _check_unique_names(network)
+    _check_resources(network)
+    _check_links(network)
+    _check_needs(network)
+
+
+def check_network(network: Network) -> None:
+    """For a network whose rules have been applied."""
+    check_structure(network)
+    _check_users(network)
+    _check_failures(network)
+    check_sites(network.hazard, [*network.nodes, *network.links])
+    check_ranges(upper_bounds(network))
+    if span(network.disruption.horizon)[1] * (len(network.nodes) + len(network.links)) > MOST_ELEMENT_STEPS:
+        message = f"steps times elements exceed {MOST_ELEMENT_STEPS:,}. Use a longer time unit, and so fewer steps."
+        raise InputError(message, ("disruption", "horizon"))
+
+
+def _check_unique_names(network: Network) -> None:
+    for name in network.links:
+        if name in network.nodes:
+            raise InputError(f"'{name}' names both a node and a link. Rename one.", ("links", name))
+
+
+def _check_resources(network: Network) -> None:
+    for name, node in network.nodes.items():
+        named: list[tuple[str, Place]]
+        if isinstance(node, Converter):
+            named = [(resource, ("inputs", resource)) for resource in node.inputs]
+            named += [(resource, ("outputs", resource)) for resource in node.outputs]
+        else:
+            named = [(node.resource, ("resource",))]
+        for resource, key in named:
+            if resource not in network.resources:
+                raise InputError(unknown("resource", resource, network.resources), ("nodes", name, *key))
+
+
+def _check_links(network: Network) -> None:
+    for name, link in network.links.items():
+        place = ("links", name)
+        for key, end in (("from", link.source), ("to", link.target)):
+            if end not in network.nodes:
+                raise InputError(unknown("node", end, network.nodes), (*place, key))
+        if link.source == link.target:
+            raise InputError(f"it starts and ends at '{link.source}'. Join two different nodes.", place)
+        source, target = network.nodes[link.source], network.nodes[link.target]
+        carried = network.carried(link)
+        if not carried:
+            stated = f", and the link says {link.resource}" if link.resource else ""
+            raise InputError(
+                f"mismatched resources: '{link.source}' gives {' and '.join(gives(source))}, "
+                f"but '{link.target}' takes {' and '.join(takes(target))}{stated}. "
+                "Join nodes of one resource, or put a converter between them.",
+                place,
+            )
+        if len(carried) > 1:
+            raise InputError(f"it could carry {' or '.join(carried)}. Say which with `resource`.", place)
+        if link.reactance is not None and any(
+            isinstance(n, Transporter) and n.capacity is not None for n in (source, target)
+        ):
+            raise InputError("a line's bus cannot have a capacity. Remove it; a failure can use `outage`.", place)
+        if link.two_way and (isinstance(source, Converter) or isinstance(target, Converter)):
+            raise InputError("a converter works one way. Remove `two_way`.", (*place, "two_way"))
+
+
+def _check_needs(network: Network) -> None:
+    for name, node in network.nodes.items():
+        place = ("nodes", name, "needs")
+        for need, other in ((each, member) for each in node.needs for member in each.nodes):
+            if other not in network.nodes:
+                raise InputError(unknown("node", other, network.nodes), place)
+            if need.served is not None and not isinstance(network.nodes[other], User):
+                raise InputError(f"'{other}' is no user, so it is not served. Remove `served`.", place)
+            if need.capacity is not None and network.capacity_of(other) is None:
+                raise InputError(f"'{other}' has no capacity. Give it one, or remove `capacity` from the need.", place)
+
+
+def _check_users(network: Network) -> None:
+    users = network.of_kind(User).values()
+    if not users:
+        raise InputError("there is no user, so no service to lose. Add a node of kind `user`.", ("nodes",))
+    if all(span(user.weight)[1] == 0 for user in users):
+        raise InputError("every user has weight 0. Give at least one a positive weight.", ("nodes",))
+
+
+def _check_failures(network: Network) -> None:
+    for name, failure in network.disruption.failures.items():
+        place = ("disruption", "failures", name)
+        if name not in network.nodes and name not in network.links:
+            raise InputError(unknown("element", name, [*network.nodes, *network.links]), place)
+        if failure.outage and failure.magnitude is not None:
+            raise InputError(
+                "an outage takes the whole element. Give `damage`, a share, instead of `magnitude`.", place
+            )
+        if network.capacity_of(name) is None and not failure.outage:
+            cure = "Fail a link into it" if name in network.of_kind(User) else "Give it a `capacity`"
+            raise InputError(
+                f"'{name}' has no capacity to lose. {cure}, add `outage: true`, or remove this failure.", place
+            )
+        if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
+            raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
+        sizes, repairs = ([k for k in keys if getattr(failure, k) is not None] for keys in (SIZES, REPAIR_KEYS))
+        if len(sizes) > 1 or len(repairs) > (0 if failure.fragility else 1):
+            raise InputError(f"{' and '.join(sizes + repairs)} say the same in different ways. Keep one way.", place)
+        if not sizes and failure.loss is None and not network.disruption.events:
+            if failure.outage:
+                raise InputError("the key 'damage' is missing. For an outage that is certain, add `damage: 1`.", place)
+            raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
+
+
+def upper_bounds(network: Network) -> list[UpperBound]:
+    """Every number of the network that another one bounds."""
+    horizon, rules = network.disruption.horizon, network.disruption.upper_bounds()
+    for name, buffer in network.of_kind(Buffer).items():
+        what = f"the initial stock of '{name}'"
+        rules.append(UpperBound(("nodes", name, "initial"), buffer.initial, what, buffer.storage, "its storage"))
+    for name, failure in network.disruption.failures.items():
+        capacity = network.capacity_of(name)
+        for key, bound, bound_what in (
+            ("magnitude", capacity, "its capacity"),
+            ("loss", capacity, "its storage"),
+            ("response_time", horizon, "the horizon"),
+        ):
+            if (value := getattr(failure, key)) is not None and bound is not None:
+                what = f"the {key.replace('_', ' ')} of '{name}'"
+                rules.append(UpperBound(("disruption", "failures", name, key), value, what, bound, bound_what))
+    return rules

@@ -1,0 +1,30 @@
+"""Whose crews repair each element of a network."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from withstand.core.names import name_order
+from withstand.damage.crews import Crews, assign_crews
+from withstand.simulators.network.schema import Network
+
+
+def network_crews(network: Network, unlisted: Collection[str] = ()) -> Crews:
+    """`unlisted` are the failures that the file does not state. Crews take them last, by name."""
+    disruption, names = network.disruption, list(network.disruption.failures)
+    tags = network_tags(network) - network.resources.keys()
+    crews = assign_crews(disruption, names, [crew_words(network, name) for name in names], tags)
+    last = set(unlisted).difference(disruption.repair_order)
+    order = sorted(crews.order.tolist(), key=lambda job: (name_order(names[job]),) if names[job] in last else ())
+    return crews._replace(order=np.array(order, dtype=np.int64))
+
+
+def network_tags(network: Network) -> set[str]:
+    return {tag for elements in (network.nodes, network.links) for each in elements.values() for tag in each.tags}
+
+
+def crew_words(network: Network, name: str) -> list[str]:
+    """Under what `crews` may list an element: those of its tags that have crews, or else its networks."""
+    element, stated = network.nodes.get(name) or network.links[name], network.disruption.crews
+    listed = stated if isinstance(stated, dict) else {}
+    return [tag for tag in element.tags if tag in listed and tag not in network.resources] or network.networks_of(name)

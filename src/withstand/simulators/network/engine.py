@@ -1,0 +1,119 @@
+"""From factor values to dispatched scenarios: the steady state before the failure, then the closed loop."""
+
+from functools import cached_property
+
+import numpy as np
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, require_choice
+from withstand.core.factors import Draws, uncertain_numbers
+from withstand.damage.state import Damage
+from withstand.simulators.network.batch import Batch, damaged, in_transit, intact_batch, stated_damage
+from withstand.simulators.network.costs import new_pricing, price_service
+from withstand.simulators.network.flow import FlowSolver, most_flow
+from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.program import Program, horizon_program, steady_program
+from withstand.simulators.network.solver import Outcome, Solver
+from withstand.simulators.network.stepping import Stepper
+
+SOLVERS = ("auto", "flow", "highs")
+
+# The flow solver counts in whole numbers; beyond this ratio a small demand would get too few of them.
+WIDEST_RANGE = 1e9
+
+
+def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
+    require_choice("solver", wanted, SOLVERS)
+    obstacle = _obstacle_to_flow(layout, means)
+    if wanted == "flow" and obstacle:
+        raise InputError(f"the flow solver cannot take this model: {obstacle}. Use the solver 'highs'.")
+    return "highs" if obstacle or wanted == "highs" else "flow"
+
+
+def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
+    if not layout.is_flow:
+        return "it has reactances, lossy links, or converters with several, uncertain or inconsistent factors"
+    batch = intact_batch(layout, means)
+    least = batch.nominal[batch.nominal > 0].min(initial=np.inf)
+    if most_flow(horizon_program(layout, 1), batch)[0] > WIDEST_RANGE * least:
+        return f"its storage or demand is over {WIDEST_RANGE:g} times its smallest amount"
+    return None
+
+
+class Engine:
+    def __init__(self, layout: Layout, means: Draws, solver: str, lookahead: int) -> None:
+        self.layout, self.solver, self.lookahead = layout, solver, lookahead
+        self._means = means
+        network = layout.network
+        self._has_transit = any(link.delay for link in network.links.values())
+        self._steady_is_uncertain = any(
+            layout.has_profiles or place[-1] not in ("initial", "storage")
+            for place, _ in uncertain_numbers((network.nodes, network.links))
+        )
+        self._is_uncertain = any(uncertain_numbers((network.nodes, network.links)))
+        self._intact = np.empty((1, 0))
+        # At the means a table of events gives its worst, while most events leave nearly everything intact.
+        typical = self._before_failure(means) if network.disruption.events else self._after_failure(means)
+        first_step = typical._replace(steps=np.array([1]))
+        self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
+
+    def run(self, draws: Draws, record: bool = False, damage: Damage | None = None) -> Outcome:
+        return self._closed_loop.run(self._after_failure(draws, damage), draws, record)
+
+    def stepper(self, draws: Draws, damage: Damage) -> Stepper:
+        return Stepper(self._closed_loop, self._closed_loop.program, self._after_failure(draws, damage), draws)
+
+    def intact_performance(self, draws: Draws, steps: int) -> Floats:
+        """[scenario, step] with nothing broken; a single row if no factor bears on it."""
+        if self._is_uncertain:
+            batch = self._before_failure(draws)._replace(steps=np.full(len(draws), steps))
+            return self._closed_loop.run(batch, draws, record=False).performance
+        if (known := self._intact).shape[1] < steps:
+            known = self._intact = self.run_intact(steps).performance
+        return known[:, :steps]
+
+    def run_intact(self, steps: int) -> Outcome:
+        """The closed loop with nothing broken and every factor at its mean."""
+        batch = self._before_failure(self._means)._replace(steps=np.array([steps]))
+        return self._closed_loop.run(batch, self._means, record=True)
+
+    @cached_property
+    def steady(self) -> Outcome:
+        """The cycle before the failure, with every factor at its mean."""
+        return self._steady_solver.run(intact_batch(self.layout, self._means), self._means, record=True)
+
+    def reward_range(self) -> float:
+        """The greatest reward for service over the least, with every factor at its mean."""
+        pricing, batch = new_pricing(steady_program(self.layout)), intact_batch(self.layout, self._means)
+        price_service(pricing, self.steady.table.ravel(), batch.priority[0], batch.weight[0])
+        return float(pricing.value.max() / pricing.value[pricing.value > 0].min(initial=np.inf))
+
+    def _new_solver(self, program: Program, typical: Batch) -> Solver:
+        if self.solver == "flow":
+            return FlowSolver(program, typical)
+        from withstand.simulators.network.highs import HighsSolver
+
+        return HighsSolver(program)
+
+    @cached_property
+    def _steady_solver(self) -> Solver:
+        return self._new_solver(steady_program(self.layout), intact_batch(self.layout, self._means))
+
+    @cached_property
+    def _mean_transit(self) -> Floats:
+        return in_transit(self.layout, self.steady.levels, intact_batch(self.layout, self._means).efficiency)
+
+    def _after_failure(self, draws: Draws, damage: Damage | None = None) -> Batch:
+        damage = damage or stated_damage(self.layout, draws)
+        return self._with_full_links(damaged(intact_batch(self.layout, draws), self.layout, draws, damage), draws)
+
+    def _before_failure(self, draws: Draws) -> Batch:
+        return self._with_full_links(intact_batch(self.layout, draws), draws)
+
+    def _with_full_links(self, batch: Batch, draws: Draws) -> Batch:
+        if not self._has_transit:
+            return batch
+        if not self._steady_is_uncertain:
+            return batch._replace(arrivals=batch.arrivals + self._mean_transit)
+        cycle = self._steady_solver.run(intact_batch(self.layout, draws), draws, record=True).levels
+        return batch._replace(arrivals=batch.arrivals + in_transit(self.layout, cycle, batch.efficiency))

@@ -1,0 +1,47 @@
+"""A network's numbers, gathered once so that no call has to loop over the elements in Python."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from withstand.core.factors import Quantities
+from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.schema import Buffer
+
+
+class Inputs:
+    def __init__(self, layout: Layout) -> None:
+        users, series, network = layout.user_nodes, layout.series, layout.network
+        failures = network.disruption.failures
+        self.weight = Quantities([user.weight for user in users])
+        self.priority = Quantities([user.weight if user.priority is None else user.priority for user in users])
+        self.user_worth = np.array([layout.activities[user].worth for user in layout.users])
+        self.efficiency = Quantities([a.gives[0].amount if a.moves else 1.0 for a in layout.activities])
+        self.lengths = np.array([len(each.values.profile) for each in series], dtype=np.int64)
+        self.values = Quantities([value for each in series for value in each.values.profile])
+        self.scales = Quantities([each.values.scale for each in series])
+        self.worths = np.repeat([each.worth for each in series], self.lengths)
+        self.extra = np.repeat([network.extra_capacity.get(each.element, 0.0) for each in series], self.lengths)
+        self.magnitude = Quantities([f.magnitude or 0.0 for f in failures.values()])
+        self.recovery_rate = Quantities([f.recovery_rate or 0.0 for f in failures.values()])
+        buffers = network.of_kind(Buffer)
+        self.failing_buffers = [(index, name) for index, name in enumerate(failures) if name in buffers]
+        self.loses_stock = any(f.loss for f in failures.values())
+        self.loss = Quantities([f.loss or 0.0 for f in failures.values()])
+        self.storage = Quantities([buffers[name].storage if name in buffers else 0.0 for name in failures])
+        profiles = [scale.values for scale in layout.failure_scales]
+        self.first_capacity = Quantities([each.profile[0] for each in profiles])
+        self.profiled = {i: each for i, each in enumerate(profiles) if len(each.profile) > 1 or each.scale != 1}
+        self.failure_extra = np.array(
+            [0.0 if f.outage else network.extra_capacity.get(n, 0.0) for n, f in failures.items()]
+        )
+        self.failure_worth = np.array([scale.worth for scale in layout.failure_scales])
+
+
+_gathered: WeakKeyDictionary[Layout, Inputs] = WeakKeyDictionary()
+
+
+def inputs_of(layout: Layout) -> Inputs:
+    if layout not in _gathered:
+        _gathered[layout] = Inputs(layout)
+    return _gathered[layout]

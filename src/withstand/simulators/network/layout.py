@@ -1,0 +1,223 @@
+"""A network as numbered ports and activities, in common units.
+
+A port is a place where one resource must balance. An activity takes from some ports and gives to others,
+perhaps steps later. Stock is an activity that gives back to its own port one step later, so all that
+the past leaves to the present is what arrives at each port.
+
+Everything that limits an activity is a column of one table with a row per step: first the capacities and
+demands ("series"), then the arrivals, and last a column that is always infinite.
+
+Elements are numbered by name, so that no result depends on their order in the file.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple, cast
+
+from withstand.core.quantities import Profile, Quantity, as_profile, peak, typical
+from withstand.damage.failures import Failures
+from withstand.simulators.network.schema import Buffer, Converter, Link, Network, Node, Supplier, User
+from withstand.simulators.network.units import Units
+
+
+class Role(Enum):
+    SUPPLY = auto()
+    PASS = auto()
+    HOLD = auto()
+    CONVERT = auto()
+    SERVE = auto()
+    RESERVE = auto()
+    """The part of a user's service that is set aside because other nodes need it."""
+    ADMIT = auto()
+    """Lets what a delayed link delivers into a node, unless that node is down."""
+    CARRY = auto()
+    CARRY_BACK = auto()
+    ARRIVE = auto()
+
+
+class Term(NamedTuple):
+    """Each unit of an activity moves `amount * scale` common units at `port`."""
+
+    port: int
+    amount: Quantity = 1.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Activity:
+    role: Role
+    element: str
+    takes: tuple[Term, ...]
+    gives: tuple[Term, ...]
+    worth: float = 1.0
+    """Common units per unit in which the file counts it."""
+    delay: int = 0
+    series: int | None = None
+    """The series that limits it, if any."""
+
+    @property
+    def moves(self) -> bool:
+        return self.role in (Role.CARRY, Role.CARRY_BACK)
+
+
+class Series(NamedTuple):
+    element: str
+    values: Profile
+    worth: float
+
+
+class Layout:
+    def __init__(self, network: Network, units: Units, failing: Failures) -> None:
+        self.network, self.failures = network, failing
+        self.ports: list[str] = []
+        """The node that each port belongs to."""
+        self.activities: list[Activity] = []
+        self.series: list[Series] = []
+        self.series_of: dict[str, int] = {}
+        """Each element's capacity, storage or demand."""
+        self.inlet: dict[tuple[str, str], int] = {}
+        self.outlet: dict[tuple[str, str], int] = {}
+        self._worth = units.worth
+        failures = network.disruption.failures
+        self._switched = {name for name, each in failures.items() if each.outage}
+        self._switched |= {name for name, node in network.nodes.items() if node.needs}
+        needs = [need for node in network.nodes.values() for need in node.needs]
+        needed = {other for need in needs for other in need.nodes}
+        self._needs_service = {other for need in needs if need.served for other in need.nodes}
+        self._entrance: dict[str, int] = {}
+        self.dependency_nodes = [name for name in sorted(network.nodes) if name in self._switched or name in needed]
+        """The nodes that can be down, or that others watch."""
+        for name, node in sorted(network.nodes.items()):
+            self._add_node(name, node)
+        for name, link in sorted(network.links.items()):
+            self._add_link(name, link)
+        self.arrival_depth = self._add_arrivals()
+        """For each port that the past can reach, for how many steps."""
+        self.arrival_column = {port: len(self.series) + i for i, port in enumerate(self.arrival_depth)}
+        self.unlimited_column = len(self.series) + len(self.arrival_depth)
+        self.width = self.unlimited_column + 1
+        self.failure_scales = [
+            Series(name, as_profile(1.0), 1.0) if each.outage else self.series[self.series_of[name]]
+            for name, each in failures.items()
+        ]
+        """What each failure's damage is a share of. An outage is counted in plain shares."""
+        self.has_profiles = any(len(series.values.profile) > 1 for series in self.series)
+        self.users = self.having(Role.SERVE)
+        self.user_names = [self.activities[user].element for user in self.users]
+        self.user_nodes = [cast(User, network.nodes[name]) for name in self.user_names]
+        self.demand_columns = [self.series_of[name] for name in self.user_names]
+        self.reserves = self.having(Role.RESERVE)
+        """Each comes right after its user's activity."""
+        self.buffers = self.having(Role.HOLD)
+        self.has_lines = any(link.reactance is not None for link in network.links.values())
+        self.is_flow = (
+            not self.has_lines and units.lossless and all(link.efficiency == 1 for link in network.links.values())
+        )
+        """Whether nothing is gained or lost, so that a plan is a minimum-cost flow."""
+
+    def having(self, *roles: Role) -> list[int]:
+        return [index for index, activity in enumerate(self.activities) if activity.role in roles]
+
+    def in_file_order(self, activities: Iterable[int]) -> list[int]:
+        place = {name: index for index, name in enumerate((*self.network.nodes, *self.network.links))}
+        return sorted(activities, key=lambda index: place[self.activities[index].element])
+
+    def size_of(self, element: str) -> float:
+        """Its highest capacity in common units, with every factor at its mean."""
+        if self.network.capacity_of(element) is None:
+            return 1.0  # about the largest demand
+        return self.size_of_series(element)
+
+    def size_of_series(self, element: str) -> float:
+        series = self.series[self.series_of[element]]
+        return float(peak(series.values)) * series.worth
+
+    def limit_column(self, activity: Activity) -> int:
+        if activity.role is Role.ARRIVE:
+            return self.arrival_column[activity.gives[0].port]
+        return self.unlimited_column if activity.series is None else activity.series
+
+    def _new_port(self, name: str) -> int:
+        self.ports.append(name)
+        return len(self.ports) - 1
+
+    def _add(self, activity: Activity, limit: Quantity | Profile | None) -> None:
+        series = None if limit is None else self._new_series(activity.element, limit, activity.worth)
+        self.activities.append(replace(activity, series=series))
+
+    def _new_series(self, element: str, limit: Quantity | Profile, worth: float) -> int:
+        self.series_of.setdefault(element, len(self.series))
+        self.series.append(Series(element, as_profile(limit), worth))
+        return len(self.series) - 1
+
+    def _add_node(self, name: str, node: Node) -> None:
+        if isinstance(node, Converter):
+            self._add_converter(name, node)
+            return
+        worth, port = self._worth[node.resource], self._new_port(name)
+        self.inlet[name, node.resource] = self.outlet[name, node.resource] = port
+        here = (Term(port),)
+        if isinstance(node, Supplier):
+            self._add(Activity(Role.SUPPLY, name, (), here, worth), node.capacity)
+        elif isinstance(node, User):
+            self._add_user(name, node, here, worth)
+        elif isinstance(node, Buffer):
+            self._add(Activity(Role.HOLD, name, here, here, worth, delay=1), node.storage)
+        elif node.capacity is not None:
+            self.outlet[name, node.resource] = far_side = self._new_port(name)
+            self._add(Activity(Role.PASS, name, here, (Term(far_side),), worth), node.capacity)
+
+    def _add_user(self, name: str, node: User, here: tuple[Term], worth: float) -> None:
+        """A user that others need shares its demand between two activities, whose limits change as it is reserved."""
+        if name in self._needs_service:
+            self._new_series(name, node.demand, worth)
+        self._add(Activity(Role.SERVE, name, here, (), worth), node.demand)
+        if name in self._needs_service:
+            self._add(Activity(Role.RESERVE, name, here, (), worth), 0.0)
+
+    def _add_converter(self, name: str, node: Converter) -> None:
+        worth = sum(typical(amount) * self._worth[resource] for resource, amount in node.inputs.items())
+        sides = []
+        for recipe, ports in ((node.inputs, self.inlet), (node.outputs, self.outlet)):
+            ports.update({(name, resource): self._new_port(name) for resource in recipe})
+            sides.append(tuple(Term(ports[name, r], recipe[r], self._worth[r] / worth) for r in recipe))
+        self._add(Activity(Role.CONVERT, name, sides[0], sides[1], worth), node.capacity)
+
+    def _add_link(self, name: str, link: Link) -> None:
+        (resource,) = self.network.carried(link)
+
+        switched = not self._switched.isdisjoint((name, link.source, link.target))
+
+        def carry(role: Role, source: str, target: str) -> Activity:
+            port = self._entrance_of(target, resource) if link.delay else self.inlet[target, resource]
+            start, end = Term(self.outlet[source, resource]), Term(port, link.efficiency)
+            return Activity(role, name, (start,), (end,), self._worth[resource], link.delay)
+
+        back = carry(Role.CARRY_BACK, link.target, link.source) if link.two_way else None
+        self._add(
+            carry(Role.CARRY, link.source, link.target),
+            math.inf if link.capacity is None and switched else link.capacity,
+        )
+        if back:
+            self.activities.append(replace(back, series=self.series_of.get(name)))
+
+    def _entrance_of(self, name: str, resource: str) -> int:
+        """Where delayed links deliver. Shutting its links would not keep what is on its way out of a node."""
+        inlet = self.inlet[name, resource]
+        if name not in self._switched or not isinstance(self.network.nodes[name], User | Buffer):
+            return inlet
+        if name not in self._entrance:
+            self._entrance[name] = port = self._new_port(name)
+            self._add(Activity(Role.ADMIT, name, (Term(port),), (Term(inlet),), self._worth[resource]), math.inf)
+        return self._entrance[name]
+
+    def _add_arrivals(self) -> dict[int, int]:
+        depth: dict[int, int] = {}
+        for activity in self.activities:
+            if activity.delay:
+                port = activity.gives[0].port
+                depth[port] = max(depth.get(port, 0), activity.delay)
+        self.activities += [Activity(Role.ARRIVE, self.ports[port], (), (Term(port),)) for port in depth]
+        return depth

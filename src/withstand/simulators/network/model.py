@@ -1,0 +1,271 @@
+"""A dispatch network as a `Model`."""
+
+import threading
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core import indicators
+from withstand.core.arrays import Floats
+from withstand.core.correlations import correlation_matrix
+from withstand.core.errors import RunError, notify, without_notices
+from withstand.core.factors import Draws, at_means
+from withstand.core.model import Traces
+from withstand.core.outputs import RESILIENCE, TOTAL, by_name
+from withstand.core.quantities import typical
+from withstand.core.scenarios import note_unset, one_scenario, row_name
+from withstand.core.schema import validate
+from withstand.damage.crews import queued_for_crews
+from withstand.damage.state import Damage
+from withstand.damage.tables import damage_columns, filled_rates, names_elements
+from withstand.simulators.description import phase_limits
+from withstand.simulators.network.assumptions import (
+    any_capacity_notices,
+    lookahead_notices,
+    short_repair_notices,
+    trial_values,
+)
+from withstand.simulators.network.batch import stated_damage
+from withstand.simulators.network.checks import check_network, check_structure, upper_bounds
+from withstand.simulators.network.crews import network_crews
+from withstand.simulators.network.engine import Engine, choose_solver
+from withstand.simulators.network.factors import network_factors
+from withstand.simulators.network.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
+from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.program import check_plan_size
+from withstand.simulators.network.rules import network_failures, with_rules_applied
+from withstand.simulators.network.schema import Dispatch, Network, NetworkFailure
+from withstand.simulators.network.selection import MOST_EXHAUSTIVE
+from withstand.simulators.network.simulation import Simulation, new_simulation
+from withstand.simulators.network.solver import Outcome, SolveFailure
+from withstand.simulators.network.statespace import StateSpace, state_space
+from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.transit import longest_transit
+from withstand.simulators.network.units import common_units
+from withstand.simulators.simulator import Simulator
+from withstand.simulators.upgrades import check_upgrades
+
+HIGHS_WORK = 100  # per element and step planned
+SMALLEST_HIGHS_PLAN = 200  # a call to HiGHS costs this many of those, however small the plan
+
+
+class NetworkModel(Simulator):
+    """Networks that depend on each other, dispatched step by step through a disruption."""
+
+    description: Network
+
+    def __init__(
+        self,
+        network: Network,
+        solver: str = "auto",
+        uncalibrated: Collection[str] = (),
+        original: "NetworkModel | None" = None,
+    ) -> None:
+        """`original` is the model before any investments, whose intact service stays the yardstick."""
+        check_structure(network)
+        network = with_rules_applied(network)
+        check_network(network)
+        check_upgrades(network)
+        self.description = network
+        self.name = network.name
+        self.declared_outputs = by_name(RESILIENCE)
+        self.failures = network_failures(network, uncalibrated)
+        self.factors = network_factors(network, self.failures, self.outputs)
+        self.correlation = correlation_matrix(self.factors, network.correlations)
+        self._upper_bounds = upper_bounds(network)
+        self._layout = Layout(network, common_units(network), self.failures)
+        self._uncalibrated, self._original = uncalibrated, original
+        self._crews = network_crews(network, uncalibrated)
+        self.elements = [each._replace(size=self._layout.size_of(each.name)) for each in self.failures.elements]
+        self._means = at_means(self.factors)
+        self.solver = choose_solver(self._layout, self._means, solver)
+        if network.dispatch.lookahead:  # refused now, while the error can still be given its line
+            check_plan_size(self._layout, network.dispatch.lookahead)
+        self._building = threading.Lock()
+        self._built: tuple[Engine, list[str]] | None = None
+
+    def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
+        draws, _, outcome = self._dispatch(scenarios, damage, record=False)
+        outputs = self._indicators(draws, outcome.performance)
+        return Traces(pd.DataFrame(outputs, index=scenarios.index), outcome.performance)
+
+    def _damage(self, draws: Draws) -> Damage:
+        return stated_damage(self._layout, draws)
+
+    def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
+        failures = self.description.disruption.failures
+        damage, stated = damage_columns(table, list(failures))
+        own = stated_damage(self._layout, self.draws(scenario), damage[None])
+        # A fragility's repair time goes with a damage state, which the table does not name.
+        silent = [name in self._uncalibrated or each.fragility is not None for name, each in failures.items()]
+        return own._replace(
+            rate=filled_rates(list(failures), damage, stated, np.where(silent, np.nan, own.rate[0]))[None]
+        )
+
+    def revised(self, description: Network) -> "NetworkModel":
+        return NetworkModel(
+            description, "auto" if self.solver == "flow" else "highs", self._uncalibrated, self._original or self
+        )
+
+    def exposed(self) -> "NetworkModel":
+        network, failures = self.description, self.description.disruption.failures
+        limited = (name for name in (*network.nodes, *network.links) if network.capacity_of(name) is not None)
+        added = {name: validate(NetworkFailure, {"damage": 0}) for name in limited if name not in failures}
+        if not added:
+            return self
+        disruption = network.disruption.model_copy(update={"failures": failures | added})
+        return NetworkModel(network.model_copy(update={"disruption": disruption}), self.solver, added)
+
+    def simulate(
+        self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None
+    ) -> Simulation:
+        """One scenario in full: the given factor values, and the other factors at their means.
+
+        `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, both as shares of
+        capacity, and a row for each failure in order; or a column `component` that names the damaged elements.
+        """
+        scenario = one_scenario(self.factors, values)
+        if damage is None:
+            note_unset(self.factors, values)
+        if isinstance(damage, pd.DataFrame):
+            model = self.exposed() if names_elements(damage) else self
+            return model.simulate(values, damage=model.damage_from_table(scenario, damage))
+        draws, done, outcome = self._dispatch(scenario, damage, record=True)
+        for notice in (*short_repair_notices(self.description, done), *any_capacity_notices(self.description)):
+            notify(notice)
+        outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
+        horizon = float(draws(self.description.disruption.horizon)[0])
+        chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
+        work = {"start": done.start[0], "end": done.start[0] + done.repair_times[0]}
+        repairs = pd.DataFrame(work, [each.name for each in self.elements])[done.share[0] > 0]
+        return new_simulation(self._layout, outcome, horizon, chosen, outputs, repairs)
+
+    def check(self) -> dict[str, Any]:
+        """What the model contains, and `warnings` about what looks amiss."""
+        network, (engine, warnings) = self.description, self._build()
+        return {
+            "name": self.name,
+            "nodes": dict(Counter(node.kind for node in network.nodes.values())),
+            "links": len(network.links),
+            "resources": list(network.resources),
+            "failures": list(network.disruption.failures),
+            "solver": self.solver,
+            "lookahead": engine.lookahead,
+            "longest_transit": longest_transit(network),
+            "warnings": [*warnings, *self.assumptions()],
+        }
+
+    def assumptions(self) -> list[str]:
+        return self._assumptions
+
+    @cached_property
+    def _assumptions(self) -> list[str]:
+        engine, values = self._build()[0], trial_values(self.factors)
+        damage = queued_for_crews(stated_damage(self._layout, Draws(self.factors, values)), self._crews)
+
+        def totals(lookahead: int, count: int) -> Floats:
+            model = self if lookahead == engine.lookahead else self._looking_ahead(lookahead)
+            with without_notices():
+                scenarios = pd.DataFrame(values[:count], columns=[factor.name for factor in self.factors])
+                return model.evaluate(scenarios)[TOTAL.name].to_numpy()
+
+        return [
+            *hidden_shortfall_notices(engine),
+            *lookahead_notices(engine, totals),
+            *short_repair_notices(self.description, damage),
+            *any_capacity_notices(self.description),
+        ]
+
+    def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
+        """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
+        if self.description.dispatch.lookahead:
+            return self
+        own = self._build()[0].lookahead
+        longest = max(own, *(self.revised(each)._build()[0].lookahead for each in alternatives))
+        if longest > own:
+            notify(
+                f"An investment opens a slow route, so every plan is judged with a look-ahead of {longest} steps "
+                f"rather than {own}. Set `dispatch: {{lookahead: {longest}}}` to have other commands do the same."
+            )
+        return self._looking_ahead(longest)
+
+    def _looking_ahead(self, steps: int) -> "NetworkModel":
+        network = self.description.model_copy(update={"dispatch": Dispatch(lookahead=steps)})
+        return NetworkModel(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
+
+    def state_space(self) -> StateSpace:
+        """The matrices A, B and C of Liu, Ferrario and Zio (2019)."""
+        return state_space(self._layout)
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        return self.description, self.solver, self._original and self._original.description
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"solver": "highs" if self.solver == "highs" else "auto"}
+
+    def work_per_run(self) -> float:
+        network = self.description
+        planned = (len(network.nodes) + len(network.links)) * (network.dispatch.lookahead or self._build()[0].lookahead)
+        per_step = planned if self.solver == "flow" else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
+        return float(per_step * max(typical(network.disruption.horizon), 1))
+
+    def stepper(self, values: Mapping[str, Any] | None = None, damage: Damage | None = None) -> Stepper:
+        """One scenario, to be advanced a step at a time. Its performance is relative to demand."""
+        draws = self.draws(one_scenario(self.factors, values))
+        return self._build()[0].stepper(draws, queued_for_crews(damage or self._damage(draws), self._crews))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process builds its own engine."""
+        return NetworkModel, (self.description, self.solver, self._uncalibrated, self._original)
+
+    def _build(self) -> tuple[Engine, list[str]]:
+        """The engine and its warnings, made on first use because that may compile."""
+        with self._building, _naming_failures(None):
+            if self._built is None:
+                transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
+                build = partial(Engine, self._layout, self._means, self.solver)
+                engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
+                self._built = engine, intact_warnings(engine, transit)
+            return self._built
+
+    def _dispatch(self, scenarios: pd.DataFrame, damage: Damage | None, record: bool) -> tuple[Draws, Damage, Outcome]:
+        draws = self.draws(scenarios)
+        engine, warnings = self._build()
+        for warning in warnings:
+            notify(warning)
+        damage = queued_for_crews(damage or stated_damage(self._layout, draws), self._crews)
+        with _naming_failures(scenarios):
+            outcome = engine.run(draws, record, damage)
+            if outcome.unproven:
+                notify(
+                    f"More than {MOST_EXHAUSTIVE} users that other nodes need were short at once. Which of them to "
+                    "serve was searched for, not proven best, so service may be somewhat understated. To decide it "
+                    "yourself, give those users a `priority`."
+                )
+            if self.description.relative_to == "intact":
+                curves = outcome.performance
+                intact = (self._original or self)._build()[0].intact_performance(draws, curves.shape[1])
+                shares = np.divide(curves, intact, out=np.where(np.isnan(curves), np.nan, 1.0), where=intact > 0)
+                outcome = outcome._replace(performance=np.minimum(np.round(shares, indicators.DECIMALS - 1), 1))
+        return draws, damage, outcome
+
+    def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
+        network = self.description
+        return indicators.resilience(curves, *phase_limits(network.disruption, network.phase_weights, draws))
+
+    def __repr__(self) -> str:
+        return f"<NetworkModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
+
+
+@contextmanager
+def _naming_failures(scenarios: pd.DataFrame | None) -> Iterator[None]:
+    try:
+        yield
+    except SolveFailure as failure:
+        scenario = "the intact system" if scenarios is None else row_name(scenarios, failure.scenario)
+        raise RunError(f"dispatch failed for {scenario} at step {failure.step}: {failure.reason}.") from None

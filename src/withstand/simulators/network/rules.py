@@ -1,0 +1,66 @@
+"""A network's failures, which a rule may state for many elements at once."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from withstand.core.errors import InputError, unknown
+from withstand.core.factors import own_copy
+from withstand.core.names import name_order
+from withstand.damage.failures import Element, Failures
+from withstand.simulators.network.schema import Network, NetworkFailure
+
+
+def with_rules_applied(network: Network) -> Network:
+    """With a failure of its own for each element that a rule picks. A later rule wins over an earlier one."""
+    stated, elements = network.disruption.failures, [*network.nodes, *network.links]
+    if all(key in network.nodes or key in network.links for key in stated):
+        return network
+    failures: dict[str, NetworkFailure] = {}
+    picks = picked_by(network, elements)
+    for key, names in picks.items():
+        failures |= {name: stated[key] if name == key else own_copy(stated[key], name) for name in names}
+    update: dict[str, Any] = {"failures": failures}
+    if network.disruption.crews and (order := default_repair_order(picks)) != list(failures):
+        update["repair_order"] = tuple(followed_by(network.disruption.repair_order, order))
+    return network.model_copy(update={"disruption": network.disruption.model_copy(update=update)})
+
+
+def default_repair_order(picks: Mapping[str, Sequence[str]]) -> list[str]:
+    """The keys of `failures` as they are written, and the elements that one rule picks by name."""
+    return list(dict.fromkeys(name for names in picks.values() for name in sorted(names, key=name_order)))
+
+
+def followed_by(first: Sequence[str], rest: Iterable[str]) -> list[str]:
+    listed = set(first)
+    return [*first, *(name for name in rest if name not in listed)]
+
+
+def picked_by(network: Network, elements: list[str]) -> dict[str, list[str]]:
+    """For each key of `failures`, the elements that it stands for."""
+    stated, labels = network.disruption.failures, {name: network.labels_of(name) for name in elements}
+    picks = {}
+    for key in stated:
+        matches = [key] if key in labels else [name for name, words in labels.items() if key in words]
+        if not matches:
+            known = sorted({word for words in labels.values() for word in words})
+            raise InputError(unknown("element or tag", key, known), ("disruption", "failures", key))
+        picks[key] = [name for name in matches if name == key or name not in stated]
+    return picks
+
+
+def network_failures(network: Network, unstated: Collection[str] = ()) -> Failures:
+    """For a network whose rules have been applied. `unstated` are the failures that its file does not have."""
+    elements = [
+        Element(
+            name,
+            network.type_of(name),
+            None if name in unstated else failure,
+            ("disruption", "failures", name),
+            failure.repair_time,
+            (link.source, link.target) if (link := network.links.get(name)) else (),
+            network.networks_of(name),
+            (link or network.nodes[name]).tags,
+        )
+        for name, failure in network.disruption.failures.items()
+    ]
+    return Failures(network.disruption, network.hazard, elements, network.nodes | network.links)

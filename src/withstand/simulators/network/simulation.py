@@ -1,0 +1,124 @@
+"""One dispatched scenario in full, in the units of the model file."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core import indicators
+from withstand.core.arrays import Floats
+from withstand.simulators.network.dependencies import reasons
+from withstand.simulators.network.layout import Layout, Role
+from withstand.simulators.network.schema import User
+from withstand.simulators.network.solver import Outcome
+
+TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity", "down")
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The tables have a row per step and a column per element."""
+
+    scenario: dict[str, float]
+    """The value of each factor."""
+    outputs: dict[str, float]
+    indicators: dict[str, Any]
+    """`lowest_performance`, `time_to_recover` (None if never) and `unserved` by resource."""
+    performance: pd.Series
+    served: pd.DataFrame
+    demand: pd.DataFrame
+    supplied: pd.DataFrame
+    flows: pd.DataFrame
+    """What enters each link at its `from` end."""
+    return_flows: pd.DataFrame
+    """What enters each two-way link at its `to` end."""
+    activity: pd.DataFrame
+    """Of converters, and of transporters that have a capacity."""
+    stock: pd.DataFrame
+    """What each buffer holds when the step ends."""
+    capacity: pd.DataFrame
+    down: pd.DataFrame
+    """For the nodes that are ever down, why: "damaged", "destroyed" or the need that is unmet; "" while up."""
+    repairs: pd.DataFrame
+    """A row per damaged element: the `start` and `end` of its repair, infinite if never."""
+
+    def spells_down(self) -> list[tuple[str, str, int, int]]:
+        """Each time that a node is down: its name, why, the first step, and the first that is no longer so."""
+        runs = (
+            (node, list(run))
+            for node, column in self.down.items()
+            for _, run in groupby(enumerate(column), itemgetter(1))
+        )
+        return [(node, run[0][1], run[0][0], run[-1][0] + 1) for node, run in runs if run[0][1]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for JSON."""
+        return {
+            "scenario": self.scenario,
+            "outputs": self.outputs,
+            "indicators": self.indicators,
+            "performance": self.performance.tolist(),
+            **{name: getattr(self, name).to_dict("list") for name in TABLES},
+            "repairs": self.repairs.to_dict("index"),
+        }
+
+    def _repr_html_(self) -> str:
+        return str(self.served.assign(performance=self.performance)._repr_html_())
+
+    def __repr__(self) -> str:
+        return f"Simulation({', '.join(f'{name}={value:.4g}' for name, value in self.outputs.items())})"
+
+
+def new_simulation(
+    layout: Layout,
+    outcome: Outcome,
+    horizon: float,
+    scenario: dict[str, float],
+    outputs: dict[str, float],
+    repairs: pd.DataFrame,
+) -> Simulation:
+    curve = outcome.performance[0, : int(np.ceil(horizon))]  # an empty recovery phase adds a step beyond it
+    steps = pd.RangeIndex(len(curve), name="step")
+
+    def tidy(columns: dict[str, tuple[Floats, float]]) -> pd.DataFrame:
+        """Back in the file's units, without the digits that only rounding put there."""
+        digits = {name: 12 + int(np.floor(np.log10(worth))) for name, (_, worth) in columns.items()}
+        return pd.DataFrame({name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}, steps)
+
+    def levels(*roles: Role) -> pd.DataFrame:
+        chosen = {index: layout.activities[index] for index in layout.in_file_order(layout.having(*roles))}
+        return tidy({a.element: (outcome.levels[0, : len(curve), index], a.worth) for index, a in chosen.items()})
+
+    network = layout.network
+    columns = {name: layout.series_of[name] for name in (*network.nodes, *network.links) if name in layout.series_of}
+    limits = tidy({name: (outcome.table[: len(curve), i], layout.series[i].worth) for name, i in columns.items()})
+    users = network.of_kind(User)
+    served, demand = levels(Role.SERVE), limits[list(users)]
+    unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
+    (shortfalls,) = indicators.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
+    for user, shortfall in zip(users.values(), shortfalls, strict=True):
+        unserved[user.resource] += float(shortfall)
+    down = pd.DataFrame(np.array(reasons(layout))[outcome.nodes.status[: len(curve)]], steps, layout.dependency_nodes)
+    return Simulation(
+        scenario=scenario,
+        outputs=outputs,
+        indicators={
+            "lowest_performance": float(curve.min()),
+            "time_to_recover": indicators.time_to_recover(curve),
+            "unserved": unserved,
+        },
+        performance=pd.Series(curve, steps, name="performance"),
+        served=served,
+        demand=demand,
+        supplied=levels(Role.SUPPLY),
+        flows=levels(Role.CARRY),
+        return_flows=levels(Role.CARRY_BACK),
+        activity=levels(Role.CONVERT, Role.PASS),
+        stock=levels(Role.HOLD),
+        repairs=repairs,
+        capacity=limits[[name for name in limits if network.capacity_of(name) is not None]],
+        down=down[[name for name in network.nodes if name in down and (down[name] != "").any()]],
+    )

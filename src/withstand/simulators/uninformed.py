@@ -1,0 +1,91 @@
+"""A model of whose damage nothing is assumed (Blagojević and Stojadinović)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.distributions import Distribution
+from withstand.core.errors import InputError
+from withstand.core.factors import DAMAGE, REPAIR_RATE, Factor
+from withstand.core.model import Model, ModelBase, Traces
+from withstand.core.names import name_order
+from withstand.core.quantities import LARGEST, Limits
+from withstand.core.scenarios import factor_values, one_scenario
+from withstand.core.schema import validate
+from withstand.damage.state import Damage
+from withstand.simulators.network.schema import Network
+from withstand.simulators.simulator import require_simulator
+
+SLOWEST_RATE = 0.002
+
+_PARAMETERS = {
+    "damage": ((0, 1), Limits(0, 1), DAMAGE),
+    "repair_rate": ((SLOWEST_RATE, 1), Limits(0, LARGEST), REPAIR_RATE),
+}
+
+
+class Uninformed(ModelBase):
+    releases_gil = True
+    has_curves = True
+
+    def __init__(self, model: Model) -> None:
+        self.base = require_simulator(model, "An uninformed study").exposed()
+        if not self.base.elements:
+            raise InputError("nothing in the model can be damaged. Give some element a capacity.")
+        self.description, self.declared_outputs = self.base.description, self.base.declared_outputs
+        self.name = f"{self.base.name}, uninformed"
+        laws = {key: validate(Distribution, {"uniform": bounds}) for key, (bounds, *_) in _PARAMETERS.items()}
+        self.factors = tuple(
+            Factor(
+                f"{each.name}.{key}",
+                laws[key],
+                label=f"{each.name} {key.replace('_', ' ')}",
+                element=each.name,
+                parameter=key,
+                limits=limits,
+                element_type=each.type,
+                **vars(effect),
+            )
+            for each in self.base.elements
+            for key, (_, limits, effect) in _PARAMETERS.items()
+        )
+        if isinstance(self.description, Network):  # a design's columns go by name, not by the order of the file
+            by_name = sorted(self.factors, key=lambda factor: name_order(factor.name))
+            dimension = {factor.name: index for index, factor in enumerate(by_name)}
+            self.factors = tuple(replace(factor, dimension=dimension[factor.name]) for factor in self.factors)
+        self._means = one_scenario(self.base.factors, None)
+        self._start = self.base.damage(self._means).start
+
+    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
+        return self.trace(scenarios).outputs
+
+    def trace(self, scenarios: pd.DataFrame) -> Traces:
+        means = np.broadcast_to(self._means.to_numpy(dtype=float), (len(scenarios), self._means.shape[1]))
+        return self.base.trace(pd.DataFrame(means, scenarios.index, self._means.columns), self._damage(scenarios))
+
+    def simulate(self, values: Mapping[str, float] | None = None) -> Any:
+        return self.base.simulate(damage=self._damage(one_scenario(self.factors, values)))
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        return (self.base,)
+
+    def work_per_run(self) -> float | None:
+        return self.base.work_per_run()
+
+    def saved(self) -> dict[str, Any]:
+        return {"uninformed": self.base.saved()}
+
+    def _damage(self, scenarios: pd.DataFrame) -> Damage:
+        values = factor_values(self.factors, scenarios)
+        return Damage(values[:, ::2], values[:, 1::2], np.repeat(self._start, len(values), axis=0))
+
+
+def uninformed(model: Model) -> ModelBase:
+    """The model with damage uniform on [0, 1] and repair rate on [0.002, 1] for every component.
+
+    In a network those are shares of capacity, for every element that has one. Other factors are at their means.
+    """
+    return Uninformed(model)

@@ -1,0 +1,1 @@
+"""Results, and the folders in which studies are saved and resumed."""

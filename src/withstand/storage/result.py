@@ -1,0 +1,135 @@
+"""What every analysis returns: a result that can be printed as JSON, drawn, reported and saved."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.errors import InputError, without_notices
+from withstand.core.model import Model, require_model
+from withstand.core.version import __version__, command_line
+from withstand.formats.output import atomic, refuse_overwrite, result_files, to_json, write_text
+from withstand.formats.tables import write_table
+from withstand.storage.archive import Packer
+from withstand.storage.folders import MANIFEST, new_manifest, read_manifest, write_manifest
+from withstand.storage.locking import locked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from withstand.report.page import Page
+
+STRUCTURE, ARRAYS = "result.json", "result.npz"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    model: Model | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What it takes to make this result again."""
+    notices: list[str] = field(default_factory=list)
+    _command: str | None = field(default_factory=command_line.get)
+    _version: str = __version__
+    _manifest: dict[str, Any] | None = None
+    _companions: Mapping[str, "Result"] = field(default_factory=dict)
+
+    def including(self, **results: "Result") -> Self:
+        """The same result, whose report also shows others. In `to_dict` they stand under their keywords."""
+        return replace(self, _companions={**self._companions, **results})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data: what `--json` prints and `summary.json` holds."""
+        others = {name: result.to_dict() for name, result in self._companions.items()}
+        return {**self._provenance(), **self._guarded()._findings(), "notices": self.notices, **others}
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's Matplotlib figures, by name."""
+        return self._page().figures()
+
+    def report(self, path: str | Path, *, force: bool = False) -> Path:
+        """Write the report as one HTML file that needs no network."""
+        refuse_overwrite([Path(path)], force)
+        write_text(self._page().render().html, Path(path))
+        return Path(path)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> Path:
+        """Write `summary.json`, `report.html`, `figures/`, any `runs.parquet`, and what `open_study` needs.
+
+        Returns the report's path.
+        """
+        refuse_overwrite([*result_files(Path(folder)), Path(folder) / MANIFEST], force)
+        with locked(Path(folder)):
+            return self._write(Path(folder))
+
+    def _write(self, folder: Path) -> Path:
+        (report, runs, summary), table = result_files(folder), self._runs()
+        manifest = self._manifest or new_manifest(self.model, {"analysis": type(self).__name__, **self.settings})
+        stale = _figures_in(folder)
+        write_manifest(manifest | {"figures": stale}, folder)
+        if table is None:
+            runs.unlink(missing_ok=True)
+        else:
+            write_table(table, runs)
+        write_text(to_json(self.to_dict()), summary)
+        packer = Packer(self.model, table)
+        write_text(json.dumps(packer.pack(replace(self, _manifest=None))), folder / STRUCTURE)
+        with atomic(folder / ARRAYS) as scratch:
+            np.savez(scratch, allow_pickle=False, **packer.arrays)
+        rendered = self._page().render()
+        for name in stale:
+            (folder / "figures" / f"{name}.svg").unlink(missing_ok=True)
+        for name, svg in rendered.figures.items():
+            write_text(svg, folder / "figures" / f"{name}.svg")
+        write_text(rendered.html, report)
+        write_manifest(manifest | {"finished": True, "figures": list(rendered.figures)}, folder)
+        return report
+
+    def _guarded(self) -> Self:
+        """`model` is the object that the user gave; findings and figures see it as the analysis did."""
+        with without_notices():
+            model = None if self.model is None else require_model(self.model)
+        return self if model is self.model else replace(self, model=model)
+
+    def _findings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _parts(self) -> Sequence[Any]:
+        """The objects that the report shows, in order; None is skipped."""
+        raise NotImplementedError
+
+    def _runs(self) -> pd.DataFrame | None:
+        return None
+
+    def _provenance(self) -> dict[str, Any]:
+        model = self._guarded().model
+        named = {"model": require_model(model).name} if model else {}
+        return {**named, **self.settings, "version": self._version}
+
+    def _page(self) -> "Page":
+        from withstand.report.page import Page
+
+        results = [result._guarded() for result in (self, *self._companions.values())]
+        parts = [part for result in results for part in result._parts() if part is not None]
+        notices = dict.fromkeys(notice for result in results for notice in result.notices)
+        command = {"command": self._command} if self._command else {}
+        model = results[0].model
+        return Page(parts, None if model is None else require_model(model), self._provenance() | command, list(notices))
+
+    def _repr_html_(self) -> str:
+        return self._page().summary()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"
+
+
+def _figures_in(folder: Path) -> list[str]:
+    """Those that an earlier result put there."""
+    with suppress(InputError, TypeError):
+        return [name for name in (read_manifest(folder) or {}).get("figures", []) if re.fullmatch("[a-z-]+", name)]
+    return []
