@@ -5,6 +5,7 @@ from typing import Any
 import typer.main
 
 from withstand.cli import app
+from withstand.cli.tasks import TASKS
 
 HEADING = """\
 # Commands
@@ -39,6 +40,9 @@ def commands_page() -> str:
     commands = typer.main.get_command(app).commands
     parts = [HEADING, "These flags are on every command that has a use for them:\n"]
     parts.append(_table([each for each in commands["analyze"].params if each.opts[0] in SHARED]))
-    for name, command in commands.items():
-        parts += [f"## `{name}`\n", f"{command.help}\n", _table([p for p in command.params if p.opts[0] not in SHARED])]
+    for task, functions in TASKS.items():
+        parts.append(f"## {task}\n")
+        for command in (commands[function.__name__] for function in functions):
+            own = [each for each in command.params if each.opts[0] not in SHARED]
+            parts += [f"### `{command.name}`\n", f"{command.help}\n", _table(own)]
     return "\n".join(parts)

@@ -27,7 +27,7 @@ from withstand.decisions.objectives import Objective, objective_for
 from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
-from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.sampling.weighted import WeightedSample, weighted_distance, weighted_quantile
 from withstand.sensitivity.indices import ranked
 from withstand.simulators.simulator import Simulator, require_simulator
@@ -60,23 +60,41 @@ class _Holding:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Bounds(Result):
+    """The result of `bounds`.
+
+    Attributes
+    ----------
+    model : NetworkModel or CommunityModel
+        The model that was studied.
+    ranking : list of str
+        All components, the most influential first.
+    x : int or None
+        How many leading components must be calibrated. It is None if the bounds never agree.
+    important, irrelevant : list of str
+        The components whose damage decides the output, and those whose damage does not.
+    collect_next : str or None
+        The component without a calibration that keeps the bounds apart.
+    gaps : DataFrame
+        A row per x tried, with the `gap` between best and worst, the `spread` of all four cases, and the share of
+        scenarios `outside` their bounds. Gap and spread are the largest differences in probability. Where the model has
+        rare scenarios, `loss_gap` is the largest difference in expected loss, as a share of it.
+    distributions : DataFrame
+        The output at the last x needed, with a row per scenario and a column per case. The time to a goal that is never
+        met is infinite.
+    weights : ndarray or None
+        The probability of each row of `distributions`. It is None if they are equally likely.
+    """
+
     model: Simulator
     ranking: list[str]
     x: int | None
-    """How many leading components must be calibrated. None if the bounds never agree."""
     important: list[str]
     irrelevant: list[str]
     collect_next: str | None
-    """The component without a calibration that keeps the bounds apart."""
     gaps: pd.DataFrame
-    """Per x tried: the `gap` between best and worst, the `spread` of all four cases, and the share of
-    scenarios `outside` their bounds. Gap and spread are the largest differences in probability. Where the
-    model has rare scenarios, `loss_gap` is the largest difference in expected loss, as a share of it."""
     distributions: pd.DataFrame
-    """At the last x needed: a row per scenario and a column per case. A goal never met is infinite."""
     _uninformed: Any
     weights: Floats | None = None
-    """The probability of each row of `distributions`. None if they are equally likely."""
 
     def _findings(self) -> dict[str, Any]:
         quantiles = {"median": 0.5, "p95": 0.95}
@@ -105,14 +123,42 @@ def bounds(
     tolerance: float = 0.05,
     ranking: Sequence[str] | None = None,
     base_points: int = 2048,
-    seed: int = DEFAULT_SEED,
+    seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Bounds:
-    """Find how many of the leading components decide `output`, comparing distributions of `n` scenarios.
+    """Find how many of the leading components decide an output, so that the rest need no data.
 
-    The output is by default the time to the first goal, or total resilience. `tolerance` is the largest difference
-    in probability that counts as agreement. Without a `ranking`, an uninformed study of `base_points` gives one.
+    Parameters
+    ----------
+    model : Model
+        A network or a community.
+    n : int, default 1000
+        The number of scenarios in each distribution that is compared.
+    output : str, optional
+        The output to bound. By default it is the time to the first goal, or else total resilience.
+    tolerance : float, default 0.05
+        The largest difference in probability that counts as agreement.
+    ranking : sequence of str, optional
+        The components, the most influential first. By default an uninformed study ranks them.
+    base_points : int, default 2048
+        The number of base points of that study.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+
+    Returns
+    -------
+    Bounds
+        The components that matter, and how far apart the bounds are.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> town = withstand.load("town")
+    >>> found = withstand.bounds(town, 16, base_points=16)
+    >>> list(found.distributions)
+    ['best', 'worst', 'random', 'calibrated']
     """
+    seed = integer_seed(seed)
     exposed = require_simulator(model, "The bound search").exposed()
     times = (name for name, each in exposed.declared_outputs.items() if each.if_never_met is not None)
     output = exposed.output(output or next(times, TOTAL.name)).name

@@ -13,25 +13,35 @@ from withstand.core.errors import collect_notices, require_choice
 from withstand.core.model import Model, require_model
 from withstand.runs.runner import Running, run
 from withstand.sampling.loops import nested_loops, untried_chance
-from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sensitivity.double_loop import DoubleLoopIndices, double_loop_indices
-from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class DoubleLoopStudy(Result):
+    """The result of `double_loop`.
+
+    Attributes
+    ----------
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`. The measures are `first_order`, `delta`, `ks` and `ensemble`. The column `uncorrected` has the
+        values as the papers compute them.
+    noise : dict
+        For each noisy output, the share of its variance that is the model's own noise.
+    """
+
     _estimates: DoubleLoopIndices
 
     @property
     def indices(self) -> pd.DataFrame:
-        """The usual rows for `first_order`, `delta`, `ks` and `ensemble`, and the papers' `uncorrected` values."""
         return self._estimates.table
 
     @property
     def noise(self) -> dict[str, float]:
-        """By noisy output: the share of its variance that is the model's own noise."""
         return self._estimates.noise
 
     def _findings(self) -> dict[str, Any]:
@@ -47,11 +57,42 @@ def double_loop(
     outer: int = 100,
     inner: int = 100,
     *,
-    seed: int = DEFAULT_SEED,
-    aggregation: str = "value",
+    seed: Seed = DEFAULT_SEED,
+    aggregation: Aggregation = "value",
     **running: Unpack[Running],
 ) -> DoubleLoopStudy:
-    """Hold each factor at `outer` values, with `inner` runs at each. `analyze` finds the same far more cheaply."""
+    """Rank the factors by holding each in turn while the others vary (SADIM 2).
+
+    `analyze` estimates the same measures from far fewer runs.
+
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    outer : int, default 100
+        The number of values at which each factor is held.
+    inner : int, default 100
+        The number of runs at each of those values.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+    aggregation : {"value", "rank"}, default "value"
+        Whether the ensemble index adds up the values of its member measures, or their ranks.
+
+    Returns
+    -------
+    DoubleLoopStudy
+        The indices with their intervals.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> indices = withstand.double_loop(model, 16, 16).indices
+    >>> indices.query("measure == 'first_order'").set_index("factor")["estimate"].idxmax()
+    'a'
+    """
+    seed = integer_seed(seed)
     model = require_model(model)
     require_choice("aggregation", aggregation, AGGREGATIONS)
     design = nested_loops(model, outer, inner, seed)

@@ -12,12 +12,37 @@ from withstand.core.scenarios import factor_values, require_table
 from withstand.formats.tables import check_table_name, spelt_as, write_table
 from withstand.runs.runner import Running, run_in_batches
 from withstand.storage.folders import new_manifest, resuming_beside
+from withstand.storage.saving import shows_running
+
+OUT_FILE = "The .csv, .xlsx or .parquet file to write the table to. The same call resumes if it was interrupted."
 
 
+@shows_running(OUT_FILE)
 def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) -> pd.DataFrame:
-    """The table with the model's outputs added. Factors without a column take their means.
+    """Run a table of scenarios.
 
-    Here `out` is the file to write that table to.
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    scenarios : DataFrame
+        A row per scenario, with columns named as the factors. Factors without a column take their means.
+
+    Returns
+    -------
+    DataFrame
+        The table with a column added for each output.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> import pandas as pd
+    >>> withstand.evaluate(model, pd.DataFrame({"a": [0.0, 1.0], "b": [0.5, 0.5]}))
+         a    b    y
+    0  0.0  0.5  0.5
+    1  1.0  0.5  3.5
     """
     model = require_model(model)
     if running.get("out") is not None:

@@ -19,11 +19,30 @@ from withstand.simulators.uninformed import uninformed
 from withstand.storage.archive import Unpacker
 from withstand.storage.checkpoints import Checkpoints
 from withstand.storage.folders import MANIFEST, read_manifest
-from withstand.storage.result import ARRAYS, STRUCTURE
+from withstand.storage.result import ARRAYS, STRUCTURE, Result
 
 
-def open_study(folder: str | Path) -> Any:
-    """The result that an analysis saved in `folder`: a `Study` for `analyze`, and likewise for the others."""
+def open_study(folder: str | Path) -> Result:
+    """Open a saved result without running anything.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that was given as `out`, or to `Result.save`.
+
+    Returns
+    -------
+    Result
+        The result as it was saved: a `Study` for `analyze`, and likewise for the others.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> town = withstand.load("town")
+    >>> saved = withstand.simulate(town, out="scenario")
+    >>> withstand.open_study("scenario").outputs == saved.outputs
+    True
+    """
     folder = Path(folder)
     manifest = read_manifest(folder)
     if manifest is None:

@@ -11,15 +11,28 @@ from withstand.core.errors import InputError, collect_notices
 from withstand.core.model import Model
 from withstand.core.scenarios import require_table
 from withstand.simulators.community.schema import Community
+from withstand.simulators.community.simulation import Recovery
+from withstand.simulators.network.simulation import Simulation
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Scenario(Result):
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    model : NetworkModel or CommunityModel
+        The model that was run.
+    outputs : dict
+        The value of each output.
+    details : Simulation or Recovery
+        The tables over time, of a network or of a community.
+    """
+
     model: Simulator
-    details: Any
-    """What `model.simulate` returns: the tables over time."""
+    details: Simulation | Recovery
 
     @property
     def outputs(self) -> dict[str, float]:
@@ -41,11 +54,35 @@ def simulate(
     out: str | Path | None = None,
     force: bool = False,
 ) -> Scenario:
-    """Run one scenario: the given factor values, and the other factors at their means.
+    """Run one scenario, for a result that can be drawn and saved.
 
-    `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, and a row for each
-    component (in a network, each failure) in order; or a column `component` that names the damaged ones.
-    `max_steps` limits how long a community is followed.
+    Parameters
+    ----------
+    model : Model
+        A network or a community.
+    values : mapping, optional
+        The values of some factors, by name. The other factors take their means.
+    damage : DataFrame, optional
+        Replaces the model's own damage. It has a column `damage` and perhaps `repair_rate`. It has either a row for
+        each component (in a network, each failure) in order, or a column `element` that names the damaged ones.
+    max_steps : int, optional
+        The most steps for which a community is followed.
+    out : str or Path, optional
+        A folder in which to save the result and its report.
+    force : bool, default False
+        Whether to replace what is in `out` already.
+
+    Returns
+    -------
+    Scenario
+        The outputs, and the tables over time.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> town = withstand.load("town")
+    >>> round(withstand.simulate(town).outputs["total"], 2)
+    0.8
     """
     target: Any = require_simulator(model, "`simulate`")
     if max_steps is not None and not isinstance(target.description, Community):

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from withstand.analyses.external_runs import chosen_outputs, external_runs
 from withstand.analyses.repeats import noise_by_repeats, noise_in_external
@@ -16,9 +17,9 @@ from withstand.core.model import Model, ModelBase
 from withstand.core.scenarios import row_name
 from withstand.formats.salib import as_model
 from withstand.runs.runner import Running, run
-from withstand.sampling.morris import quantile_levels, screening_design
+from withstand.sampling.morris import NullSteps, ScreeningMethod, quantile_levels, screening_design
 from withstand.sampling.pick_freeze import factor_sets
-from withstand.sampling.space import DEFAULT_SEED, independent_factors
+from withstand.sampling.space import DEFAULT_SEED, Seed, independent_factors, integer_seed
 from withstand.sensitivity.effects import ElementaryEffects, elementary_effects
 from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.steps import Steps, recognise
@@ -33,34 +34,44 @@ TEXT_ROUNDING = 1e-6
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ScreeningStudy(Result):
+    """The result of `screen`.
+
+    Attributes
+    ----------
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`. The measures are `mu_star`, `mu`, `sigma` and, from cells, `interaction`. `mu` is significant
+        outside the wedge of two standard errors. The others are so above zero, or above the noise if the model has any.
+    important : dict
+        For each output, the factors whose mu* reaches the average, the largest first.
+    clusters : dict
+        For each output, lists of factors with similar mu*, the largest first.
+    runs : DataFrame
+        The design's rows with their outputs.
+    groups : mapping
+        The factors behind each ranked name that stands for several.
+    noise : dict
+        For each noisy output, the share of its variance that is the model's own noise.
+    """
+
     runs: pd.DataFrame
-    """The design's rows with their outputs."""
     groups: Mapping[str, Sequence[str]]
-    """The factors behind each ranked name that stands for several."""
     _effects: ElementaryEffects
 
     @property
     def indices(self) -> pd.DataFrame:
-        """The usual rows, for `mu_star`, `mu`, `sigma` and, from cells, `interaction`.
-
-        `mu` is significant outside the wedge of two standard errors; the others when they are above zero,
-        or above the noise if the model has any.
-        """
         return self._effects.table
 
     @property
     def important(self) -> dict[str, list[str]]:
-        """By output: the factors whose mu* reaches the average, largest first."""
         return self._effects.important
 
     @property
     def clusters(self) -> dict[str, list[list[str]]]:
-        """By output: factors of similar mu*, largest first."""
         return self._effects.clusters
 
     @property
     def noise(self) -> dict[str, float]:
-        """By noisy output: the share of its variance that is the model's own noise."""
         return self._effects.noise
 
     def _findings(self) -> dict[str, Any]:
@@ -83,22 +94,51 @@ def screen(
     model: Model | Mapping[str, Any] | None = None,
     n: int = DEFAULT_BLOCKS,
     *,
-    method: str = "radial",
+    method: ScreeningMethod = "radial",
     outputs: Sequence[str] | None = None,
-    seed: int = DEFAULT_SEED,
-    null_steps: str = "search",
+    seed: Seed = DEFAULT_SEED,
+    null_steps: NullSteps = "search",
     extend: ScreeningStudy | pd.DataFrame | None = None,
-    scenarios: Any = None,
-    results: Any = None,
+    scenarios: ArrayLike | None = None,
+    results: ArrayLike | None = None,
     **running: Unpack[Running],
 ) -> ScreeningStudy:
-    """Elementary effects from `n` blocks of (factors + 1) runs; a "cell" has twice as many.
+    """Find the factors that matter from few runs, by their elementary effects.
 
-    `method` is "radial", "trajectory" or "cell". Null steps are avoided by a "search" among Sobol' sequences, or by
-    taking the steps from a "reserve" of later points. `extend` is an earlier radial or cell result of the same
-    model, or its `runs`: those are not run again, and count towards `n`. `outputs` picks some to rank.
-    For a design that was run elsewhere, give its `scenarios` and `results`; its kind is read from the rows.
+    Parameters
+    ----------
+    model : Model or dict, optional
+        The model to run, or a SALib problem. It may be left out if `scenarios` and `results` are given.
+    n : int, default 32
+        The number of blocks. Each takes a run per factor and one more, and a cell takes twice as many.
+    method : {"radial", "trajectory", "cell"}, default "radial"
+        The design. That of runs made elsewhere is read from their rows.
+    outputs : sequence of str, optional
+        The outputs to rank the factors for; all by default.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+    null_steps : {"search", "reserve"}, default "search"
+        Steps of no length are avoided by a search among Sobol' sequences, or by a reserve of later points.
+    extend : ScreeningStudy or DataFrame, optional
+        An earlier radial or cell result of the same model, or its `runs`. They are not run again, and count towards
+        `n`.
+    scenarios, results : DataFrame or array_like, optional
+        The factors and the outputs of runs that were made elsewhere, a row per run. With them, nothing is run here.
+
+    Returns
+    -------
+    ScreeningStudy
+        The effects, and the factors that they single out.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> withstand.screen(model, 10).important
+    {'y': ['a']}
     """
+    seed = integer_seed(seed)
     source = None if model is None else as_model(model)
     factors = independent_factors(source, "Screening") if source is not None else ()
     settings: dict[str, Any] = {}

@@ -25,8 +25,8 @@ from withstand.decisions.ranking import rank
 from withstand.decisions.scheduling import schedule
 from withstand.runs.runner import Running, counted, run, run_in_batches
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
-from withstand.sampling.space import DEFAULT_SEED, space_filling
-from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.sampling.space import DEFAULT_SEED, SamplingMethod, Seed, integer_seed, space_filling
+from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.sensitivity.fixing import FactorFixing
 from withstand.sensitivity.given import GivenData, given_data
 from withstand.sensitivity.timewise import OverTime, over_time
@@ -51,9 +51,31 @@ COMPANIONS: dict[str, Callable[..., Result]] = {
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Study(Result):
+    """The result of `analyze`.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was studied.
+    runs : DataFrame
+        A row per scenario, with the factors and then the outputs.
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`.
+    performance : DataFrame or None
+        The mean and percentiles of performance at each step, for a model that has a curve.
+    sensitivity : GivenData
+        The indices together with directions, interactions and the important factors.
+    over_time : OverTime or None
+        How much each factor explains of performance at each step.
+    factor_fixing : FactorFixing or None
+        How the outputs change when the unimportant factors are fixed.
+    priorities : Priorities or None
+        The gain from hardening, or repairing faster, one element at a time.
+    """
+
     model: Model
     runs: pd.DataFrame
-    """A row per scenario: the factors, then the outputs."""
     sensitivity: GivenData
     over_time: OverTime | None
     factor_fixing: FactorFixing | None
@@ -64,12 +86,10 @@ class Study(Result):
 
     @property
     def indices(self) -> pd.DataFrame:
-        """A row per output, factor and measure: `estimate`, `low`, `high` and `significant`."""
         return self.sensitivity.table
 
     @property
     def performance(self) -> pd.DataFrame | None:
-        """The mean and percentiles of performance at each step, for a model that has a curve."""
         return self._bands.table if self._bands else None
 
     def _findings(self) -> dict[str, Any]:
@@ -112,20 +132,51 @@ def analyze(
     model: Model,
     n: int = DEFAULT_RUNS,
     *,
-    seed: int = DEFAULT_SEED,
-    method: str = "sobol",
-    aggregation: str = "value",
+    seed: Seed = DEFAULT_SEED,
+    method: SamplingMethod = "sobol",
+    aggregation: Aggregation = "value",
     fixing: bool | None = None,
     include: Mapping[str, Mapping[str, Any]] | None = None,
     **running: Unpack[Running],
 ) -> Study:
-    """Run `n` sampled scenarios and rank the factors for each output.
+    """Run sampled scenarios, and rank the factors for each output.
 
-    See `sample` for `method`, and `sensitivity.given_data` for `aggregation`. With `fixing`, the scenarios run
-    again with the unimportant factors fixed, and some with one element improved at a time; these extra runs are
-    made by default if they are cheap. `include` adds other analyses to the report, each with its own arguments:
-    `{"plan": {"budget": 25}, "rank": {}}`.
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    n : int, default 5000
+        The number of scenarios.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+    method : {"sobol", "random", "lhs", "halton"}, default "sobol"
+        How the scenarios are drawn; see `sample`.
+    aggregation : {"value", "rank"}, default "value"
+        Whether the ensemble index adds up the values of its member measures, or their ranks.
+    fixing : bool, optional
+        Whether to run the scenarios again with the unimportant factors fixed, and some with one element improved at a
+        time. These extra runs are made by default if they are cheap.
+    include : mapping, optional
+        Other analyses to add to the report, each with its own arguments, as in ``{"plan": {"budget": 25}, "rank":
+        {}}``.
+
+    Returns
+    -------
+    Study
+        The runs, and what they say about the factors.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> study = withstand.analyze(model, 256)
+    >>> study.runs.shape
+    (256, 3)
+    >>> study.sensitivity.important("y")
+    ['a']
     """
+    seed = integer_seed(seed)
     model = require_model(model)
     require_choice("aggregation", aggregation, AGGREGATIONS)
     design = space_filling(model, n, method, seed)

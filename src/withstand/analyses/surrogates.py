@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from withstand.analyses.external_runs import chosen_outputs, external_runs
 from withstand.core.arrays import Floats
@@ -16,7 +17,7 @@ from withstand.core.model import Model, ModelBase, require_model
 from withstand.core.perceptron import forward
 from withstand.formats.output import to_json, write_text
 from withstand.runs.runner import Running, run_in_batches
-from withstand.sampling.space import DEFAULT_SEED, generator, space_filling
+from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed, space_filling
 from withstand.sensitivity import neural
 from withstand.sensitivity.dependence import dependent_pairs
 from withstand.sensitivity.indices import index_table
@@ -33,20 +34,31 @@ MOST_OUTSIDE = 0.01
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SurrogateStudy(Result):
+    """The result of `surrogate`.
+
+    Attributes
+    ----------
+    surrogate : SurrogateModel
+        The fitted model, which analyses take in place of the real one.
+    runs : DataFrame
+        A row per real run, with the factors and then the outputs.
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`. The only measure is `first_order`. Outputs that are constant or poorly fitted have no rows.
+    errors : DataFrame
+        A row per output, with `hidden_nodes`, `rmse_training`, `rmse_validation`, `rmse_test` and `r2_test`.
+    """
+
     surrogate: SurrogateModel
-    """A `Model`, which any analysis takes in place of the real one."""
     runs: pd.DataFrame
-    """A row per real run: the factors, then the outputs."""
     _fit: neural.SurrogateFit
 
     @property
     def indices(self) -> pd.DataFrame:
-        """The usual rows for `first_order`. Outputs that are constant or poorly fitted have none."""
         return self._fit.table
 
     @property
     def errors(self) -> pd.DataFrame:
-        """A row per output: `hidden_nodes`, `rmse_training`, `rmse_validation`, `rmse_test` and `r2_test`."""
         return self._fit.errors
 
     def _write(self, folder: Path) -> Path:
@@ -70,19 +82,49 @@ def surrogate(
     n: int = 5000,
     *,
     outputs: Sequence[str] | None = None,
-    seed: int = DEFAULT_SEED,
-    scenarios: Any = None,
-    results: Any = None,
+    seed: Seed = DEFAULT_SEED,
+    scenarios: ArrayLike | None = None,
+    results: ArrayLike | None = None,
     missing: Sequence[float] | None = None,
     drop_missing: bool | None = None,
     **running: Unpack[Running],
 ) -> SurrogateStudy:
-    """Fit a network per output to `n` runs of `model`, or to `scenarios` and their `results`, and rank from it.
+    """Fit a neural network to each output, and rank the factors from it (SADIM 1).
 
-    The runs are split 70/15/15 into training, validation and test runs. The factors follow the model's
-    distributions or, without a model, the columns of `scenarios`. `outputs` picks some to fit.
-    Rows with a result among the codes in `missing` are dropped, and with `drop_missing` those with empty cells.
+    The runs are split 70/15/15 into training, validation and test runs.
+
+    Parameters
+    ----------
+    model : Model, optional
+        The model to run. Without one, the factors follow the columns of `scenarios`.
+    n : int, default 5000
+        The number of runs to make.
+    outputs : sequence of str, optional
+        The outputs to fit; all by default.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+    scenarios, results : DataFrame or array_like, optional
+        The factors and the outputs of runs that were made elsewhere, a row per run. With them, nothing is run here.
+    missing : sequence of float, optional
+        Values among the `results` that mark a failed run. Such rows are dropped.
+    drop_missing : bool, optional
+        Whether to drop rows with empty or infinite cells, which are otherwise refused.
+
+    Returns
+    -------
+    SurrogateStudy
+        The fitted model, its errors and the indices.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> fit = withstand.surrogate(model, 128)
+    >>> fit.errors["r2_test"].round(2).tolist()
+    [1.0]
     """
+    seed = integer_seed(seed)
     model = None if model is None else require_model(model)
     rng = generator(seed)
     with collect_notices() as notices:

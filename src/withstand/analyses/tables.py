@@ -14,6 +14,7 @@ from withstand.core.outputs import RESILIENCE, Outputs, by_name, read_back
 from withstand.core.scenarios import require_table
 from withstand.formats.tables import spelt_as
 from withstand.runs.summaries import Outcomes
+from withstand.sensitivity.ensemble import Aggregation
 from withstand.sensitivity.failure_codes import marked
 from withstand.sensitivity.given import GivenData, given_data
 from withstand.storage.result import Result
@@ -24,6 +25,17 @@ BOOKKEEPING |= {"iteration", "rep", "replicate", "sample", "sampleid", "trial"}
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TableStudy(Result):
+    """The result of `analyze_table`.
+
+    Attributes
+    ----------
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`.
+    sensitivity : GivenData
+        The indices together with directions, interactions and the important factors.
+    """
+
     sensitivity: GivenData
     _outcomes: Outcomes | None
 
@@ -44,16 +56,48 @@ def analyze_table(
     *,
     factors: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
-    aggregation: str = "value",
+    aggregation: Aggregation = "value",
     drop_missing: bool = False,
     missing: Sequence[float] = (),
     out: str | Path | None = None,
     force: bool = False,
 ) -> TableStudy:
-    """Rank the other columns of a table by their effect on `outputs`.
+    """Rank the columns of a table of finished runs by their effect on its outputs.
 
-    Without `factors`, columns that only number the runs are left out, with a notice.
-    Rows with an output among the codes in `missing` are failed runs, and are dropped.
+    Parameters
+    ----------
+    runs : DataFrame
+        A row per run, with factors and outputs as columns.
+    outputs : sequence of str
+        The columns to explain.
+    factors : sequence of str, optional
+        The columns to rank. By default all others are ranked, except those that only number the runs.
+    ignore : sequence of str, optional
+        Columns to leave out.
+    aggregation : {"value", "rank"}, default "value"
+        Whether the ensemble index adds up the values of its member measures, or their ranks.
+    drop_missing : bool, default False
+        Whether to drop rows with empty or infinite cells, which are otherwise refused.
+    missing : sequence of float, optional
+        Output values that mark a failed run. Such rows are dropped.
+    out : str or Path, optional
+        A folder in which to save the result and its report.
+    force : bool, default False
+        Whether to replace what is in `out` already.
+
+    Returns
+    -------
+    TableStudy
+        What the runs say about the factors.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> import numpy as np, pandas as pd
+    >>> runs = pd.DataFrame(np.random.default_rng(0).random((200, 2)), columns=["a", "b"])
+    >>> runs["cost"] = 3 * runs["a"] + runs["b"]
+    >>> withstand.analyze_table(runs, ["cost"]).sensitivity.important("cost")
+    ['a']
     """
     source = require_table(runs, "runs").attrs.get("source", "the table")
     outputs = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs))

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from withstand.analyses.external_runs import chosen_outputs, external_runs
 from withstand.analyses.repeats import noise_by_repeats, noise_in_external
@@ -16,8 +17,8 @@ from withstand.core.errors import InputError, collect_notices
 from withstand.core.model import Model, ModelBase
 from withstand.formats.salib import as_model
 from withstand.runs.runner import BATCH_CELLS, Running, counted, run_in_batches
-from withstand.sampling.pick_freeze import GROUPINGS, FactorSets, factor_sets, pick_freeze, recognise
-from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.pick_freeze import GROUPINGS, FactorSets, Grouping, factor_sets, pick_freeze, recognise
+from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sensitivity.noise import Noise
 from withstand.sensitivity.variance import SobolIndices, sobol_indices
 from withstand.storage.result import Result
@@ -29,25 +30,36 @@ MOST_CELLS_SAVED = 10_000_000
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SobolStudy(Result):
+    """The result of `sobol`.
+
+    Attributes
+    ----------
+    indices : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`. The measures are `first_order` and `total_order`.
+    convergence : DataFrame
+        The total order from the first `n` base points, with a row per output, n and factor.
+    groups : mapping
+        The factors behind each ranked name.
+    noise : dict
+        For each noisy output, the share of its variance that is the model's own noise.
+    """
+
     groups: FactorSets
-    """The factors behind each ranked name."""
     _estimates: SobolIndices
     _design: Design | None
     _outputs: Mapping[str, Floats]
 
     @property
     def indices(self) -> pd.DataFrame:
-        """The usual rows, for the measures `first_order` and `total_order`."""
         return self._estimates.table
 
     @property
     def convergence(self) -> pd.DataFrame:
-        """The total order from the first `n` base points: a row per output, n and factor."""
         return self._estimates.convergence
 
     @property
     def noise(self) -> dict[str, float]:
-        """By noisy output: the share of its variance that is the model's own noise."""
         return self._estimates.noise
 
     def _findings(self) -> dict[str, Any]:
@@ -71,19 +83,46 @@ def sobol(
     model: Model | Mapping[str, Any] | None = None,
     n: int = DEFAULT_BLOCKS,
     *,
-    by: str = "auto",
+    by: Grouping = "auto",
     outputs: Sequence[str] | None = None,
-    seed: int = DEFAULT_SEED,
-    scenarios: Any = None,
-    results: Any = None,
+    seed: Seed = DEFAULT_SEED,
+    scenarios: ArrayLike | None = None,
+    results: ArrayLike | None = None,
     **running: Unpack[Running],
 ) -> SobolStudy:
-    """First- and total-order indices from `n` base points, which take n * (ranked names + 2) runs.
+    """Estimate first- and total-order Sobol' indices from a pick-freeze design.
 
-    `by` ranks each "factor", or as one those of a "group", an "element" or a "type" of element; "auto" follows
-    the groups where there are any. `outputs` picks some of the model's.
-    For a design that was run elsewhere, give its `scenarios` and `results`.
+    Parameters
+    ----------
+    model : Model or dict, optional
+        The model to run, or a SALib problem. It may be left out if `scenarios` and `results` are given.
+    n : int, default 1024
+        The number of base points. They take ``n * (ranked names + 2)`` runs.
+    by : {"auto", "factor", "group", "element", "type"}, default "auto"
+        What is ranked as one: each factor, or the factors of a group, an element or a type of element. "auto" follows
+        the groups where there are any.
+    outputs : sequence of str, optional
+        The outputs to rank the factors for; all by default.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+    scenarios, results : DataFrame or array_like, optional
+        The factors and the outputs of runs that were made elsewhere, a row per run. With them, nothing is run here.
+
+    Returns
+    -------
+    SobolStudy
+        The indices with their intervals.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> factors = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
+    >>> model = withstand.from_function(lambda a, b: 3 * a + b, factors)
+    >>> indices = withstand.sobol(model, 128).indices
+    >>> indices.query("measure == 'total_order'").set_index("factor")["estimate"].round(1).to_dict()
+    {'a': 0.9, 'b': 0.1}
     """
+    seed = integer_seed(seed)
     source = None if model is None else as_model(model)
     design = None
     with collect_notices() as notices:

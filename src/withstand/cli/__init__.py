@@ -14,12 +14,13 @@ from typing import Annotated
 
 import typer
 
-from withstand.cli import bounds, conversion, decisions, designs, models, screening, studies, surrogates
+from withstand.cli.tasks import TASKS, ByTask
 from withstand.cli.terminal import say, show_warning
 from withstand.core.errors import InputError, Notice, WithstandError
 from withstand.core.version import __version__, command_line
 
 app = typer.Typer(
+    cls=ByTask,
     help="How much service do interdependent networks lose in a disruption, why, and what should be fixed first?",
     epilog="Start with: withstand analyze gas-power",
     no_args_is_help=True,
@@ -29,8 +30,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for group in (studies, models, decisions, designs, screening, surrogates, bounds, conversion):
-    for command in group.COMMANDS:
+for commands in TASKS.values():
+    for command in commands:
         app.command()(command)
 
 

@@ -26,7 +26,7 @@ def bounds(
     base_points: Annotated[int, Option(help="Base points of the uninformed ranking.")] = 2048,
     seed: options.Seed = 0,
 ) -> None:
-    """Find the components that matter, and those whose damage is irrelevant."""
+    """Find the components whose damage matters, and the rest."""
     loaded = withstand.load(model)
     flags.carry_out(
         lambda running: withstand.bounds(
@@ -48,6 +48,3 @@ def _show(result: "Bounds") -> None:
     show(f"At most {count} components matter for {output}.")
     show(f"Important:  {listing(result.important, 12) or 'none'}")
     show(f"Irrelevant: {listing(result.irrelevant, 12) or 'none'}\n")
-
-
-COMMANDS = (bounds,)

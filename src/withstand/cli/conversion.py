@@ -30,7 +30,7 @@ def convert(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Write another format as a model file, saying what was assumed and ignored."""
+    """Make a model file from another format, saying what is assumed."""
     if any("=" not in entry for entry in column or ()):
         raise InputError("--column takes our name and yours, such as from=Start.")
     columns = {ours.strip(): yours.strip() for ours, _, yours in (entry.partition("=") for entry in column or ())}
@@ -54,6 +54,3 @@ def convert(
         if entries:
             show("\n- ".join([f"{heading.capitalize()}:", *entries]) + "\n")
     show(f"Wrote {out}")
-
-
-COMMANDS = (convert,)

@@ -12,7 +12,7 @@ from withstand.core.errors import listing
 
 if TYPE_CHECKING:
     from withstand.decisions.planning import Plans
-    from withstand.decisions.ranking import Rankings
+    from withstand.decisions.ranking import Phase, Rankings
     from withstand.decisions.scheduling import Schedule
 
 RANKS_SHOWN = 10
@@ -32,7 +32,7 @@ def rank(
     ] = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Rank elements for hardening and for repair, in the papers' three ways."""
+    """Rank elements for hardening and for repair, in three ways."""
     loaded, values = withstand.load(model), options.parse_settings(settings)
     rankings = [[name.strip() for name in each.split(",")] for each in factors or ()]
     flags.carry_out(
@@ -44,7 +44,8 @@ def rank(
 def _show_rankings(result: "Rankings") -> None:
     methods = list(result.table["method"].unique())
     titles = [method.replace("_", " ").capitalize() for method in methods]
-    for phase, heading in (("mitigation", "Harden"), ("recovery", "Repair")):
+    headings: dict[Phase, str] = {"mitigation": "Harden", "recovery": "Repair"}
+    for phase, heading in headings.items():
         orders = zip(*(result.order(method, phase)[:RANKS_SHOWN] for method in methods), strict=True)
         show_table((heading, *titles), ((place, *names) for place, names in enumerate(orders, 1)), 4)
     totals = result.improvement.pivot(index="dv", columns="method", values="total")[methods].loc[[0, 5, 10]]
@@ -59,12 +60,14 @@ def plan(
     model: options.ModelName,
     budget: options.Budget = None,
     output: Output = "total",
-    objective: Annotated[str, Option(metavar="mean|worst", help="The mean, or that of the worst 10%.")] = "mean",
+    objective: Annotated[
+        options.Word, Option(metavar="mean|worst", help="The mean, or that of the worst 10%.")
+    ] = "mean",
     n: options.Runs = 2048,
     max_runs: MaxRuns = 200_000,
     seed: options.Seed = 0,
 ) -> None:
-    """Find the best investments within a budget, or for several budgets."""
+    """Find the best investments for one budget or for several."""
     loaded = withstand.load(model)
     flags.carry_out(
         lambda running: withstand.plan(
@@ -102,7 +105,7 @@ def schedule(
     max_runs: MaxRuns = 30_000,
     seed: options.Seed = 0,
 ) -> None:
-    """Find the order of repairs that loses least, for one damage and few crews."""
+    """Find the order of repairs that loses least when crews are few."""
     loaded, values, counts = withstand.load(model), options.parse_settings(settings, event), options.parse_crews(crews)
     table = options.read_damage(damage)
     flags.carry_out(
@@ -119,6 +122,3 @@ def _show_schedule(result: "Schedule") -> None:
     )
     rows = ((row.method.replace("_", " "), f"{row.value:#.4g}") for row in result.table.itertuples())
     show_table(("Order", result.settings["output"]), rows)
-
-
-COMMANDS = (rank, plan, schedule)

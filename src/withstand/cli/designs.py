@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FACTORS_SHOWN = 10
 
-By = Annotated[str, Option("--by", metavar="auto|factor|group|element|type", help="What is ranked as one.")]
+By = Annotated[options.Word, Option("--by", metavar="auto|factor|group|element|type", help="What is ranked as one.")]
 
 
 def sample(
@@ -27,7 +27,7 @@ def sample(
     out: Annotated[Path, Option("--out", metavar="FILE", help="The table to write; .txt is SALib's, with no header.")],
     n: Annotated[int, Option("-n", "--runs", help="Number of rows; for the last four methods, of blocks.")] = 1024,
     method: Annotated[
-        str, Option("--method", help="sobol, random, lhs, halton; radial, trajectory, cell; pick-freeze.")
+        options.Word, Option("--method", help="sobol, random, lhs, halton; radial, trajectory, cell; pick-freeze.")
     ] = "sobol",
     by: By = "auto",
     null_steps: options.NullSteps = "search",
@@ -66,7 +66,7 @@ def sobol(
     missing: options.Missing = None,
     seed: options.Seed = 0,
 ) -> None:
-    """First- and total-order indices from a pick-freeze design."""
+    """Estimate first- and total-order Sobol' indices."""
     model, scenarios, returned = sources.open_source(source, table, results, output, missing).assuming(uninformed)
     if double_loop and (model is None or scenarios is not None or by != "auto" or output):
         raise InputError("--double-loop runs a model, factor by factor. Give one, and no table, --by or --output.")
@@ -86,6 +86,3 @@ def sobol(
 def _show(study: "SobolStudy | DoubleLoopStudy", measure: str) -> None:
     show(f"{study.settings['runs']:,} runs\n")
     show_ranking(study.indices, measure, study.model, FACTORS_SHOWN, beside="first_order")
-
-
-COMMANDS = (sample, sobol)

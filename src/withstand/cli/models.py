@@ -20,7 +20,7 @@ MOST_FACTORS_SHOWN = 40
 
 
 def check(model: options.ModelName, json: options.Json = False) -> None:
-    """Validate a model, describe it, and warn about what looks amiss."""
+    """Validate and describe a model, and warn of what looks amiss."""
     loaded = withstand.load(model)
     facts = loaded.check()
     factors = [
@@ -96,7 +96,7 @@ def simulate(
     max_steps: Annotated[int | None, Option(help="For a community: the most steps to follow it.")] = None,
     solver: options.Solver = "auto",
 ) -> None:
-    """Run one scenario, with the factors that are not set at their means."""
+    """Run one scenario; factors that are not set take their means."""
     loaded, values = withstand.load(model, solver=solver), options.parse_settings(settings, event)
     table = options.read_damage(damage)
     flags.carry_out(
@@ -150,6 +150,3 @@ def evaluate(
     else:
         show_outputs(summary)
         show(f"Wrote {len(runs):,} rows to {flags.out}")
-
-
-COMMANDS = (simulate, evaluate, check, example)

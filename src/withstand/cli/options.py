@@ -1,11 +1,17 @@
 """Arguments and flags, each defined once so that it means the same on every command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from withstand.core.errors import InputError
+
+# One of an option's fixed words. The library checks it, as its errors suggest the nearest.
+if TYPE_CHECKING:
+    Word = Any
+else:
+    Word = str
 
 ModelName = Annotated[
     str, Argument(metavar="MODEL", help="A model file, or the name of a bundled example.", show_default=False)
@@ -16,14 +22,14 @@ Seed = Annotated[int, Option("--seed", help="Seed of the random numbers.")]
 Runs = Annotated[int, Option("-n", "--runs", help="Number of scenarios.")]
 Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
-Solver = Annotated[str, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
-Method = Annotated[str, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
+Solver = Annotated[Word, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
+Method = Annotated[Word, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv, .xlsx or .parquet.")]
 OutFolder = Annotated[
     Path | None, Option("--out", metavar="DIR", help="Save runs, results and a report here; resume from here.")
 ]
-NullSteps = Annotated[str, Option(metavar="search|reserve", help="How a screening design avoids null steps.")]
-Aggregation = Annotated[str, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
+NullSteps = Annotated[Word, Option(metavar="search|reserve", help="How a screening design avoids null steps.")]
+Aggregation = Annotated[Word, Option("--aggregation", metavar="value|rank", help="What the ensemble index adds up.")]
 DamageTable = Annotated[
     Path | None,
     Option(

@@ -22,7 +22,9 @@ def screen(
     flags: Flags,
     source: sources.Source,
     n: Annotated[int, Option("-n", "--runs", help="Blocks, each of one run per factor and one more.")] = 32,
-    method: Annotated[str, Option("--method", metavar="radial|trajectory|cell", help="The design.")] = "radial",
+    method: Annotated[
+        options.Word, Option("--method", metavar="radial|trajectory|cell", help="The design.")
+    ] = "radial",
     null_steps: options.NullSteps = "search",
     extend: Annotated[
         Path | None, Option(metavar="DIR", help="Reuse the runs saved here, from the same model and a smaller -n.")
@@ -34,7 +36,7 @@ def screen(
     seed: options.Seed = 0,
     missing: options.Missing = None,
 ) -> None:
-    """Find the factors that matter from few runs, by elementary effects."""
+    """Find the factors that matter from few runs (Morris screening)."""
     from withstand.formats.tables import read_table
 
     model, scenarios, returned = sources.open_source(source, table, results, output, missing).assuming(uninformed)
@@ -70,6 +72,3 @@ def _show(study: "ScreeningStudy") -> None:
         ]
         show(f"Important for {output}, by the average mu*: {listing(study.important[output], FACTORS_SHOWN)}")
         show_table(("Factor", "", "Cluster", *(m.replace("_star", "*") for m in measures)), rows[:FACTORS_SHOWN], 2)
-
-
-COMMANDS = (screen,)

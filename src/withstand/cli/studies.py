@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "rank", "plan", "schedule")
 
 
-@with_flags(out=Annotated[Path | None, Option("--out", metavar="DIR", help="[default: results/MODEL]")])
+@with_flags(
+    out=Annotated[Path | None, Option("--out", metavar="DIR", help="Save the study here.  [default: results/MODEL]")]
+)
 def analyze(
     flags: Flags,
     model: options.ModelName,
@@ -39,7 +41,7 @@ def analyze(
     crews: options.Crews = None,
     solver: options.Solver = "auto",
 ) -> None:
-    """Sample scenarios, run them, rank the factors and write a report."""
+    """Run sampled scenarios, rank the factors and write a report."""
     from withstand.simulators.community.schema import Community
 
     loaded = withstand.load(model, solver=solver)
@@ -128,7 +130,9 @@ def _show_study(study: "withstand.Study | TableStudy") -> None:
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A saved study.")],
-    out: Annotated[Path | None, Option("--out", metavar="FILE", help="[default: DIR/report.html]")] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="The page to write.  [default: DIR/report.html]")
+    ] = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -139,6 +143,3 @@ def report(
         show_json(study.to_dict())
     else:
         show(f"Report: {path}")
-
-
-COMMANDS = (analyze, report, sensitivity)

@@ -56,6 +56,3 @@ def _show(study: "SurrogateStudy", saved: Path | None) -> None:
     show_table(("Output", "Hidden nodes", "RMSE training", "RMSE validation", "RMSE test", "R2 test"), rows)
     show_ranking(study.indices, "first_order", study.model)
     show(f"Surrogate, to use as a MODEL: {saved}" if saved else "Add --out DIR to keep the surrogate.")
-
-
-COMMANDS = (surrogate,)

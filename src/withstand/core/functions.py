@@ -1,7 +1,7 @@
 """A user's own Python function as a `Model`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from withstand.core.outputs import Output, by_name
 from withstand.core.scenarios import factor_values, row_name
 from withstand.core.schema import validate
 
-TAKES = ("keywords", "array", "table")
+Takes = Literal["keywords", "array", "table"]
+TAKES = get_args(Takes)
 
 
 def named_factors(distributions: Mapping[str, Any]) -> tuple[Factor, ...]:

@@ -11,6 +11,8 @@ from withstand.core.factors import Factor
 from withstand.core.outputs import Output, Outputs, by_name
 
 if TYPE_CHECKING:
+    from withstand.simulators.community.simulation import Recovery
+    from withstand.simulators.network.simulation import Simulation
     from withstand.simulators.simulator import Described, Simulator
 
 
@@ -44,7 +46,19 @@ class Traces(NamedTuple):
 
 
 class ModelBase:
-    """All that an analysis may ask of a model, with the answers of the simplest one."""
+    """A model as `load`, `from_function` and `uninformed` give it.
+
+    It declares all that an analysis may ask of a model, with the answers of the simplest one.
+
+    Attributes
+    ----------
+    name : str
+        The title of its reports.
+    factors : sequence of Factor
+        Its uncertain inputs.
+    outputs : sequence of str
+        The names of its results; `output(name)` describes one.
+    """
 
     name: str = "model"
     factors: Sequence[Factor] = ()
@@ -76,24 +90,98 @@ class ModelBase:
         return None
 
     def output(self, name: str) -> Output:
-        """What the output of this name is: its label, its unit and whether more is better."""
+        """Describe one of the model's results.
+
+        Parameters
+        ----------
+        name : str
+            One of `outputs`.
+
+        Returns
+        -------
+        Output
+            Its label, its unit, and whether more is better.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> withstand.load("town").output("total").label
+        'Total resilience'
+        """
         require_choice("output", name, self.declared_outputs)
         return self.declared_outputs[name]
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        """A column per output, for a table with a column per factor. The index is kept."""
+        """Run scenarios in this thread. `withstand.evaluate` uses all cores, and fills in absent factors.
+
+        Parameters
+        ----------
+        scenarios : DataFrame
+            A row per scenario and a column for every factor.
+
+        Returns
+        -------
+        DataFrame
+            A column per output, with the same index.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> town = withstand.load("town")
+        >>> list(town.evaluate(withstand.sample(town, 4)))
+        ['mitigation', 'recovery', 'total']
+        """
         raise NotImplementedError
 
     def trace(self, scenarios: pd.DataFrame) -> Traces:
         """The outputs with the performance curves behind them, for a model that `has_curves`."""
         raise NotImplementedError
 
+    def simulate(
+        self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | None = None
+    ) -> "Simulation | Recovery":
+        """Run one scenario of a network or a community, and keep all that happens in it.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            The values of some factors, by name. The other factors take their means.
+        damage : DataFrame, optional
+            Replaces the model's own damage. It has a column `damage` and perhaps `repair_rate`. It has either a row for
+            each component (in a network, each failure) in order, or a column `element` that names the damaged ones. In
+            a network, both numbers are shares of capacity.
+
+        Returns
+        -------
+        Simulation or Recovery
+            The tables over time, of a network or of a community.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> round(withstand.load("town").simulate().outputs["total"], 2)
+        0.8
+        """
+        raise InputError(f"{self.name} is no network or community, so it has no course of events. Use `evaluate`.")
+
     def causes(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
         """The columns to rank, and their factors."""
         return scenarios, list(self.factors)
 
     def check(self) -> dict[str, Any]:
-        """What the model contains, and `warnings` about what looks amiss."""
+        """Describe the model, and look for what seems amiss in it.
+
+        Returns
+        -------
+        dict
+            Its `name`, what it contains, and a list of `warnings`.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> withstand.load("town").check()["warnings"]
+        []
+        """
         return {"name": self.name, "warnings": []}
 
     def assumptions(self) -> list[str]:

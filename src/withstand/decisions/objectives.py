@@ -1,6 +1,7 @@
 """What a decision aims at: the mean of an output, or the mean of its worst tenth."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from withstand.core.outputs import Output
 from withstand.sampling.weighted import WeightedSample, weighted_quantile
 from withstand.simulators.simulator import Simulator
 
-OBJECTIVES = ("mean", "worst")
+ObjectiveName = Literal["mean", "worst"]
+OBJECTIVES = get_args(ObjectiveName)
 TAIL = 0.1
 
 Interval = tuple[float, float, float]

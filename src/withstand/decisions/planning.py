@@ -12,13 +12,13 @@ from withstand.core.errors import InputError, collect_notices, notify, without_n
 from withstand.core.model import Model, note_assumptions
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
-from withstand.decisions.objectives import Objective, objective_for
+from withstand.decisions.objectives import Objective, ObjectiveName, objective_for
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.race import Race
 from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.decisions.search import affordable, best_plan
 from withstand.runs.runner import Running
-from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
@@ -30,19 +30,34 @@ EFFECT_OF_PHASE = {"mitigation": "harden", "recovery": "speed_repair"}
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Plans(Result):
+    """The result of `plan`.
+
+    Attributes
+    ----------
+    model : NetworkModel or CommunityModel
+        The model before any investment.
+    investments : list of str
+        What the optimised plan buys, at the largest budget.
+    table : DataFrame
+        A row per `budget` and `method`, with its `investments` and `cost`. The objective's `value` on fresh scenarios
+        has an interval from `low` to `high`. The `margin` by which the optimised plan is ahead has one from
+        `margin_low` to `margin_high`.
+    runs : int
+        The number of runs that were made.
+    exhaustive : bool
+        Whether every affordable plan was run on all scenarios, or on enough of them to show that it is no better.
+    enumerated : bool
+        Whether every possible scenario was run, so that the values are exact.
+    """
+
     model: Simulator
     table: pd.DataFrame
-    """A row per budget and `method`: its `investments` and `cost`; the objective's `value` on fresh scenarios, from
-    `low` to `high`; and the `margin` by which the optimised plan beats it, from `margin_low` to `margin_high`."""
     runs: int
     exhaustive: bool
-    """Whether every affordable plan was run on all scenarios, or on enough of them to show that it is no better."""
     enumerated: bool = False
-    """Whether every possible scenario was run, so that the values are exact."""
 
     @property
     def investments(self) -> list[str]:
-        """What the optimised plan buys, at the largest budget."""
         return list(self.table["investments"][self.table["method"] == "optimised"].iloc[-1])
 
     def _findings(self) -> dict[str, Any]:
@@ -59,18 +74,46 @@ def plan(
     budget: float | None = None,
     *,
     output: str = "total",
-    objective: str = "mean",
+    objective: ObjectiveName = "mean",
     n: int = 2048,
     max_runs: int = 200_000,
-    seed: int = DEFAULT_SEED,
+    seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Plans:
-    """Choose among the model's investments, for one budget or, without one, for several up to their whole cost.
+    """Choose the best of the model's investments that a budget can buy.
 
-    `objective` is the "mean" of `output`, or the mean of its "worst" tenth. Candidates are compared on up to `n`
-    common scenarios, and the winners scored on `2 * n` fresh ones. Rare events get more of them than
-    their probability, and finite choices are enumerated. Each budget takes at most `max_runs` runs.
+    Parameters
+    ----------
+    model : Model
+        A network or a community that lists `investments`.
+    budget : float, optional
+        What may be spent. By default, several budgets up to the cost of all investments are planned for.
+    output : str, default "total"
+        The output to improve.
+    objective : {"mean", "worst"}, default "mean"
+        Whether to improve the mean of the output, or the mean of its worst tenth.
+    n : int, default 2048
+        Candidates are compared on up to `n` common scenarios, and the winners are scored on ``2 * n`` fresh ones. Rare
+        events get more of them than their probability, and finite choices are enumerated.
+    max_runs : int, default 200000
+        The most runs to spend on each budget.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+
+    Returns
+    -------
+    Plans
+        The best plan found, beside those that rankings would give.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> model = withstand.load("gas-power")
+    >>> plans = withstand.plan(model, 10, n=16, max_runs=600)
+    >>> bool(plans.table["cost"].max() <= 10)
+    True
     """
+    seed = integer_seed(seed)
     target = require_simulator(model, "Planning")
     with collect_notices() as first_notices:
         aim, portfolio = objective_for(target, output, objective), Portfolio(target)

@@ -33,8 +33,16 @@ ACTIONS = {"halve_damage": (0.5, 1.0), "double_repair_rate": (1.0, 2.0)}  # fact
 
 @dataclass(frozen=True, eq=False)
 class Priorities:
+    """The gain from improving one element at a time.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per `action` and `element`, the best first. The `gain` in mean total resilience has a 95% interval from
+        `low` to `high`.
+    """
+
     table: pd.DataFrame
-    """A row per `action` and `element`, the best first: the `gain` in mean total resilience, `low` to `high`."""
 
 
 def find_priorities(

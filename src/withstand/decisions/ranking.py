@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats
-from withstand.core.errors import InputError, collect_notices, listing, notify
+from withstand.core.errors import InputError, collect_notices, listing, notify, require_choice
 from withstand.core.model import Model
 from withstand.core.outputs import MITIGATION, RECOVERY, RESILIENCE, TOTAL, by_name
 from withstand.core.scenarios import one_scenario
@@ -19,15 +19,17 @@ from withstand.decisions.rare_delta import rare_deltas
 from withstand.decisions.rare_scenarios import rare_cells, weighted_sample
 from withstand.decisions.trials import Trials, scenarios_of
 from withstand.runs.runner import Running
-from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.given import plain_indices
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
-METHODS = ("phase_by_phase", "total_resilience", "likelihood_severity")
-PHASES = ("mitigation", "recovery")
+RankingMethod = Literal["phase_by_phase", "total_resilience", "likelihood_severity"]
+METHODS = get_args(RankingMethod)
+Phase = Literal["mitigation", "recovery"]
+PHASES = get_args(Phase)
 MOST_DV = 10
 SCHEME_SCENARIOS = 256
 DEFAULT_RUNS = 4096
@@ -36,21 +38,58 @@ NOTHING_FAILS = "nothing fails in this model, so there is nothing to rank. Add `
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Rankings(Result):
+    """The result of `rank`.
+
+    Attributes
+    ----------
+    model : NetworkModel or CommunityModel
+        The model whose elements are ranked.
+    table : DataFrame
+        A row per method, phase and element, with its `rank` and `score`. Where the score is delta, it also has `low`,
+        `high` and `significant`.
+    criticality : DataFrame
+        How each element's likelihood and severity were scored.
+    improvement : DataFrame
+        A row per method and size of improvement `dv`, with the three kinds of resilience.
+    curves : DataFrame
+        The performance at each step: unimproved (`none`), and with each method's improvement at dv = 10.
+    by_factors : DataFrame or None
+        The resilience with the leading factors of each of the `factor_rankings` improved.
+    """
+
     model: Simulator
     table: pd.DataFrame
-    """A row per method, phase and element: its `rank` and `score`; for delta also `low`, `high`, `significant`."""
     criticality: pd.DataFrame
-    """Per element, how its likelihood and severity were scored."""
     improvement: pd.DataFrame
-    """A row per method and `dv`, with the three kinds of resilience."""
     curves: pd.DataFrame
-    """Performance per step: unimproved (`none`), and with each method's improvement at dv = 10."""
     by_factors: pd.DataFrame | None = None
-    """For the `factor_rankings` given: resilience with each one's leading factors improved."""
     _factor_curves: pd.DataFrame | None = None
 
-    def order(self, method: str, phase: str) -> list[str]:
-        """The elements, the most important first."""
+    def order(self, method: RankingMethod, phase: Phase) -> list[str]:
+        """List the elements as one method ranks them.
+
+        Parameters
+        ----------
+        method : {"phase_by_phase", "total_resilience", "likelihood_severity"}
+            The way of ranking.
+        phase : {"mitigation", "recovery"}
+            Whether the ranking is for hardening or for repair.
+
+        Returns
+        -------
+        list of str
+            The elements, the most important first.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> town = withstand.load("town")
+        >>> order = withstand.rank(town, 64).order("phase_by_phase", "mitigation")
+        >>> sorted(order) == sorted(town.check()["failures"])
+        True
+        """
+        require_choice("ranking method", method, METHODS)
+        require_choice("phase", phase, PHASES)
         return _order(self.table, method, phase)
 
     def _findings(self) -> dict[str, Any]:
@@ -77,14 +116,37 @@ def rank(
     *,
     values: Mapping[str, float] | None = None,
     factor_rankings: Sequence[Sequence[str]] = (),
-    seed: int = DEFAULT_SEED,
+    seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Rankings:
     """Rank the failing elements for hardening (mitigation) and for repair (recovery), in three ways.
 
-    Factors other than damage and repair are held at their means, or at `values`. Each of `factor_rankings` lists
-    factors, as any analysis ranks them; its first five are improved by 50% down to 10%.
+    Parameters
+    ----------
+    model : Model
+        A network or a community.
+    n : int, default 4096
+        The number of scenarios behind each ranking.
+    values : mapping, optional
+        Values at which to hold factors other than damage and repair. By default those are at their means.
+    factor_rankings : sequence of sequence of str, optional
+        Lists of factors, as any analysis ranks them. The first five of each are improved by 50% down to 10%.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+
+    Returns
+    -------
+    Rankings
+        The rankings, and the resilience that following each would bring.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> town = withstand.load("town")
+    >>> withstand.rank(town, 64).table["method"].unique().tolist()
+    ['phase_by_phase', 'total_resilience', 'likelihood_severity']
     """
+    seed = integer_seed(seed)
     target = require_simulator(model, "Ranking")
     if not any(element.calibrated for element in target.elements):
         raise InputError(NOTHING_FAILS)

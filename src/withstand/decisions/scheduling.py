@@ -21,7 +21,7 @@ from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
 from withstand.decisions.ranking import repair_ranking
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
-from withstand.sampling.space import DEFAULT_SEED, generator
+from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
@@ -31,15 +31,30 @@ RANKING_RUNS = 2048
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Schedule(Result):
+    """The result of `schedule`.
+
+    Attributes
+    ----------
+    model : NetworkModel or CommunityModel
+        The model with the given crews.
+    order : list of str
+        The elements in the best order found.
+    repairs : DataFrame
+        A row per element in that order, with the `start` and `end` of its repair.
+    table : DataFrame
+        A row per `method`, with its `order` and the output's `value`. The method `unlimited` has a crew for every
+        repair.
+    curves : DataFrame
+        The performance at each step, with a column per method.
+    exhaustive : bool
+        Whether every order was tried.
+    """
+
     model: Simulator
     table: pd.DataFrame
-    """A row per `method`: its `order`, and the output's `value` with it. `unlimited` has a crew for every repair."""
     repairs: pd.DataFrame
-    """The best order, a row per element: the `start` and `end` of its repair."""
     curves: pd.DataFrame
-    """Performance per step under each method."""
     exhaustive: bool
-    """Whether every order was tried."""
 
     @property
     def order(self) -> list[str]:
@@ -81,13 +96,42 @@ def schedule(
     damage: pd.DataFrame | None = None,
     output: str = "total",
     max_runs: int = 30_000,
-    seed: int = DEFAULT_SEED,
+    seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Schedule:
-    """Find the repair order that loses least in one scenario, as `simulate` takes it: `values`, and perhaps `damage`.
+    """Find the order of repairs that loses least in one scenario.
 
-    `crews` is a number that all networks share, or a number for each; by default the model's own.
+    Parameters
+    ----------
+    model : Model
+        A network or a community.
+    crews : int or mapping, optional
+        The number of crews that all networks share, or a number for each resource. By default it is the model's own.
+    values : mapping, optional
+        The values of some factors, by name. The other factors take their means.
+    damage : DataFrame, optional
+        Replaces the model's own damage, as in `simulate`.
+    output : str, default "total"
+        The output to improve.
+    max_runs : int, default 30000
+        The most runs that the search may take.
+    seed : int or numpy.random.Generator, default 0
+        The same seed gives the same result. One integer is drawn from a generator, and kept in the result's `settings`.
+
+    Returns
+    -------
+    Schedule
+        The best order found, beside those that rules of thumb give.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> town = withstand.load("town")
+    >>> found = withstand.schedule(town, crews=1)
+    >>> found.exhaustive, list(found.repairs)
+    (True, ['start', 'end'])
     """
+    seed = integer_seed(seed)
     target = require_simulator(model, "Scheduling")
     target = target.exposed() if damage is not None and names_elements(damage) else target
     crews = target.description.disruption.crews if crews is None else crews

@@ -38,11 +38,46 @@ def convert(
     pump_power: float | None = None,
     force: bool = False,
 ) -> Imported:
-    """Read a MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table of nodes.
+    """Read a model in another format, check it, and perhaps write it as a model file.
 
-    The result has the model's `data`, its `assumptions`, what was `ignored`, and `warnings`. It is checked, and
-    written to `out` as YAML. For the tables' arguments see `from_tables`; a workbook may hold all three as sheets
-    called nodes, links and dependencies. `velocity` (m/s) and `pump_power` (kWh per m³) are for EPANET.
+    Parameters
+    ----------
+    source : str or Path
+        A MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table of nodes. A workbook
+        may hold all tables, as sheets called nodes, links and dependencies.
+    out : str or Path, optional
+        The YAML file to write.
+    links, dependencies : str or Path, optional
+        For a table of nodes, the other tables; see `from_tables`.
+    columns : mapping, optional
+        For tables, our column names with yours.
+    resource : str, optional
+        For tables, the resource of the nodes that name none.
+    two_way : bool, default False
+        For tables, whether links carry both ways where no column says so.
+    velocity : float, optional
+        For EPANET, the speed in m/s from which the pipes' capacities follow. By default they come from a run.
+    pump_power : float, optional
+        For EPANET, the kWh that pumps need per m³.
+    force : bool, default False
+        Whether to replace `out` if it exists.
+
+    Returns
+    -------
+    Imported
+        The model's `data`, which `load` takes, with what was assumed and ignored.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> import pandas as pd
+    >>> nodes = pd.DataFrame({"name": ["well", "farm"], "capacity": [10, None], "demand": [None, 8]})
+    >>> links = pd.DataFrame({"from": ["well"], "to": ["farm"], "capacity": [9]})
+    >>> nodes.to_csv("nodes.csv", index=False)
+    >>> links.to_csv("links.csv", index=False)
+    >>> imported = withstand.convert("nodes.csv", "farm.yaml", links="links.csv", resource="water")
+    >>> withstand.load("farm.yaml").check()["links"]
+    1
     """
     path = Path(source)
     stated = {

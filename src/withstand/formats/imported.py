@@ -12,14 +12,24 @@ ILLUSTRATIVE = "THE DISRUPTION IS ILLUSTRATIVE"
 
 @dataclass(repr=False)
 class Imported:
+    """A model read from another format.
+
+    Attributes
+    ----------
+    data : dict
+        The model as plain data, which `load` takes.
+    assumptions : list of str
+        What the source does not say, and what was taken instead.
+    ignored : list of str
+        What the source says and the model does not use.
+    warnings : list of str
+        What may surprise the source's author.
+    """
+
     data: dict[str, Any]
-    """A model in our own format, as plain data."""
     assumptions: list[str] = field(default_factory=list)
-    """What the source does not say, and what was taken instead."""
     ignored: list[str] = field(default_factory=list)
-    """What the source says and the model does not use."""
     warnings: list[str] = field(default_factory=list)
-    """What may surprise the source's author."""
 
 
 def illustrative_disruption(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from withstand.core.errors import InputError, require_choice
-from withstand.core.functions import FunctionModel, named_factors
+from withstand.core.functions import FunctionModel, Takes, named_factors
 from withstand.core.model import ModelBase
 from withstand.core.outputs import Output
 from withstand.formats.documents import Document
@@ -13,19 +13,35 @@ from withstand.formats.models import describe, is_parameter_file, open_model
 from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
 from withstand.simulators.community.model import CommunityModel
-from withstand.simulators.network.engine import SOLVERS
+from withstand.simulators.network.engine import SOLVERS, SolverName
 from withstand.simulators.network.model import NetworkModel
 from withstand.simulators.network.schema import Network
 from withstand.simulators.surrogate import SurrogateModel, is_surrogate
 
 
-def load(source: str | Path | Mapping[str, Any], *, solver: str = "auto") -> Any:
-    """Read and validate a model: a YAML or JSON file, a bundled example's name, or the same keys as a dict.
+def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto") -> ModelBase:
+    """Read a model, and check that it is valid.
 
-    A pyrecodes main file gives a community, and a saved surrogate itself. A SALib parameter file or problem gives a
-    model that has factors but runs elsewhere.
+    Parameters
+    ----------
+    source : str, Path or mapping
+        A YAML or JSON model file, the name of a bundled example, or a dict with the keys of a file. In a dict, a
+        distribution may be one of `scipy.stats`. A pyrecodes main file, a saved surrogate, and a SALib parameter file
+        or problem are read too.
+    solver : {"auto", "flow", "highs"}, default "auto"
+        The solver for a network's dispatch. "flow" is compiled and takes lossless networks; "highs" takes any.
 
-    `solver` is "auto", "flow" (compiled, for lossless networks) or "highs" (for any network).
+    Returns
+    -------
+    ModelBase
+        A `NetworkModel`, a `CommunityModel` or a `SurrogateModel`. What comes from SALib has factors, but nothing to
+        run.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> withstand.load("town").outputs
+    ('mitigation', 'recovery', 'total')
     """
     require_choice("solver", solver, SOLVERS)
     if isinstance(source, Mapping) and is_problem(source):
@@ -52,16 +68,38 @@ def from_function(
     factors: Mapping[str, Any],
     outputs: str | Output | Sequence[str | Output] = "y",
     *,
-    takes: str = "keywords",
+    takes: Takes = "keywords",
     correlations: Sequence[Mapping[str, Any]] = (),
 ) -> ModelBase:
-    """Make a model of a Python function, so that every analysis works on it.
+    """Make a model of a Python function, so that its factors can be ranked.
 
-    `factors` maps names to distributions as a model file writes them, such as `{"x": {"uniform": [0, 1]}}`;
-    a SALib problem does too.
-    `takes` says how the function is called: "keywords" (one scenario at a time, as `function(x=0.3)`), or
-    with many scenarios as a NumPy "array" or a pandas "table". It returns one output, or several as a tuple
-    or by name.
+    Parameters
+    ----------
+    function : callable
+        It returns one output, or several as a tuple or by name.
+    factors : mapping
+        The distribution of each factor, by name. It is one of `scipy.stats` with its parameters given, or is written as
+        in a model file. A SALib problem may stand for the whole mapping.
+    outputs : str, Output or a sequence of them, default "y"
+        What the function returns.
+    takes : {"keywords", "array", "table"}, default "keywords"
+        Whether the function takes one scenario as keywords, or many as a NumPy array or a pandas table.
+    correlations : sequence of mapping, optional
+        Ties between factors, each like ``{"factors": ["a", "b"], "coefficient": 0.6}``.
+
+    Returns
+    -------
+    ModelBase
+        The model.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> from scipy import stats
+    >>> factors = {"load": stats.gamma(2, scale=3), "span": {"uniform": [4, 6]}}
+    >>> beam = withstand.from_function(lambda load, span: load * span**2 / 8, factors, "moment")
+    >>> [factor.mean for factor in beam.factors]
+    [6.0, 5.0]
     """
     names = [outputs] if isinstance(outputs, str | Output) else outputs
     named = problem_factors(factors) if is_problem(factors) else named_factors(factors)

@@ -37,10 +37,37 @@ def from_tables(
     resource: str | None = None,
     two_way: bool = False,
 ) -> Imported:
-    """A model from tables, given as files or DataFrames. Its `.data` is what `load` takes.
+    """Make a network from tables.
 
-    `columns` maps our column names to yours, in any table (`{"from": "Start"}`) or in one (`{"links.name": "ID"}`).
-    `resource` and `two_way` stand in where there is no such column.
+    Parameters
+    ----------
+    nodes : DataFrame, str or Path
+        A row per node, with its `name` and columns such as `capacity` and `demand`.
+    links : DataFrame, str or Path
+        A row per link, with `from`, `to` and columns such as `capacity`.
+    dependencies : DataFrame, str or Path, optional
+        A row for each `node` and another that it `needs`.
+    columns : mapping, optional
+        Our column names with yours, for any table (``{"from": "Start"}``) or for one (``{"links.name": "ID"}``).
+    resource : str, optional
+        The resource of the nodes that name none.
+    two_way : bool, default False
+        Whether links carry both ways, where no column says so.
+
+    Returns
+    -------
+    Imported
+        The model's `data`, which `load` takes, with what was assumed and ignored.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> import pandas as pd
+    >>> nodes = pd.DataFrame({"name": ["well", "farm"], "capacity": [10, None], "demand": [None, 8]})
+    >>> links = pd.DataFrame({"from": ["well"], "to": ["farm"], "capacity": [9]})
+    >>> imported = withstand.from_tables(nodes, links, resource="water")
+    >>> withstand.load(imported.data).check()["nodes"]
+    {'supplier': 1, 'user': 1}
     """
     reader, places, guessed = _Reader(columns or {}), {}, False
     data: dict[str, Any] = {"format": 1, "name": Path(nodes).stem if isinstance(nodes, str | Path) else "Network"}
@@ -82,7 +109,31 @@ def from_tables(
 
 
 def from_networkx(graph: Any, *, columns: Mapping[str, str] | None = None, resource: str | None = None) -> Imported:
-    """A model from a NetworkX graph whose attributes are named like the tables' columns. Undirected is two-way."""
+    """Make a network from a NetworkX graph.
+
+    Parameters
+    ----------
+    graph : networkx.Graph
+        Its attributes are named like the columns of `from_tables`. The edges of an undirected graph carry both ways.
+    columns : mapping, optional
+        Our names of attributes with yours, as in `from_tables`.
+    resource : str, optional
+        The resource of the nodes that name none.
+
+    Returns
+    -------
+    Imported
+        The model's `data`, which `load` takes, with what was assumed and ignored.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph([("well", "farm", {"capacity": 9})])
+    >>> nx.set_node_attributes(graph, {"well": {"capacity": 10}, "farm": {"demand": 8}})
+    >>> list(withstand.from_networkx(graph, resource="water").data["nodes"])
+    ['well', 'farm']
+    """
     nodes = [
         {**_position(facts), **{k: v for k, v in facts.items() if k != "pos"}, "name": str(name)}
         for name, facts in graph.nodes(data=True)

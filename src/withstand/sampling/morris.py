@@ -7,6 +7,7 @@ cell        The radial block from A to B, then the one from B to A. This is not 
 """
 
 from collections.abc import Callable, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from withstand.core.factors import Factor, dimensions_of
 from withstand.core.model import ModelBase
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points
 
-METHODS = ("radial", "trajectory", "cell")
-CURES = ("search", "reserve")
+ScreeningMethod = Literal["radial", "trajectory", "cell"]
+METHODS = get_args(ScreeningMethod)
+NullSteps = Literal["search", "reserve"]
+CURES = get_args(NullSteps)
 
 TAIL = 0.01
 """The probability left out at each end of a distribution with thin tails."""

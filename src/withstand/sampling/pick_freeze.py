@@ -4,6 +4,7 @@ Each block is a point A, then A with each set of factors in turn taken from a se
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from withstand.core.model import ModelBase
 from withstand.sampling.space import from_unit_cube, generator, independent_factors, sobol_points, unit_points
 
 MOST_PLAIN_DIMENSIONS = 16
-GROUPINGS = ("auto", "factor", "group", "element", "type")
+Grouping = Literal["auto", "factor", "group", "element", "type"]
+GROUPINGS = get_args(Grouping)
 
 FactorSets = Mapping[str, Sequence[str]]
 """The factors that are ranked as one, under each name."""

@@ -1,6 +1,7 @@
 """Samples that fill the space of the factors: Sobol', Halton, Latin hypercube and random."""
 
 from collections.abc import Callable, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from withstand.core.errors import InputError, require_choice
 from withstand.core.factors import Factor, dimensions_of
 from withstand.core.model import ModelBase
 
-METHODS = ("sobol", "random", "lhs", "halton")
+SamplingMethod = Literal["sobol", "random", "lhs", "halton"]
+METHODS = get_args(SamplingMethod)
 DEFAULT_SEED = 0
 MOST_SOBOL_DIMENSIONS = 21_201
 FACTORS_PER_SET = 5  # a sixth column follows another in samples of a few hundred
 ROWS_PER_SHUFFLE = 128
+
+Seed = int | np.random.Generator
 
 Points = Callable[[int], Floats]
 """Hands out the next so many points of the unit cube."""
@@ -77,9 +81,14 @@ def from_unit_cube(factors: Sequence[Factor], points: Floats) -> Floats:
     return np.column_stack([factor.distribution.quantile(points[:, i]) for i, factor in enumerate(factors)])
 
 
+def integer_seed(seed: Seed) -> int:
+    """A generator gives one integer, which can be recorded so that the study can be repeated."""
+    return int(seed.integers(2**32)) if isinstance(seed, np.random.Generator) else seed
+
+
 def generator(seed: int) -> np.random.Generator:
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more, or a NumPy Generator.")
     return np.random.default_rng(seed)
 
 

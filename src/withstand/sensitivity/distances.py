@@ -9,7 +9,7 @@ up for what the smoothing, the grid or the sample may have missed.
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from withstand.sensitivity.indices import Z95, Index
 from withstand.sensitivity.sample import Sorted
 from withstand.sensitivity.witnesses import WITNESSES, Witness, standard_error, unseen_effect
 
-DISTANCES = ("delta", "ks", "kuiper", "cvm", "ad")
+Distance = Literal["delta", "ks", "kuiper", "cvm", "ad"]
+DISTANCES = get_args(Distance)
 
 # docs/methods.md says on which models the constants were tried, and what halving and doubling them does.
 WIDEST_SMOOTHING = 0.2  # as a share of all ranks; chosen by trial

@@ -1,6 +1,7 @@
 """The ensemble of Liu, Ferrario and Zio (2019): first order, delta and Kolmogorov-Smirnov as one index."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,8 @@ from withstand.sensitivity.discoveries import discoveries
 from withstand.sensitivity.indices import Z95, Index
 
 MEMBERS = ("first_order", "delta", "ks")
-AGGREGATIONS = ("value", "rank")
+Aggregation = Literal["value", "rank"]
+AGGREGATIONS = get_args(Aggregation)
 DRAWS = 400
 
 

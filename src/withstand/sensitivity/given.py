@@ -2,50 +2,102 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from withstand.core.arrays import Floats
 from withstand.core.errors import listing, notify, require_choice, without_notices
 from withstand.sensitivity import cusunoro, subsamples
 from withstand.sensitivity.dependence import dependent_pairs
-from withstand.sensitivity.distances import DISTANCES
-from withstand.sensitivity.ensemble import AGGREGATIONS
+from withstand.sensitivity.distances import Distance
+from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.sensitivity.indices import index_table
 from withstand.sensitivity.measures import all_indices, all_interactions, important_factors
 from withstand.sensitivity.repeats import Repeats, find_repeats
 from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, varies
 from withstand.sensitivity.tails import note_limits
 
-MEASURES = ("first_order", *DISTANCES, "ensemble")
+Measure = Literal["first_order", Distance, "ensemble"]
+MEASURES = get_args(Measure)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GivenData:
+    """What one sample says about the factors.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
+        is `significant`.
+    directions : DataFrame
+        For each output and factor, whether the output's `mean` and `variance` are "rising", "falling" or "neither".
+    cusunoro : DataFrame
+        The curves behind the directions, with a row per output, factor and moment, and a column per quantile.
+    second_order : DataFrame
+        Like `table`, with the pair's `other` factor. It is empty where factors depend on each other.
+    interaction_share : dict
+        For each output, the share of variance left to interactions. It is empty where factors depend on each other.
+    dependent : list of tuple
+        Pairs of factors that depend on each other, and how strongly.
+    n : int
+        The number of rows that were used.
+    noise_share : dict
+        For each output, the share of variance that remains among rows with the same factors, if there are any.
+    """
+
     table: pd.DataFrame
-    """A row per output, factor and measure: `estimate`, its 95% interval `low` to `high`, and `significant`."""
     directions: pd.DataFrame
-    """Per output and factor: whether its `mean` and `variance` are "rising", "falling" or "neither"."""
     cusunoro: pd.DataFrame
-    """The curves behind the directions: a row per output, factor and moment, a column per quantile."""
     second_order: pd.DataFrame
-    """Like `table`, with the pair's `other` factor. Empty where factors depend on each other."""
     interaction_share: dict[str, dict[str, float]]
-    """Per output, the share of variance left to interactions. Empty where factors depend on each other."""
     dependent: list[tuple[str, str, float]]
-    """Pairs of factors that depend on each other, and how strongly."""
     n: int
     noise_share: dict[str, dict[str, float]] = field(default_factory=dict)
-    """Per output, the share of variance that remains among rows with the same factors. Empty without such rows."""
 
     def important(self, output: str) -> list[str]:
-        """The factors whose ensemble index exceeds 1/n, n being the number of factors; largest first."""
+        """List the factors whose ensemble index exceeds an equal share.
+
+        Parameters
+        ----------
+        output : str
+            The output that they are important for.
+
+        Returns
+        -------
+        list of str
+            The factors, the most important first.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from withstand.sensitivity import given_data
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> given_data(X, 3 * X[:, 0] + X[:, 1]).important("y")
+        ['x1']
+        """
         return important_factors(self.table, output)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the findings as plain data.
+
+        Returns
+        -------
+        dict
+            The tables as lists of rows, ready for JSON.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from withstand.sensitivity import given_data
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> given_data(X, 3 * X[:, 0] + X[:, 1]).to_dict()["important"]
+        {'y': ['x1']}
+        """
         has_ensemble = self.table["output"][self.table["measure"] == "ensemble"].unique()
         return {
             "indices": self.table.to_dict("records"),
@@ -65,23 +117,53 @@ class GivenData:
 
 
 def given_data(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
-    measures: Sequence[str] = MEASURES,
-    aggregation: str = "value",
+    measures: Sequence[Measure] = MEASURES,
+    aggregation: Aggregation = "value",
     pairs: bool = True,
     drop_missing: bool = False,
     independent: bool = True,
     missing: Sequence[float] = (),
     independent_rows: bool = False,
 ) -> GivenData:
-    """Rank the columns of `X` by their effect on each column of `y`. Both are arrays or pandas tables.
+    """Rank factors by their effect on each output, from one sample however it was drawn.
 
-    `aggregation` makes the ensemble from the members' "value" or "rank". `pairs` adds second-order indices,
-    unless the factors turn out to depend on each other or `independent` says that they do.
-    Rows with an output among the codes in `missing` are failed runs, and are dropped. `independent_rows` says that
-    each row was drawn on its own, so that rows with the same values are not taken for replications or a design.
+    Parameters
+    ----------
+    X : DataFrame or array_like
+        A row per run and a column per factor. Columns without names are called x1, x2 and so on.
+    y : DataFrame or array_like
+        A row per run, with one output or a column for each.
+    measures : sequence of {"first_order", "delta", "ks", "kuiper", "cvm", "ad", "ensemble"}, optional
+        The measures to estimate; all by default.
+    aggregation : {"value", "rank"}, default "value"
+        Whether the ensemble index adds up the values of its member measures, or their ranks.
+    pairs : bool, default True
+        Whether to add second-order indices. There are none for factors that depend on each other.
+    drop_missing : bool, default False
+        Whether to drop rows with empty or infinite cells, which are otherwise refused.
+    independent : bool, default True
+        Pass False if the factors are known to depend on each other. Otherwise the sample is tested for that.
+    missing : sequence of float, optional
+        Output values that mark a failed run. Such rows are dropped.
+    independent_rows : bool, default False
+        Whether each row was drawn on its own, so that rows with the same values are not taken for replications or for a
+        design.
+
+    Returns
+    -------
+    GivenData
+        The indices with their intervals, directions and interactions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from withstand.sensitivity import given_data
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> given_data(X, X[:, 0] - X[:, 1]).directions["mean"].tolist()
+    ['rising', 'falling']
     """
     for measure in measures:
         require_choice("measure", measure, MEASURES)

@@ -1,10 +1,10 @@
 """First-order indices of a curve, step by step."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from withstand.core.errors import InputError
 from withstand.sensitivity.first_order import FirstOrder
@@ -16,15 +16,48 @@ from withstand.sensitivity.subsamples import pooled_indices, split_up
 
 @dataclass(frozen=True, eq=False)
 class OverTime:
+    """How much each factor explains of a curve, step by step.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per `step` and `factor`, with the first-order `estimate`, its 95% interval from `low` to `high`, and
+        whether it is `significant`. Steps at which the curve is the same in all runs have none.
+    """
+
     table: pd.DataFrame
-    """The usual rows, with a `step`. Steps at which the curve is the same in all runs have none."""
 
 
-def over_time(X: Any, curves: Any, *, most_steps: int | None = None, independent_rows: bool = False) -> OverTime:
-    """How much each column of `X` explains at each step. `curves` has a row per run and a column per step.
+def over_time(
+    X: ArrayLike, curves: ArrayLike, *, most_steps: int | None = None, independent_rows: bool = False
+) -> OverTime:
+    """Estimate how much each factor explains of a curve at each step.
 
-    NaN marks steps past a run's end; a step is analysed while a quarter of the runs reach it.
-    With `most_steps`, longer curves are analysed at evenly spaced steps. See `given_data` for `independent_rows`.
+    Parameters
+    ----------
+    X : DataFrame or array_like
+        A row per run and a column per factor. Columns without names are called x1, x2 and so on.
+    curves : DataFrame or array_like
+        A row per run and a column per step. NaN marks the steps past a run's end, and a step is analysed while a
+        quarter of the runs reach it.
+    most_steps : int, optional
+        Curves with more steps than this are analysed at evenly spaced ones.
+    independent_rows : bool, default False
+        Whether each row was drawn on its own; see `given_data`.
+
+    Returns
+    -------
+    OverTime
+        The first-order indices at each step.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from withstand.sensitivity import over_time
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> table = over_time(X, curves=X).table
+    >>> table.loc[table["estimate"] > 0.9, ["step", "factor"]].values.tolist()
+    [[0, 'x1'], [1, 'x2']]
     """
     values = as_table(curves, "step").to_numpy(dtype=float)
     require_same_order(X, curves)

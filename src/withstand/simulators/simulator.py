@@ -48,7 +48,6 @@ class Simulator(ModelBase):
         return self
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        """A column per output, for a table with a column per factor. The index is kept."""
         return self.trace(scenarios).outputs
 
     def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
@@ -58,7 +57,6 @@ class Simulator(ModelBase):
     def simulate(
         self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None
     ) -> "Simulation | Recovery":
-        """One scenario in full."""
         raise NotImplementedError
 
     def draws(self, scenarios: pd.DataFrame) -> Draws:

@@ -105,7 +105,17 @@ def is_surrogate(data: Any) -> bool:
 
 
 class SurrogateModel(ModelBase):
-    """Made from the plain data of a surrogate's file."""
+    """A fitted neural network that stands in for a model. `surrogate` makes one, and `load` reads its file.
+
+    Attributes
+    ----------
+    name : str
+        The title of its reports.
+    factors : sequence of Factor
+        Its uncertain inputs.
+    outputs : sequence of str
+        The outputs that were fitted.
+    """
 
     releases_gil = True
 
@@ -142,7 +152,21 @@ class SurrogateModel(ModelBase):
         return (self._file,)
 
     def to_dict(self) -> dict[str, Any]:
-        """The plain data of its file, which `withstand.load` takes too."""
+        """Give the contents of the surrogate's file.
+
+        Returns
+        -------
+        dict
+            Plain data, which `load` takes too.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> model = withstand.from_function(lambda x: 2 * x, {"x": {"uniform": [0, 1]}})
+        >>> data = withstand.surrogate(model, 128).surrogate.to_dict()
+        >>> withstand.load(data).outputs
+        ('y',)
+        """
         return self._file.model_dump(mode="json", exclude_none=True)
 
     def saved(self) -> dict[str, Any]:
@@ -151,7 +175,7 @@ class SurrogateModel(ModelBase):
     def check(self) -> dict[str, Any]:
         return {"name": self.name, "kind": "surrogate", "warnings": self._warnings()}
 
-    def simulate(self, values: Mapping[str, float] | None = None) -> NoReturn:
+    def simulate(self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | None = None) -> NoReturn:
         raise InputError("a surrogate gives outputs but no course of events. Use `evaluate`, or the real model.")
 
     def _predict(self, values: Floats) -> Floats:

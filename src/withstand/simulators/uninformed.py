@@ -16,7 +16,9 @@ from withstand.core.quantities import LARGEST, Limits
 from withstand.core.scenarios import factor_values, one_scenario
 from withstand.core.schema import validate
 from withstand.damage.state import Damage
+from withstand.simulators.community.simulation import Recovery
 from withstand.simulators.network.schema import Network
+from withstand.simulators.network.simulation import Simulation
 from withstand.simulators.simulator import require_simulator
 
 SLOWEST_RATE = 0.002
@@ -66,8 +68,11 @@ class Uninformed(ModelBase):
         means = np.broadcast_to(self._means.to_numpy(dtype=float), (len(scenarios), self._means.shape[1]))
         return self.base.trace(pd.DataFrame(means, scenarios.index, self._means.columns), self._damage(scenarios))
 
-    def simulate(self, values: Mapping[str, float] | None = None) -> Any:
-        return self.base.simulate(damage=self._damage(one_scenario(self.factors, values)))
+    def simulate(
+        self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | None = None
+    ) -> Simulation | Recovery:
+        own = self._damage(one_scenario(self.factors, values))
+        return self.base.simulate(damage=own if damage is None else damage)
 
     def fingerprint(self) -> tuple[Any, ...]:
         return (self.base,)
@@ -84,8 +89,26 @@ class Uninformed(ModelBase):
 
 
 def uninformed(model: Model) -> ModelBase:
-    """The model with damage uniform on [0, 1] and repair rate on [0.002, 1] for every component.
+    """Replace a model's damage with damage of which nothing is assumed.
 
-    In a network those are shares of capacity, for every element that has one. Other factors are at their means.
+    Every component gets a damage that is uniform on [0, 1], and a repair rate that is uniform on [0.002, 1]. In a
+    network those are shares of capacity, for every element that has one. Other factors are at their means.
+
+    Parameters
+    ----------
+    model : Model
+        A network or a community.
+
+    Returns
+    -------
+    ModelBase
+        A model with two factors for each component.
+
+    Examples
+    --------
+    >>> import withstand
+    >>> model = withstand.uninformed(withstand.load("town"))
+    >>> [factor.parameter for factor in model.factors[:2]]
+    ['damage', 'repair_rate']
     """
     return Uninformed(model)

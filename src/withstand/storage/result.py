@@ -30,9 +30,20 @@ STRUCTURE, ARRAYS = "result.json", "result.npz"
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result:
+    """What every analysis returns. It can be given as plain data, drawn, reported and saved.
+
+    Attributes
+    ----------
+    model : Model or None
+        The model that was studied, if there was one.
+    settings : dict
+        What it takes to make this result again.
+    notices : list of str
+        What a reader should know about it.
+    """
+
     model: Model | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-    """What it takes to make this result again."""
     notices: list[str] = field(default_factory=list)
     _command: str | None = field(default_factory=command_line.get)
     _version: str = __version__
@@ -40,28 +51,110 @@ class Result:
     _companions: Mapping[str, "Result"] = field(default_factory=dict)
 
     def including(self, **results: "Result") -> Self:
-        """The same result, whose report also shows others. In `to_dict` they stand under their keywords."""
+        """Put other results on the same report.
+
+        Parameters
+        ----------
+        **results : Result
+            The other results. In `to_dict` they stand under their keywords.
+
+        Returns
+        -------
+        Result
+            A copy of this result that includes them.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> result = withstand.simulate(withstand.load("town"))
+        >>> other = withstand.simulate(withstand.load("gas-power"))
+        >>> "other" in result.including(other=other).to_dict()
+        True
+        """
         return replace(self, _companions={**self._companions, **results})
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data: what `--json` prints and `summary.json` holds."""
+        """Give the result as plain data.
+
+        Returns
+        -------
+        dict
+            What `--json` prints and `summary.json` holds.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> result = withstand.simulate(withstand.load("town"))
+        >>> round(result.to_dict()["outputs"]["total"], 2)
+        0.8
+        """
         others = {name: result.to_dict() for name, result in self._companions.items()}
         return {**self._provenance(), **self._guarded()._findings(), "notices": self.notices, **others}
 
     def figures(self) -> dict[str, "Figure"]:
-        """The report's Matplotlib figures, by name."""
+        """Draw the report's figures.
+
+        Returns
+        -------
+        dict
+            The Matplotlib figures, by name.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> result = withstand.simulate(withstand.load("town"))
+        >>> for name, figure in result.figures().items():
+        ...     figure.savefig(f"{name}.svg")
+        """
         return self._page().figures()
 
     def report(self, path: str | Path, *, force: bool = False) -> Path:
-        """Write the report as one HTML file that needs no network."""
+        """Write the report as one HTML file that needs no network.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        force : bool, default False
+            Whether to replace it if it exists.
+
+        Returns
+        -------
+        Path
+            The report's path.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> result = withstand.simulate(withstand.load("town"))
+        >>> result.report("town.html").exists()
+        True
+        """
         refuse_overwrite([Path(path)], force)
         write_text(self._page().render().html, Path(path))
         return Path(path)
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
-        """Write `summary.json`, `report.html`, `figures/`, any `runs.parquet`, and what `open_study` needs.
+        """Write the report, its figures, a summary as JSON, and all that `open_study` needs.
 
-        Returns the report's path.
+        Parameters
+        ----------
+        folder : str or Path
+            The folder to write to. It is made if it does not exist.
+        force : bool, default False
+            Whether to replace a result that is there.
+
+        Returns
+        -------
+        Path
+            The report's path.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> result = withstand.simulate(withstand.load("town"))
+        >>> result.save("saved").name
+        'report.html'
         """
         refuse_overwrite([*result_files(Path(folder)), Path(folder) / MANIFEST], force)
         with locked(Path(folder)):

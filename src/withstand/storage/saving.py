@@ -1,27 +1,63 @@
-"""The way into an analysis: it checks the model and how it is to run, and gives it `out` and `force`."""
+"""The way into an analysis: it checks the model and how it is to run, draws its seed, and adds `out` and `force`."""
 
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from withstand.core.model import UserModel
 from withstand.formats.salib import as_model
-from withstand.runs.runner import check_running
+from withstand.runs.runner import Running, check_running
+from withstand.sampling.space import integer_seed
 from withstand.storage.folders import new_manifest, resuming
 from withstand.storage.locking import locked
 from withstand.storage.result import Result
 
 Arguments = ParamSpec("Arguments")
 AnyResult = TypeVar("AnyResult", bound=Result)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OUT_FOLDER = "A folder for the runs as they finish, and then for the result and its report. The same call resumes."
+RUNNING = """\
+out : str or Path, optional
+    {out}
+workers : int, optional
+    The number of threads, or of processes for plain Python. By default there is one per core.
+force : bool, default False
+    Whether to replace what is in `out` already.
+client : dask.distributed.Client, optional
+    The scenarios run on this client's cluster.
+progress : callable, optional
+    It is called with the number of finished scenarios and their total.
+"""
+DEFAULTS = {"out": None, "workers": None, "force": False, "client": None, "progress": None}
+
+
+def shows_running(out: str) -> Callable[[Function], Function]:
+    """Spells out `**running` in a function's signature and among its Parameters. `out` describes that keyword."""
+
+    def decorate(function: Function) -> Function:
+        signature, types = inspect.signature(function), Running.__annotations__
+        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types[name])
+            for name, default in DEFAULTS.items()
+        ]
+        function.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        text = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = text.replace("\n\nReturns\n", f"\n{RUNNING.format(out=out)}\nReturns\n", 1)
+        return function
+
+    return decorate
 
 
 def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, AnyResult]:
     """With `out`, all runs that the analysis makes are saved there as they finish, and then its result."""
     signature = inspect.signature(analysis)
 
+    @shows_running(OUT_FOLDER)
     @functools.wraps(analysis)
     def saving(*args: Arguments.args, **kwargs: Arguments.kwargs) -> AnyResult:
         out: Any = kwargs.pop("out", None)
@@ -29,6 +65,7 @@ def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, A
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
         check_running(call.arguments.get("running", {}))
+        _draw_seeds(call.arguments)
         given = call.arguments["model"]
         model = call.arguments["model"] = None if given is None else as_model(given)
 
@@ -47,3 +84,13 @@ def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, A
         return result
 
     return saving
+
+
+def _draw_seeds(arguments: dict[str, Any]) -> None:
+    """Before the manifest is made, so that it records integers. Included analyses may have seeds of their own."""
+    if "seed" in arguments:
+        arguments["seed"] = integer_seed(arguments["seed"])
+    if isinstance(include := arguments.get("include"), Mapping):
+        arguments["include"] = {
+            name: {**own, "seed": integer_seed(own["seed"])} if "seed" in own else own for name, own in include.items()
+        }

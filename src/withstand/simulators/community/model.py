@@ -36,7 +36,17 @@ ELEMENT_WORK = 4  # per element and step
 
 
 class CommunityModel(Simulator):
-    """Components that supply each other, recovering step by step from a disaster."""
+    """Components that supply each other, recovering step by step from a disaster. `load` makes one.
+
+    Attributes
+    ----------
+    name : str
+        The title of its reports.
+    factors : sequence of Factor
+        Its uncertain inputs.
+    outputs : sequence of str
+        The three kinds of resilience, the lack of each resource that is served, and the time to each goal.
+    """
 
     description: Community
 
@@ -107,10 +117,28 @@ class CommunityModel(Simulator):
         damage: pd.DataFrame | Damage | None = None,
         max_steps: int | None = None,
     ) -> Recovery:
-        """One scenario in full: the given factor values, and the other factors at their means.
+        """Run one scenario, and keep all that happens in it.
 
-        `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, and a row for each
-        element in order; or a column `component` that names the damaged ones.
+        Parameters
+        ----------
+        values : mapping, optional
+            The values of some factors, by name. The other factors take their means.
+        damage : DataFrame, optional
+            Replaces the model's own damage, as in `withstand.simulate`.
+        max_steps : int, optional
+            The most steps for which the community is followed.
+
+        Returns
+        -------
+        Recovery
+            The tables over time.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> recovery = withstand.load("community").simulate()
+        >>> [list(table) for table in recovery.resources.values()][0]
+        ['supply', 'demand', 'consumption']
         """
         if max_steps is not None:
             return self._with_max_steps(max_steps).simulate(values, damage=damage)
@@ -127,7 +155,6 @@ class CommunityModel(Simulator):
         return new_recovery(self._layout, outcome, {name: float(x) for name, x in scenario.iloc[0].items()}, outputs)
 
     def check(self) -> dict[str, Any]:
-        """What the model contains, and `warnings` about what looks amiss."""
         intact = self.simulate(damage=pd.DataFrame({"damage": np.zeros(len(self.inventory))}))
         last = {name: table.iloc[0 if self.description.pyrecodes else -1] for name, table in intact.resources.items()}
         short = [

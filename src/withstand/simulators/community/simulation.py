@@ -16,28 +16,55 @@ SERIES = ["supply", "demand", "consumption"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Recovery:
-    """The tables have a row per step, up to the one from which nothing changes."""
+    """One scenario of a community. The tables have a row per step, up to the one from which nothing changes.
+
+    Attributes
+    ----------
+    scenario, outputs : dict
+        The value of each factor, and of each output. The time to a goal that is never met is infinite.
+    indicators : dict
+        The `lowest_performance`, the `time_to_recover` (None if never) and, as `unserved`, the lack of resilience of
+        each resource.
+    performance : Series
+        The performance from the disaster to the horizon.
+    resources : dict of DataFrame
+        For each resource, the columns `supply`, `demand` and `consumption`.
+    localities : dict
+        The same tables for each locality that the model singles out.
+    goals : dict
+        For each goal, its definition, whether it is `met`, and at what `time`.
+    damage : DataFrame
+        The damage that each component has left.
+    repairs : DataFrame
+        A row per damaged element, with the `start` and `end` of its recovery. They are infinite if it never comes.
+    """
 
     scenario: dict[str, float]
     outputs: dict[str, float]
-    """The time to a goal that is never met is infinite."""
     indicators: dict[str, Any]
-    """`lowest_performance`, `time_to_recover` (None if never), and `unserved`: the lack of resilience by resource."""
     performance: pd.Series
-    """From the disaster to the horizon."""
     resources: dict[str, pd.DataFrame]
-    """Each with the columns `supply`, `demand` and `consumption`."""
     localities: dict[str, dict[str, pd.DataFrame]]
-    """The same, for the localities that the model singles out."""
     goals: dict[str, dict[str, Any]]
     damage: pd.DataFrame
     repairs: pd.DataFrame
-    """A row per damaged element: the `start` and `end` of its recovery, infinite if never."""
     _unchanged_steps: int
     """How many more steps are counted, each like the tables' last row."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON."""
+        """Give the scenario as plain data.
+
+        Returns
+        -------
+        dict
+            The outputs, indicators and tables, ready for JSON.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> list(withstand.load("community").simulate().to_dict()["indicators"])
+        ['lowest_performance', 'time_to_recover', 'unserved']
+        """
 
         def listed(table: pd.DataFrame) -> dict[str, Any]:
             lack = table["demand"] - table["consumption"]

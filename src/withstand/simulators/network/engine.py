@@ -1,6 +1,7 @@
 """From factor values to dispatched scenarios: the steady state before the failure, then the closed loop."""
 
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from withstand.simulators.network.program import Program, horizon_program, stead
 from withstand.simulators.network.solver import Outcome, Solver
 from withstand.simulators.network.stepping import Stepper
 
-SOLVERS = ("auto", "flow", "highs")
+SolverName = Literal["auto", "flow", "highs"]
+SOLVERS = get_args(SolverName)
 
 # The flow solver counts in whole numbers; beyond this ratio a small demand would get too few of them.
 WIDEST_RANGE = 1e9

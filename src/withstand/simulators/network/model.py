@@ -55,7 +55,17 @@ SMALLEST_HIGHS_PLAN = 200  # a call to HiGHS costs this many of those, however s
 
 
 class NetworkModel(Simulator):
-    """Networks that depend on each other, dispatched step by step through a disruption."""
+    """Networks that depend on each other, dispatched step by step through a disruption. `load` makes one.
+
+    Attributes
+    ----------
+    name : str
+        The title of its reports.
+    factors : sequence of Factor
+        Its uncertain inputs.
+    outputs : sequence of str
+        The three kinds of resilience: `mitigation`, `recovery` and `total`.
+    """
 
     description: Network
 
@@ -124,11 +134,6 @@ class NetworkModel(Simulator):
     def simulate(
         self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None
     ) -> Simulation:
-        """One scenario in full: the given factor values, and the other factors at their means.
-
-        `damage` replaces the model's own. It has a column `damage` and perhaps `repair_rate`, both as shares of
-        capacity, and a row for each failure in order; or a column `component` that names the damaged elements.
-        """
         scenario = one_scenario(self.factors, values)
         if damage is None:
             note_unset(self.factors, values)
@@ -146,7 +151,6 @@ class NetworkModel(Simulator):
         return new_simulation(self._layout, outcome, horizon, chosen, outputs, repairs)
 
     def check(self) -> dict[str, Any]:
-        """What the model contains, and `warnings` about what looks amiss."""
         network, (engine, warnings) = self.description, self._build()
         return {
             "name": self.name,
@@ -199,7 +203,20 @@ class NetworkModel(Simulator):
         return NetworkModel(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
 
     def state_space(self) -> StateSpace:
-        """The matrices A, B and C of Liu, Ferrario and Zio (2019)."""
+        """Write the network in the state-space form of Liu, Ferrario and Zio (2019).
+
+        Returns
+        -------
+        StateSpace
+            The matrices A, B and C, with uncertain efficiencies at their means.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> space = withstand.load("gas-power").state_space()
+        >>> list(space.A.index) == list(space.B.index) == list(space.C.columns)
+        True
+        """
         return state_space(self._layout)
 
     def fingerprint(self) -> tuple[Any, ...]:

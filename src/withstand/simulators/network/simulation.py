@@ -20,30 +20,50 @@ TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """The tables have a row per step and a column per element."""
+    """One scenario of a network. The tables have a row per step and a column per element.
+
+    Attributes
+    ----------
+    scenario, outputs : dict
+        The value of each factor, and of each output.
+    indicators : dict
+        The `lowest_performance`, the `time_to_recover` (None if never) and what is `unserved` of each resource.
+    performance : Series
+        The performance at each step.
+    served, demand : DataFrame
+        What each user receives, and what it asks for.
+    supplied : DataFrame
+        What each supplier gives.
+    flows : DataFrame
+        What enters each link at its `from` end.
+    return_flows : DataFrame
+        What enters each two-way link at its `to` end.
+    activity : DataFrame
+        The level of each converter, and of each transporter that has a capacity.
+    stock : DataFrame
+        What each buffer holds when the step ends.
+    capacity : DataFrame
+        The capacity that each element has left.
+    down : DataFrame
+        For the nodes that are ever down, why: "damaged", "destroyed" or the need that is unmet. It is "" while up.
+    repairs : DataFrame
+        A row per damaged element, with the `start` and `end` of its repair. They are infinite if it never comes.
+    """
 
     scenario: dict[str, float]
-    """The value of each factor."""
     outputs: dict[str, float]
     indicators: dict[str, Any]
-    """`lowest_performance`, `time_to_recover` (None if never) and `unserved` by resource."""
     performance: pd.Series
     served: pd.DataFrame
     demand: pd.DataFrame
     supplied: pd.DataFrame
     flows: pd.DataFrame
-    """What enters each link at its `from` end."""
     return_flows: pd.DataFrame
-    """What enters each two-way link at its `to` end."""
     activity: pd.DataFrame
-    """Of converters, and of transporters that have a capacity."""
     stock: pd.DataFrame
-    """What each buffer holds when the step ends."""
     capacity: pd.DataFrame
     down: pd.DataFrame
-    """For the nodes that are ever down, why: "damaged", "destroyed" or the need that is unmet; "" while up."""
     repairs: pd.DataFrame
-    """A row per damaged element: the `start` and `end` of its repair, infinite if never."""
 
     def spells_down(self) -> list[tuple[str, str, int, int]]:
         """Each time that a node is down: its name, why, the first step, and the first that is no longer so."""
@@ -55,7 +75,19 @@ class Simulation:
         return [(node, run[0][1], run[0][0], run[-1][0] + 1) for node, run in runs if run[0][1]]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON."""
+        """Give the scenario as plain data.
+
+        Returns
+        -------
+        dict
+            The outputs, indicators and tables, ready for JSON.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> list(withstand.load("town").simulate().to_dict()["outputs"])
+        ['mitigation', 'recovery', 'total']
+        """
         return {
             "scenario": self.scenario,
             "outputs": self.outputs,

@@ -18,7 +18,13 @@ from withstand.simulators.network.layout import Activity, Layout, Role
 
 @dataclass(frozen=True)
 class StateSpace:
-    """The three matrices, labelled with the names of states, controls and users."""
+    """A network as ``x(t + 1) = A x(t) + B u(t) + d(t)`` and ``y(t) = C x(t)``.
+
+    Attributes
+    ----------
+    A, B, C : DataFrame
+        The matrices, labelled with the names of states, controls and users.
+    """
 
     A: pd.DataFrame
     B: pd.DataFrame
