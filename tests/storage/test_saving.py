@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from comparing import assert_same
 from running import cli, refusal
 from shared_data import DATA
 from small_models import HAZARD, village
@@ -76,7 +77,7 @@ def test_a_killed_command_resumes_to_the_same_bits(stop, tmp_path):
     heeding = "import signal as s, withstand.cli as c; s.signal(s.SIGINT, s.default_int_handler); c.main()"
     command = [sys.executable, "-c", heeding, *arguments, "--workers", "1"]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
-        while len(list(tmp_path.glob("*/chunks/0*.parquet"))) < 2 and process.poll() is None:
+        while len(list(tmp_path.glob("*/checkpoints/0*.parquet"))) < 2 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
         assert b"Traceback" not in process.communicate()[1]
@@ -115,14 +116,14 @@ def test_what_stands_in_the_way_is_named(tmp_path, no_figures):
     assert cli(*arguments, "--force").code == 0
     with locked(out):
         assert "another process" in refusal(*arguments, "--force")
-    batch = max((out / "chunks").iterdir(), key=os.path.getsize)
+    batch = max((out / "checkpoints").iterdir(), key=os.path.getsize)
     batch.write_bytes(batch.read_bytes()[:-40])
     repaired = cli(*arguments, "--json")
     assert batch.name in repaired.err
     assert repaired.json == first
     model.write_text(model.read_text(encoding="utf-8").replace("demand: 6", "demand: 5"), encoding="utf-8")
     assert "changed at nodes.homes.demand" in refusal(*arguments, "-n", 400)
-    (out / "manifest.json").write_text(json.dumps(json.loads((out / "manifest.json").read_text()) | {"format": 2}))
+    (out / "manifest.json").write_text(json.dumps(json.loads((out / "manifest.json").read_text()) | {"format": 3}))
     assert "newer Withstand" in refusal("report", out)
 
 
@@ -149,7 +150,7 @@ def town_with_plans():
 def test_every_result_opens_whole(analysis, arguments, tmp_path, no_figures):
     result = getattr(withstand, analysis)(town_with_plans(), **arguments, out=tmp_path)
     opened = withstand.open_study(tmp_path)
-    assert type(opened) is type(result)
+    assert_same(opened, result)
     assert cli("report", tmp_path, "--json").json == json.loads((tmp_path / "summary.json").read_text())
     assert [section.anchor for section in opened._page()._sections] == [s.anchor for s in result._page()._sections]
 
@@ -197,10 +198,16 @@ def holds(opened, saved):
 
 def test_an_unfinished_study_in_format_1_is_known_as_such(tmp_path, no_figures):
     folder = shutil.copytree(RELEASED / "unfinished", tmp_path / "study")
-    assert "unfinished" in refusal("report", folder)
+    assert "unfinished. To keep its runs" in refusal("report", folder)
     assert Checkpoints(folder / "chunks").damaged == []
     model = withstand.load(MODELS / "town.yaml")
+    before = contents(folder)
+    with pytest.raises(withstand.InputError, match=r"To keep its runs, finish it with Withstand 0\.1\.0") as refused:
+        withstand.analyze(model, 64, fixing=False, out=folder)
+    assert "force" not in str(refused.value)
+    assert before.items() <= contents(folder).items()
     again = withstand.analyze(model, 64, fixing=False, out=folder, force=True)
+    assert not (folder / "chunks").exists()
     pd.testing.assert_frame_equal(again.runs, withstand.analyze(model, 64, fixing=False).runs)
 
 
@@ -218,8 +225,8 @@ def test_plain_functions_get_processes():
     assert os.getpid() not in set(runs["pid"])
 
 
-def test_a_users_file_among_the_chunks_is_left_alone(tmp_path, no_figures):
-    (mine := tmp_path / "chunks" / "mine.parquet").parent.mkdir()
+def test_a_users_file_among_the_checkpoints_is_left_alone(tmp_path, no_figures):
+    (mine := tmp_path / "checkpoints" / "mine.parquet").parent.mkdir()
     mine.write_text("mine")
     assert withstand.analyze(withstand.load("town"), 64, out=tmp_path).notices == []
     assert mine.read_text() == "mine"

@@ -1,25 +1,18 @@
 """Saved studies, opened again without running anything."""
 
-import json
 import zipfile
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from withstand.analyses.study import Study
+from withstand.analyses.saved_kinds import KINDS
 from withstand.core.errors import InputError
-from withstand.core.functions import FactorsOnly, named_factors
-from withstand.core.model import ModelBase
-from withstand.formats.loading import load
-from withstand.formats.output import result_files
-from withstand.formats.tables import read_table
-from withstand.simulators.uninformed import uninformed
-from withstand.storage.archive import Unpacker
-from withstand.storage.checkpoints import Checkpoints
-from withstand.storage.folders import MANIFEST, read_manifest
-from withstand.storage.result import ARRAYS, STRUCTURE, Result
+from withstand.storage import format_1, format_2
+from withstand.storage.checkpoints import CHECKPOINTS, Checkpoints
+from withstand.storage.folders import MANIFEST, how_to_finish, read_manifest
+from withstand.storage.kinds import RUNS
+from withstand.storage.result import Result
+
+DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile)
 
 
 def open_study(folder: str | Path) -> Result:
@@ -48,32 +41,17 @@ def open_study(folder: str | Path) -> Result:
     if manifest is None:
         raise InputError(f"{folder} has no {MANIFEST}, so it is no saved study. Give the folder that --out named.")
     if not manifest["finished"]:
-        raise InputError(f"the study in {folder} is unfinished. Run the same command again to resume it.")
-    Checkpoints(folder / "chunks")  # names any that are damaged
-    elsewhere = {
-        "model": cache(lambda: _model(manifest["model"])),
-        "runs": cache(lambda: _runs(result_files(folder)[1])),
-    }
+        raise InputError(f"the study in {folder} is unfinished. {how_to_finish(manifest)}")
+    Checkpoints(folder / CHECKPOINTS)  # names any that are damaged
     try:
-        with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
-            return Unpacker(arrays, elsewhere, _model, Study).unpack(json.loads((folder / STRUCTURE).read_bytes()))
+        stored = (format_1 if manifest["format"] == 1 else format_2).read(folder, manifest)
+        result = KINDS.restore(stored)
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, KeyError, TypeError, RecursionError, zipfile.BadZipFile) as error:
+    except DAMAGE as error:
         raise InputError(
-            f"{folder / STRUCTURE} or {ARRAYS} beside it is damaged ({error}). Run the study again, with --force."
+            f"the study in {folder} is damaged ({error}). Restore it from a copy, or run it again with --force."
         ) from None
-
-
-def _runs(path: Path) -> Any:
-    table = read_table(path).reset_index(drop=True)
-    table.attrs = {}
-    return table
-
-
-def _model(plain: dict[str, Any]) -> ModelBase:
-    if "uninformed" in plain:
-        return uninformed(_model(plain["uninformed"]))
-    if "file" in plain:
-        return load(dict(plain["file"]), solver=plain["solver"])
-    return FactorsOnly(plain["name"], named_factors(plain["factors"]), plain["outputs"])
+    if RUNS in stored.tables and result._runs() is None:  # it made them from its design, which is not kept
+        return replace(result, _recalled={**result._recalled, "_runs": stored.tables[RUNS]})
+    return result

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import inspect
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from types import CodeType
@@ -12,8 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
+from withstand.core.factors import Factor
 from withstand.core.model import ModelBase
+from withstand.core.outputs import Output
 
 DEEPEST = 8
 
@@ -32,12 +36,33 @@ def _feed(hasher: Any, thing: Any, depth: int) -> None:
     elif thing is None or isinstance(thing, str | bytes | int | float | np.generic):
         hasher.update(repr(thing).encode())
     elif isinstance(thing, BaseModel):
-        hasher.update(thing.model_dump_json(warnings=False).encode())
+        hasher.update(json.dumps(thing, default=_stated, separators=(",", ":")).encode())
     elif depth < DEEPEST:
         hasher.update(b"(")
         for part in _parts(thing):
             _feed(hasher, part, depth + 1)
         hasher.update(b")")
+
+
+def _stated(section: Any) -> Any:
+    """What differs from the defaults, by key, so that keys may be added to the schema or moved in it.
+
+    The user's own mappings keep their order, which can matter.
+    """
+    if not isinstance(section, BaseModel):
+        return section.tolist() if isinstance(section, np.ndarray | np.generic) else to_jsonable_python(section)
+    values = vars(section)
+    return {
+        key: value
+        for key, name, default in _keys(type(section))
+        if (value := values.get(name, default)) is not default and (isinstance(value, np.ndarray) or value != default)
+    }
+
+
+@functools.cache
+def _keys(section: type[BaseModel]) -> list[tuple[str, str, Any]]:
+    fields = section.model_fields.items()
+    return sorted((field.alias or name, name, field.get_default(call_default_factory=True)) for name, field in fields)
 
 
 def _parts(thing: Any) -> list[Any]:
@@ -50,27 +75,37 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if inspect.ismethod(thing):
-        return [thing.__func__, thing.__self__]
+        return [thing.__name__ if _is_ours(thing.__func__) else thing.__func__, thing.__self__]
     if inspect.isfunction(thing):
         return _function_parts(thing)
     if inspect.iscode(thing):
         return [thing.co_code, thing.co_names, *(value for value in thing.co_consts if not inspect.iscode(value))]
+    if isinstance(thing, Factor):
+        return [thing.name, thing.distribution, thing.group]
+    if isinstance(thing, Output):
+        return [thing.name]
+    methods = [getattr(type(thing), name, None) for name in ("evaluate", "trace", "__call__")]
+    methods = [each for each in methods if inspect.isfunction(each) and not _is_ours(each)]
     if isinstance(thing, ModelBase):
-        return [type(thing).__name__, *thing.fingerprint()]
+        return [*thing.fingerprint(), *methods]
     if dataclasses.is_dataclass(thing):
-        return [getattr(thing, field.name, None) for field in dataclasses.fields(thing)]
-    methods = [getattr(type(thing), name, None) for name in ("evaluate", "__call__")]
+        return [*(getattr(thing, field.name, None) for field in dataclasses.fields(thing)), *methods]
+    # The name of a user's class counts, as its other methods are not looked into.
     return [
         type(thing).__name__,
         getattr(thing, "factors", None),
-        *filter(inspect.isfunction, methods),
+        *methods,
         *_plain(getattr(thing, "__dict__", {}).values()),
     ]
 
 
+def _is_ours(function: Any) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("withstand.")
+
+
 def _function_parts(function: Any) -> list[Any]:
     """Its code and numbers, and those of all functions of its module that it reaches."""
-    if function.__module__.startswith("withstand."):
+    if _is_ours(function):
         return [function.__qualname__]
     reached, parts = [function], []
     for each in reached:

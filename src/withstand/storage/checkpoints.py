@@ -21,6 +21,7 @@ from withstand.formats.output import atomic
 from withstand.runs.batches import Finished
 from withstand.runs.fingerprints import digest
 
+CHECKPOINTS = "checkpoints"
 SECONDS_PER_CHECKPOINT = 0.5
 CHECKPOINT_FILES = f"{'[0-9]' * 9}-{'[0-9a-f]' * 8}.parquet"  # any other file there is the user's
 

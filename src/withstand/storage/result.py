@@ -1,31 +1,27 @@
 """What every analysis returns: a result that can be printed as JSON, drawn, reported and saved."""
 
-import json
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
 
-from withstand.core.errors import InputError, without_notices
+from withstand.core.errors import without_notices
 from withstand.core.model import Model, require_model
 from withstand.core.version import __version__, command_line
-from withstand.formats.output import atomic, refuse_overwrite, result_files, to_json, write_text
-from withstand.formats.tables import write_table
-from withstand.storage.archive import Packer
-from withstand.storage.folders import MANIFEST, new_manifest, read_manifest, write_manifest
+from withstand.formats.output import refuse_overwrite, result_files, to_json, write_text
+from withstand.storage.folders import MANIFEST, begin, files_in, new_manifest, write_manifest
+from withstand.storage.format_2 import Contents
+from withstand.storage.kinds import Kinds
 from withstand.storage.locking import locked
+from withstand.storage.model_files import refuse_users_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from withstand.report.page import Page
-
-STRUCTURE, ARRAYS = "result.json", "result.npz"
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -49,6 +45,12 @@ class Result:
     _version: str = __version__
     _manifest: dict[str, Any] | None = None
     _companions: Mapping[str, "Result"] = field(default_factory=dict)
+    _recalled: Mapping[str, Any] = field(default_factory=dict)
+    """In an opened result, what some of its methods returned when it was saved. They return the same again."""
+
+    def __post_init__(self) -> None:
+        for method in self._recalled:
+            object.__setattr__(self, method, partial(self._recalled.get, method))
 
     def including(self, **results: "Result") -> Self:
         """Put other results on the same report.
@@ -157,30 +159,33 @@ class Result:
         'report.html'
         """
         refuse_overwrite([*result_files(Path(folder)), Path(folder) / MANIFEST], force)
+        refuse_users_model(Path(folder))
+        if (manifest := self._manifest) is None:
+            manifest = new_manifest(self.model, {**self.settings, "analysis": _kinds().name_of(self)})
+            manifest |= {"version": self._version, "resumable": False}
         with locked(Path(folder)):
-            return self._write(Path(folder))
+            return replace(self, _manifest=manifest | {"begun": False})._write(Path(folder))
 
     def _write(self, folder: Path) -> Path:
-        (report, runs, summary), table = result_files(folder), self._runs()
-        manifest = self._manifest or new_manifest(self.model, {"analysis": type(self).__name__, **self.settings})
-        stale = _figures_in(folder)
-        write_manifest(manifest | {"figures": stale}, folder)
-        if table is None:
-            runs.unlink(missing_ok=True)
+        """Into a locked folder. After `resuming`, the model is there already."""
+        (report, _, summary), manifest = result_files(folder), self._manifest or {}
+        with without_notices():  # they were given when it ran
+            contents = Contents(_kinds().store(self), self._runs(), manifest["model"], manifest["model_digest"])
+        findings, rendered, stale = to_json(self.to_dict()), self._page().render(), files_in(folder)
+        figures = {f"figures/{name}.svg": svg for name, svg in rendered.figures.items()}
+        files = [*contents.files, *figures]
+        if manifest.get("begun", True):
+            write_manifest(manifest | {"files": list(dict.fromkeys([*stale, *files]))}, folder)
         else:
-            write_table(table, runs)
-        write_text(to_json(self.to_dict()), summary)
-        packer = Packer(self.model, table)
-        write_text(json.dumps(packer.pack(replace(self, _manifest=None))), folder / STRUCTURE)
-        with atomic(folder / ARRAYS) as scratch:
-            np.savez(scratch, allow_pickle=False, **packer.arrays)
-        rendered = self._page().render()
-        for name in stale:
-            (folder / "figures" / f"{name}.svg").unlink(missing_ok=True)
-        for name, svg in rendered.figures.items():
-            write_text(svg, folder / "figures" / f"{name}.svg")
+            begin(manifest, folder, files)
+        contents.write(folder)
+        write_text(findings, summary)
+        for name, svg in figures.items():
+            write_text(svg, folder / name)
         write_text(rendered.html, report)
-        write_manifest(manifest | {"finished": True, "figures": list(rendered.figures)}, folder)
+        for name in set(stale) - set(files):
+            (folder / name).unlink(missing_ok=True)
+        write_manifest(manifest | contents.record | {"finished": True, "files": files}, folder)
         return report
 
     def _guarded(self) -> Self:
@@ -221,8 +226,7 @@ class Result:
         return f"<{type(self).__name__}: {', '.join(f'{key}={value!r}' for key, value in self._provenance().items())}>"
 
 
-def _figures_in(folder: Path) -> list[str]:
-    """Those that an earlier result put there."""
-    with suppress(InputError, TypeError):
-        return [name for name in (read_manifest(folder) or {}).get("figures", []) if re.fullmatch("[a-z-]+", name)]
-    return []
+def _kinds() -> Kinds:
+    from withstand.analyses.saved_kinds import KINDS
+
+    return KINDS
