@@ -137,6 +137,11 @@ def test_a_functions_outputs_keep_their_meaning(tmp_path):
     assert_same(opened.to_dict(), study.to_dict())
 
 
+def test_a_table_with_numbered_columns_is_saved(tmp_path):
+    study = withstand.analyze_table(pd.DataFrame(np.random.default_rng(0).random((80, 3))), [2], out=tmp_path)
+    assert_same(withstand.open_study(tmp_path).to_dict(), study.to_dict())
+
+
 def test_a_model_is_written_once_and_any_name_suits_a_companion(tmp_path, monkeypatch):
     written, write = [], folders.write_model
     monkeypatch.setattr(folders, "write_model", lambda *arguments: written.append(write(*arguments)))

@@ -28,8 +28,8 @@ class Outcomes:
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
         summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
-        for name, facts in summary.items():
-            output, values = self.outputs[name], self.values[name].to_numpy(dtype=float)
+        for (name, facts), (_, column) in zip(summary.items(), self.values.items(), strict=True):
+            output, values = self.outputs[name], column.to_numpy(dtype=float)
             if output.worst is None or output.undamaged is None:
                 continue
             least, most = sorted((output.worst, output.undamaged))
