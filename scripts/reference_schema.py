@@ -9,7 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from withstand.simulators.community.schema import Community
 from withstand.simulators.network.schema import Network
 
-NOT_SHORT_FORMS = ("_tidy_keys", "_folded", "_known_kind", "_no_truth_value")
+NOT_SHORT_FORMS = ("_tidy_keys", "_folded", "_known_kind", "_no_truth_value", "_from_scipy")
 
 
 class ForEditors(GenerateJsonSchema):
@@ -35,6 +35,9 @@ class ForEditors(GenerateJsonSchema):
 def json_schema() -> str:
     schema = TypeAdapter(Network | Community).json_schema(schema_generator=ForEditors)
     schema["anyOf"].append({"required": ["include"], "description": "Includes other files, and adds to them"})
+    for section in schema["$defs"].values():  # the rest of a docstring is for Python's users
+        if "description" in section:
+            section["description"] = section["description"].partition("\n\nAttributes\n")[0]
     for kind in ("NetworkDisruption", "CommunityDisruption"):
         disruption = schema["$defs"][kind]["properties"]
         disruption["events"] = {"anyOf": [disruption["events"], {"type": "string"}]}

@@ -1,7 +1,7 @@
 """Probability distributions, as they are written in place of a number."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError, listing
 from withstand.core.schema import Finite, Name, Section
+from withstand.core.scipy_laws import as_keys, by_name, is_from_scipy
 
 # Quantiles stay this far from 0 and 1, so that unbounded distributions give finite values.
 EDGE = 1e-12
@@ -56,10 +57,19 @@ FAMILIES = {
         lambda s, shape, scale, shift=0: s.weibull_min(shape, shift, scale),
     ),
 }
+KINDS = (*FAMILIES, "choice", "scipy")
 
 
 class Distribution(Section):
-    """An uncertain number. Give exactly one family."""
+    """An uncertain number. Give exactly one family.
+
+    Attributes
+    ----------
+    mean : float
+        Its mean; or its median, if its tails are so heavy that it has none.
+    support : tuple of float
+        The least and greatest values that it can give. They are infinite where it is unbounded.
+    """
 
     uniform: Parameters = Field(None, description="[low, high]")
     normal: Parameters = Field(None, description="[mean, sd]")
@@ -69,6 +79,9 @@ class Distribution(Section):
     beta: Parameters = Field(None, description="[a, b], or [a, b, low, high]")
     weibull: Parameters = Field(None, description="[shape, scale], or [shape, scale, shift]")
     choice: Parameters = Field(None, description="The values it can take")
+    scipy: tuple[Finite | str, ...] | None = Field(
+        None, description="Any distribution of `scipy.stats`: its name, then its parameters in SciPy's order"
+    )
     weights: Parameters = Field(None, description="How likely each `choice` is; equal by default")
     truncate: tuple[Finite | None, Finite | None] | None = Field(
         None, description="[low, high]: values outside are never drawn; `null` leaves a side open"
@@ -78,16 +91,29 @@ class Distribution(Section):
     group: Name | None = Field(None, description="Factors of one group can be ranked as one")
     label: Name | None = Field(None, description="What the report calls it; by default made from its place")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_scipy(cls, data: Any) -> Any:
+        data = {"scipy": data} if is_from_scipy(data) else data
+        keys = {str(key).strip().lower(): key for key in data} if isinstance(data, Mapping) else {}
+        stated = {word: data[key] for word, key in keys.items() if data[key] is not None}
+        if "scipy" not in stated or len(keys) < len(data):  # a duplicate key is refused later
+            return data
+        if others := stated.keys() & {*KINDS, "weights"} - {"scipy"}:
+            raise InputError(f"`scipy` gives the whole distribution. Remove {listing(sorted(others))}.")
+        own = as_keys(stated.pop("scipy"), stated.pop("truncate", None), EDGE)
+        return stated | own
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [family for family in (*FAMILIES, "choice") if getattr(self, family) is not None]
+        given = [family for family in KINDS if getattr(self, family) is not None]
         if len(given) != 1:
-            raise InputError(f"give a number, or exactly one of: {', '.join(FAMILIES)}, choice.")
+            raise InputError(f"give a number, or exactly one of: {', '.join(KINDS)}.")
         if self.choice is not None:
             self._check_choice(self.choice)
             return self
-        family, parameters = FAMILIES[self.family], getattr(self, self.family)
-        if len(parameters) not in family.sizes or not family.valid(*parameters):
+        family, parameters = FAMILIES.get(self.family), getattr(self, self.family)
+        if family and (len(parameters) not in family.sizes or not family.valid(*parameters)):
             raise InputError(f"write {self.family}: {family.usage}.", (self.family,))
         if self.weights is not None:
             raise InputError("weights belong to `choice`. Remove them.", ("weights",))
@@ -109,12 +135,14 @@ class Distribution(Section):
 
     @property
     def family(self) -> str:
-        return next(family for family in (*FAMILIES, "choice") if getattr(self, family) is not None)
+        return next(family for family in KINDS if getattr(self, family) is not None)
 
     @cached_property
     def _law(self) -> Any:
         from scipy import stats
 
+        if self.scipy:
+            return by_name(self.scipy)
         return FAMILIES[self.family].build(stats, *getattr(self, self.family))
 
     @property
@@ -135,7 +163,6 @@ class Distribution(Section):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        """The least and greatest values it can give; infinite where it is unbounded."""
         if values := self._plain_uniform or self.choice:
             return min(values), max(values)
         low, high = self._law.support()
@@ -145,6 +172,8 @@ class Distribution(Section):
     def mean(self) -> float:
         if values := self._plain_uniform or self.choice:
             return float(np.average(values, weights=self.weights))
+        if self.scipy and not np.isfinite([self._law.mean()]).all() and not np.isfinite(self.support).all():
+            return float(self.quantile(np.array(0.5)))
         if self.truncate is None:
             return float(self._law.mean())
         from scipy.integrate import quad
@@ -152,7 +181,26 @@ class Distribution(Section):
         return float(quad(lambda p: self.quantile(np.array(p)), 0, 1, limit=200, full_output=True)[0])
 
     def quantile(self, probability: Floats) -> Floats:
-        """The values below which the given shares of the distribution lie. Always finite."""
+        """Give the values below which some shares of the distribution lie.
+
+        Parameters
+        ----------
+        probability : ndarray
+            The shares, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            The values, which are always finite.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> import numpy as np
+        >>> from scipy import stats
+        >>> withstand.Factor("x", stats.uniform(0, 8)).distribution.quantile(np.array([0.25, 0.5]))
+        array([2., 4.])
+        """
         if bounds := self._plain_uniform:
             return np.minimum(bounds[0] + (bounds[1] - bounds[0]) * probability, bounds[1])
         if self.choice is not None:
@@ -165,5 +213,6 @@ class Distribution(Section):
         return np.clip(self._law.ppf(inside), *self.support)
 
     def __str__(self) -> str:
-        text = f"{self.family}({listing(f'{value:g}' for value in getattr(self, self.family))})"
+        name, *numbers = self.scipy or (self.family, *getattr(self, self.family))
+        text = f"{name}({listing(f'{float(value):g}' for value in numbers)})"
         return text if self.truncate is None else "{} within [{:g}, {:g}]".format(text, *self.support)

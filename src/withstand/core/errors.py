@@ -5,7 +5,10 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Place = tuple[str | int, ...]
 """The keys that lead to a value in a model file."""
@@ -26,7 +29,7 @@ class InputError(WithstandError, ValueError):
 class RunError(WithstandError, RuntimeError):
     """A scenario could not be evaluated. The message names the scenario."""
 
-    finished: Any = None
+    finished: "pd.DataFrame | None" = None
     """For a Python function: the table of the runs that finished before it."""
 
 

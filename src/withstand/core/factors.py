@@ -11,7 +11,8 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, Place
 from withstand.core.quantities import Limits, Quantity, Uncertain
-from withstand.core.schema import Section
+from withstand.core.schema import Section, validate
+from withstand.core.scipy_laws import is_from_scipy
 
 Role = Literal["damage", "repair", "demand", "other"]
 
@@ -25,7 +26,7 @@ class Factor:
     name : str
         Its column in tables of scenarios.
     distribution : Distribution
-        How it is drawn.
+        How it is drawn. One of `scipy.stats`, or a dict as in a model file, is turned into a `Distribution`.
     mean : float
         What it takes when it is not set.
     group : str or None
@@ -60,10 +61,28 @@ class Factor:
     dimension: int | None = field(default=None, repr=False)
     """Which dimension of a design it takes. Unlike its place among the factors, this ignores the order of the file."""
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.distribution, Distribution):
+            law = distribution_of(self.name, self.distribution)
+            for key, value in {
+                "distribution": law,
+                "group": self.group or law.group,
+                "label": self.label or law.label or "",
+            }.items():
+                object.__setattr__(self, key, value)
+
     @property
     def mean(self) -> float:
         """What it takes when it is not set: its mean, unless the distribution states a `default`."""
         return self.distribution.mean if self.distribution.default is None else self.distribution.default
+
+
+def distribution_of(name: str, stated: Any) -> Distribution:
+    try:
+        return validate(Distribution, stated)
+    except InputError as error:
+        example = "" if is_from_scipy(stated) else " For example: {'uniform': [0, 1]}."
+        raise InputError(f"factor '{name}': {error}{example}") from None
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ import pandas as pd
 
 from withstand.core.arrays import Floats
 from withstand.core.correlations import Correlation, correlation_matrix
-from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, RunError, listing, require_choice
-from withstand.core.factors import Factor
+from withstand.core.factors import Factor, distribution_of
 from withstand.core.model import ModelBase
 from withstand.core.outputs import Output, by_name
 from withstand.core.scenarios import factor_values, row_name
@@ -21,15 +20,9 @@ TAKES = get_args(Takes)
 
 
 def named_factors(distributions: Mapping[str, Any]) -> tuple[Factor, ...]:
-    """Factors from names and distributions as a model file writes them."""
-    factors = []
-    for name, stated in distributions.items():
-        try:
-            law = validate(Distribution, stated)
-        except InputError as error:
-            raise InputError(f"factor '{name}': {error} For example: {{'uniform': [0, 1]}}.") from None
-        factors.append(Factor(str(name), law, law.group, law.label or ""))
-    return tuple(factors)
+    """Factors from names and distributions as a model file writes them, or from SciPy."""
+    laws = {str(name): distribution_of(name, stated) for name, stated in distributions.items()}
+    return tuple(Factor(name, law, law.group, law.label or "") for name, law in laws.items())
 
 
 def _in_row_order(values: Any) -> Any:

@@ -12,6 +12,7 @@ from withstand.core.arrays import Bools, Floats
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, nearest
 from withstand.core.schema import Finite, Section, tag
+from withstand.core.scipy_laws import is_from_scipy
 
 LARGEST = 1e15
 
@@ -92,7 +93,7 @@ def _no_truth_value(value: Any) -> Any:
 
 
 def number_or_distribution(value: Any) -> str:
-    return tag("distribution" if isinstance(value, Mapping | Distribution) else "number")
+    return tag("distribution" if isinstance(value, Mapping | Distribution) or is_from_scipy(value) else "number")
 
 
 _Either = Annotated[

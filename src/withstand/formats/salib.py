@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, unknown
 from withstand.core.factors import Factor
 from withstand.core.functions import FactorsOnly, named_factors
 from withstand.core.model import Model, ModelBase, require_model
+from withstand.core.scipy_laws import is_from_scipy
 from withstand.formats.cells import WITH_COMMA, WITH_POINT, tidy
 from withstand.formats.output import atomic
 from withstand.formats.text import is_binary, read_text
@@ -40,7 +42,9 @@ _DISTRIBUTIONS: dict[str, Callable[..., dict[str, Any]]] = {
 
 
 def is_problem(data: Any) -> bool:
-    return isinstance(data, Mapping) and not isinstance(data.get("bounds", {}), Mapping)
+    """A factor may be called `bounds` too."""
+    bounds = data.get("bounds", {}) if isinstance(data, Mapping) else {}
+    return not (isinstance(bounds, Mapping | Distribution) or is_from_scipy(bounds))
 
 
 def as_model(model: Model | Mapping[str, Any]) -> ModelBase:

@@ -26,7 +26,7 @@ CURES = get_args(NullSteps)
 
 TAIL = 0.01
 """The probability left out at each end of a distribution with thin tails."""
-THIN_TAILED = ("normal", "lognormal", "weibull", "beta")
+THIN_TAILED = ("normal", "lognormal", "weibull", "beta", "scipy")
 SHORTEST_STEP = 1e-5
 """Shorter steps count as null: little of them would survive a text file."""
 RESERVE = 500
