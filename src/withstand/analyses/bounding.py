@@ -55,7 +55,9 @@ class _Holding:
         share = np.select([case == BEST, case == WORST], [0.0, 1.0], self.random[0, rows])
         rate = np.where(case == WORST, SLOWEST_RATE, self.random[1, rows])
         share, rate = np.where(held, share, damage.share), np.where(held, rate, damage.rate)
-        return damage._replace(share=share, rate=rate, loss=np.where(held, 0.0, damage.loss))
+        return damage._replace(
+            share=share, rate=rate, loss=np.where(held, 0.0, damage.loss), cost=np.where(held, np.nan, damage.cost)
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError, notify, require_choice
 from withstand.core.factors import Factor
-from withstand.core.outputs import Output, Outputs, by_name
+from withstand.core.outputs import Output, Outputs, by_name, most_prominent
 
 if TYPE_CHECKING:
     from withstand.simulators.community.simulation import Recovery
@@ -67,6 +67,8 @@ class ModelBase:
     """The matrix of the factors' Gaussian copula; None if they are independent."""
     description: "Described | None" = None
     """The validated model file of a network or a community."""
+    annual_rate: float | None = None
+    """How many scenarios happen in a year, if its events have rates."""
     has_curves = False
     releases_gil = False
     """Whether it is safe and useful to call from several threads. Plain Python is neither."""
@@ -88,6 +90,11 @@ class ModelBase:
     def checkpoint_key(self) -> str | None:
         """What its saved runs are filed under, if not the digest of its `fingerprint`."""
         return None
+
+    @property
+    def main_output(self) -> str:
+        """The one that matters most: the cost, the customer outage, or else total resilience."""
+        return most_prominent(self.outputs, self.declared_outputs)[0]
 
     def output(self, name: str) -> Output:
         """Describe one of the model's results.

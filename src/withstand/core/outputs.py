@@ -30,6 +30,8 @@ class Output:
         The resource that it is about.
     prominence : int
         Where there is no room for all outputs, those with the highest number are shown.
+    is_loss : bool
+        Whether it counts only what the intact system would not also lose, so that it adds up over a year's events.
 
     Examples
     --------
@@ -48,6 +50,7 @@ class Output:
     if_never_met: float | None = field(default=None, repr=False)
     resource: str | None = field(default=None, repr=False)
     prominence: int = field(default=0, repr=False)
+    is_loss: bool = field(default=False, repr=False)
 
 
 Outputs = Mapping[str, Output]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.core.arrays import Ints
+from withstand.core.arrays import Floats, Ints
 from withstand.core.errors import InputError, unknown
 from withstand.damage.disruption import Disruption
 from withstand.damage.state import Damage
@@ -60,3 +60,8 @@ def queued_for_crews(damage: Damage, crews: Crews) -> Damage:
         start[waiting, job] = np.maximum(start[waiting, job], free[waiting, pool, crew])
         free[waiting, pool, crew] = start[waiting, job] + durations[waiting, job]
     return damage._replace(start=start)
+
+
+def last_repair_ends(damage: Damage, crews: Crews) -> Floats:
+    queued = queued_for_crews(damage, crews)
+    return np.where(queued.share > 0, queued.start + queued.repair_times, 0.0).max(axis=1, initial=0)

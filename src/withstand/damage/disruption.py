@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from withstand.core.checks import UpperBound
+from withstand.core.errors import InputError
 from withstand.core.factors import DAMAGE, DELAY, REPAIR_TIME
 from withstand.core.quantities import Amount, Positive, Share
 from withstand.core.schema import Finite, Fraction, Name, Section, tag
@@ -28,6 +29,7 @@ class Failure(Section):
     response_time: Annotated[Amount | None, DELAY] = Field(
         None, description="When its repair starts; the shared one by default"
     )
+    repair_cost: Amount | None = Field(None, description="What it costs to repair if destroyed; less damage costs less")
     probability: Fraction | None = Field(None, description="How likely it is; used only by `rank`")
 
     @property
@@ -38,6 +40,12 @@ class Failure(Section):
 
 def _destroyed(value: Any) -> Any:
     return dict.fromkeys(map(str, value), 1) if isinstance(value, list | tuple) else value or {}
+
+
+def _a_rate(rate: float) -> float:
+    if rate <= 0:
+        raise InputError(f"{rate:g} is no rate. Give the times a year, above 0; remove an event that never happens.")
+    return rate
 
 
 class Disruption(Section):
@@ -60,6 +68,10 @@ class Disruption(Section):
     )
     event_weights: dict[Name, Annotated[Finite, Field(gt=0)]] = Field(
         {}, description="How likely each is; 1 by default"
+    )
+
+    event_rates: dict[Name, Annotated[Finite, AfterValidator(_a_rate)]] = Field(
+        {}, description="Instead of weights: how many times each happens in a year"
     )
 
     def upper_bounds(self) -> list[UpperBound]:

@@ -60,7 +60,7 @@ class Failures:
             for index, each in enumerate(elements)
             if each.failure and (fragility := each.failure.fragility)
         }
-        self.events = Events(disruption.events, disruption.event_weights)
+        self.events = Events(disruption.events, disruption.event_weights, disruption.event_rates)
         self._event_damage = self._tabulate_events(known)
         self._timed = np.array([e.repair_time is not None or i in self.exposures for i, e in enumerate(elements)], bool)
 
@@ -102,10 +102,45 @@ class Failures:
         share += further
         if self.events:
             share += self._event_damage[self.events.drawn(draws)]
+        cost: Floats | float = np.nan
         if self.hazard and (exposed := list(self.exposures)):
-            share[:, exposed], time[:, exposed] = hazard_damage(self.hazard, list(self.exposures.values()), draws)
+            share[:, exposed], time[:, exposed], costs = hazard_damage(
+                self.hazard, list(self.exposures.values()), draws
+            )
+            if self._states_cost and instead is None:
+                cost = np.full_like(share, np.nan)
+                cost[:, exposed] = costs
         share = share if instead is None else instead
-        return Damage(np.minimum(share, 1), np.where(self._timed, rate_from_time(share, time), rates), start)
+        rates = np.where(self._timed, rate_from_time(share, time), rates)
+        return Damage(np.minimum(share, 1), rates, start, cost=cost)
+
+    def destroyed(self, whole: Damage) -> Damage:
+        """Completes `damage(instead=1)`: an element with a fragility is repaired as from its worst state."""
+        rate, cost = whole.rate.copy(), np.full_like(whole.rate, np.nan)
+        for index, exposure in self.exposures.items() if self.hazard else ():
+            *_, state = self.hazard.fragilities[exposure.fragility].values()  # type: ignore[union-attr]
+            time = state.repair_time.mean if isinstance(state.repair_time, Distribution) else state.repair_time
+            rate[:, index] = rate_from_time(np.ones(1), np.array([time]))
+            cost[:, index] = np.nan if state.repair_cost is None else state.repair_cost
+        return whole._replace(rate=rate, cost=cost)
+
+    @cached_property
+    def _states_cost(self) -> bool:
+        fragilities = self.hazard.fragilities if self.hazard else {}
+        used = {each.fragility for each in self.exposures.values()}
+        return any(state.repair_cost is not None for name in used for state in fragilities[name].values())
+
+    @property
+    def have_costs(self) -> bool:
+        return self._states_cost or any(e.failure and e.failure.repair_cost is not None for e in self.elements)
+
+    @cached_property
+    def _full_costs(self) -> Quantities:
+        return Quantities([each.failure.repair_cost or 0.0 if each.failure else 0.0 for each in self.elements])
+
+    def repair_costs(self, draws: Draws, damage: Damage) -> Floats:
+        by_share = damage.share * draws.matrix(self._full_costs)
+        return np.ascontiguousarray(np.where(np.isnan(damage.cost), by_share, damage.cost))
 
     def in_place_of_events(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
         """The damage of each element that the events vary, as columns and as factors."""

@@ -1,17 +1,24 @@
 """What money can buy, as a model file lists it."""
 
-from typing import Annotated, Any, Self
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from withstand.core.errors import InputError
-from withstand.core.schema import Finite, Listed, Name, Section
+from withstand.core.schema import Finite, Listed, Name, Section, tag
 
 NotNegative = Annotated[Finite, Field(ge=0)]
 Elements = Annotated[tuple[Name, ...], Listed, Field(min_length=1)]
 
 EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "spare_link")
-EVERYWHERE = "all"
+EVERYWHERE, EACH = "all", "each"
+
+Costs = Annotated[
+    Annotated[NotNegative, Tag(tag("one"))] | Annotated[dict[Name, NotNegative], Tag(tag("by element"))],
+    Discriminator(lambda value: tag("by element" if isinstance(value, Mapping) else "one")),
+]
 
 
 class Level(Section):
@@ -24,6 +31,9 @@ class Level(Section):
 class Investment(Section):
     """A cost and exactly one effect. Elements are a name, a list of names, a type or tag, or `all`."""
 
+    each: Elements | None = Field(
+        None, description="Makes one investment for each element that this picks. Write its effect as `harden: each`"
+    )
     harden: Elements | None = Field(None, description="Elements whose damage falls by the share `by`")
     speed_repair: Elements | None = Field(None, description="Elements whose repair rate rises by the share `by`")
     respond_sooner: Elements | None = Field(None, description="Elements whose repair can start `by` steps sooner")
@@ -31,20 +41,46 @@ class Investment(Section):
     spare_link: dict[str, Any] | None = Field(
         None, description="A new link that never fails, written as under `links` (or a community's `components`)"
     )
-    cost: NotNegative | None = Field(None, description="In any one currency")
+    cost: Costs | None = Field(
+        None, description="In the currency of `losses`. With `each`, also element: cost, or the name of a table of them"
+    )
+    cost_per_km: NotNegative | None = Field(None, description="Instead, with `each`: the cost by a link's `length`")
+    upkeep: NotNegative = Field(0.0, description="What it costs each year; counted in the benefit-cost ratio")
     by: Annotated[Finite, Field(gt=0)] | None = Field(None, description="The size of the effect")
     levels: tuple[Level, ...] | None = Field(None, min_length=1, description="Instead: a list of `cost` and `by`")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, data: Any) -> Any:
+        """Beside `each`, an effect may be `true` or its size; and `each: true` takes the effect's own elements."""
+        keys = {str(key).strip().lower(): key for key in data} if isinstance(data, Mapping) else {}
+        effect = next((keys[name] for name in EFFECTS[:-1] if name in keys), None)
+        if "each" not in keys or effect is None:
+            return data
+        rule, stated = data[keys["each"]], data[effect]
+        if str(rule).lower() in ("true", "false"):
+            return {**data, keys["each"]: stated if str(rule).lower() == "true" else None}
+        if str(stated).lower() in ("true", "none"):
+            return {**data, effect: EACH}
+        if re.fullmatch(r"[0-9.]+(e-?[0-9]+)?", str(stated)) and not keys.keys() & {"by", "levels"}:
+            return {**data, effect: EACH, "by": stated}
+        return data
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.cost is not None and self.cost_per_km is not None:
+            raise InputError("give either `cost` or `cost_per_km`.")
+        cost = self.cost if self.cost_per_km is None else self.cost_per_km
+        if not self.each and (self.cost_per_km is not None or isinstance(cost, dict)):
+            raise InputError("costs by element or by length need `each`. Add it, or give one `cost`.")
+        if self.each and self.spare_link is not None:
+            raise InputError("a spare link is a single investment. Remove `each`.")
         if sum(getattr(self, effect) is not None for effect in EFFECTS) != 1:
             raise InputError(f"give exactly one effect: {', '.join(EFFECTS)}.")
         if self.spare_link is not None:
             if self.cost is None or self.by is not None or self.levels:
                 raise InputError("a spare link is bought whole. Give it a `cost`, and neither `by` nor `levels`.")
-        elif (self.levels and (self.cost, self.by) != (None, None)) or (
-            not self.levels and None in (self.cost, self.by)
-        ):
+        elif (self.levels and (cost, self.by) != (None, None)) or (not self.levels and None in (cost, self.by)):
             raise InputError("give either `cost` and `by`, or `levels`.")
         if any("by" not in level.model_fields_set for level in self.levels or ()):
             raise InputError("give each level its `by`.", ("levels",))
@@ -57,5 +93,10 @@ class Investment(Section):
         return next(effect for effect in EFFECTS if getattr(self, effect) is not None)
 
     @property
+    def elements(self) -> tuple[str, ...]:
+        """The names and rules under its effect."""
+        return () if self.spare_link is not None else tuple(getattr(self, self.effect))
+
+    @property
     def choices(self) -> tuple[Level, ...]:
-        return self.levels or (Level.model_construct(cost=self.cost or 0.0, by=self.by or 1.0),)
+        return self.levels or (Level.model_construct(cost=cast(float, self.cost or 0.0), by=self.by or 1.0),)

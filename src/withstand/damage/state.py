@@ -7,6 +7,7 @@ import numpy as np
 from withstand.core.arrays import Floats, Ints
 
 INSTANT = 1e12
+SLIGHT = 1e-6
 
 
 class Damage(NamedTuple):
@@ -22,11 +23,14 @@ class Damage(NamedTuple):
     """Each row lists the elements in the order in which crews take them. None is the model's own order."""
     loss: Floats | float = 0.0
     """The stock that a buffer loses, as a share of its storage."""
+    cost: Floats | float = np.nan
+    """What its repair costs; NaN where that is its share times the element's `repair_cost`."""
 
     @property
     def harm(self) -> Floats:
-        """How hard each element is hit, in capacity or in stock."""
-        return np.maximum(self.share, self.loss)
+        """How hard each element is hit, in capacity or in stock. Damage that only costs money counts as slight."""
+        harm = np.maximum(self.share, self.loss)
+        return np.where((harm == 0) & (self.cost > 0), SLIGHT, harm) if np.ndim(self.cost) else harm
 
     @property
     def repair_times(self) -> Floats:
@@ -35,8 +39,9 @@ class Damage(NamedTuple):
         return np.divide(self.share, self.rate, out=endless, where=self.rate > 0)
 
     def scaled(self, kept: Floats, faster: Floats | float = 1.0) -> "Damage":
-        """With this share of its damage and lost stock, and repairs this many times as fast."""
-        return self._replace(share=self.share * kept, rate=self.rate * faster, loss=self.loss * kept)
+        """With this share of its damage, lost stock and cost, and repairs this many times as fast."""
+        loss, cost = (each * kept if np.ndim(each) else each for each in (self.loss, self.cost))
+        return self._replace(share=self.share * kept, rate=self.rate * faster, loss=loss, cost=cost)
 
     def of_rows(self, rows: np.ndarray) -> "Damage":
         return Damage._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)

@@ -7,7 +7,7 @@ from withstand.core.arrays import Floats
 from withstand.core.errors import InputError
 from withstand.decisions.improvement import unchanged
 from withstand.simulators.simulator import Simulator
-from withstand.simulators.upgrades import targets, upgraded
+from withstand.simulators.upgrades import Targets, upgraded
 
 Plan = tuple[int, ...]
 
@@ -21,7 +21,7 @@ class Portfolio:
         self.model, self.names = model, list(model.description.investments)
         self.investments = list(model.description.investments.values())
         self.prices = [[0.0, *(level.cost for level in each.choices)] for each in self.investments]
-        self.targets = [targets(model.description, name) for name in self.names]
+        self.targets = list(map(Targets(model.description).of, self.names))
         self.nothing: Plan = (0,) * len(self.names)
         self.whole_cost = sum(map(max, self.prices))
         self._builds = [each.effect in BUILDING for each in self.investments]

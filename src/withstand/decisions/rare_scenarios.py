@@ -1,25 +1,64 @@
 """Which values of a model's factors are rare, and may yet decide the result."""
 
 from collections.abc import Collection, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from withstand.core.arrays import Floats
+from withstand.core.design import require_runs
 from withstand.core.factors import Draws, Factor, uncertain_numbers
 from withstand.core.model import ModelBase
+from withstand.core.quantities import span
+from withstand.damage.failures import Failures
+from withstand.hazard.events import EVENT
 from withstand.hazard.fragility import Exposure, Hazard
+from withstand.runs.runner import BATCH_CELLS
+from withstand.sampling.by_event import draw_by_event
 from withstand.sampling.cells import RARE, Cells, choice_cells
-from withstand.sampling.space import from_unit_cube, unit_points
-from withstand.sampling.weighted import WeightedSample, combinations, draw_weighted
+from withstand.sampling.space import from_unit_cube, space_filling, unit_points
+from withstand.sampling.weighted import WeightedSample, combinations, draw_weighted, is_enumerated
+from withstand.simulators.simulator import Simulator
 
 NEGLIGIBLE = 1e-9
 INTENSITY_TAIL = (0.0, 0.95, 0.995, 0.9995, 1.0)
 INTENSITY_DRAWS = 1024
+SEVERITY_DRAWS, MOST_SEVERITY_DRAWS = 1024, 32  # in all, and of one event
 
 
-def weighted_sample(model: ModelBase, n: int, seed: int, most: int = 0, focus: Collection[str] = ()) -> WeightedSample:
-    """A sample that gives the model's rare scenarios their due; see `draw_weighted`."""
-    return draw_weighted(model, rare_cells(model), n, seed, most, focus)
+def weighted_sample(
+    model: ModelBase, n: int, seed: int, most: int = 0, focus: Collection[str] = (), method: str = "sobol"
+) -> WeightedSample:
+    """A sample that gives the model's rare scenarios their due; see `draw_weighted` and `draw_by_event`."""
+    cells, simulator = rare_cells(model), model.simulator
+    if simulator is None or not samples_by_event(model) or is_enumerated(model, n, most):
+        return draw_weighted(model, cells, n, seed, most, focus)
+    require_runs(n)
+    event = [factor.name for factor in model.factors].index(EVENT)
+    return draw_by_event(model, cells, event, _severities(simulator), n, seed, method)
+
+
+def samples_by_event(model: ModelBase) -> bool:
+    simulator = model.simulator
+    return bool(simulator and simulator.failures.events and (simulator.annual_rate or simulator.ledger))
+
+
+_known_severities: WeakKeyDictionary[Failures, Floats] = WeakKeyDictionary()
+
+
+def _severities(model: Simulator) -> Floats:
+    """For the events in the order of their numbers: damage times the time to repair it, which takes no runs to find."""
+    if model.failures not in _known_severities:
+        numbers, found = np.sort(model.failures.events.numbers), []
+        events = np.repeat(numbers, np.clip(SEVERITY_DRAWS // len(numbers), 1, MOST_SEVERITY_DRAWS))
+        horizon = span(model.description.disruption.horizon)[1]
+        for batch in space_filling(model, len(events), "sobol", 0).batches(
+            max(1, BATCH_CELLS // len(model.elements or [0]))
+        ):
+            damage = model.damage(batch.assign(**{EVENT: events[batch.index - 1]}))
+            found.append((damage.harm * np.minimum(damage.start + damage.repair_times + 1, horizon)).sum(axis=1))
+        _known_severities[model.failures] = np.concatenate(found).reshape(len(numbers), -1).mean(axis=1)
+    return _known_severities[model.failures]
 
 
 def needs_weights(model: ModelBase, n: int) -> bool:

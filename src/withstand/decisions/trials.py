@@ -1,6 +1,6 @@
 """The same scenarios under different alterations, so that these are compared on common random numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -31,9 +31,10 @@ class Trials(ModelBase):
 
     releases_gil = True
 
-    def __init__(self, model: Simulator, scenarios: pd.DataFrame, output: str, alter: Alter) -> None:
+    def __init__(self, model: Simulator, scenarios: pd.DataFrame, output: str | Sequence[str], alter: Alter) -> None:
         self.base, self.scenarios, self.alter = model, scenarios, alter
-        self.declared_outputs = by_name([model.output(output)])
+        self.declared_outputs = by_name(map(model.output, [output] if isinstance(output, str) else output))
+        self._columns = [output] if isinstance(output, str) else list(output)
         self.damage = model.damage(scenarios)
         self.seconds_per_run = 1e-3
         """Kept from call to call, as searches make many small ones."""
@@ -61,6 +62,10 @@ class Trials(ModelBase):
 
     def run_pairs(self, settings: Floats, alterations: Ints, scenarios: Ints, running: Running) -> Floats:
         """The output of each listed scenario under the row of settings listed with it."""
+        return self.run_table(settings, alterations, scenarios, running)[:, 0]
+
+    def run_table(self, settings: Floats, alterations: Ints, scenarios: Ints, running: Running) -> Floats:
+        """The same, with a column for each output."""
 
         def start() -> Callable[[int], Floats]:
             done = 0
@@ -73,6 +78,9 @@ class Trials(ModelBase):
             return take
 
         design = Design(["scenario", *(f"setting {i}" for i in range(settings.shape[1]))], len(scenarios), start)
-        batches = [(batch.outputs.to_numpy()[:, 0], batch.seconds) for batch in run_in_batches(self, design, **running)]
+        batches = [
+            (batch.outputs[self._columns].to_numpy(), batch.seconds)
+            for batch in run_in_batches(self, design, **running)
+        ]
         self.seconds_per_run = min(seconds / len(values) for values, seconds in batches)
         return np.concatenate([values for values, _ in batches])

@@ -4,6 +4,7 @@ Both are resolved when the file is read, so that what comes out stands alone.
 """
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from withstand.core.errors import InputError, listing, notify
 from withstand.core.names import name_order
 from withstand.core.schema import Name, Section, validate
 from withstand.formats.documents import Document, read_document
-from withstand.formats.events import check_weights, read_events
+from withstand.formats.events import FREQUENCIES, check_weights, read_costs, read_events
 from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
 from withstand.formats.included_crews import note_unstaffed, with_included_crews
 from withstand.formats.merging import merge, overlay
@@ -53,7 +54,7 @@ def _composed(
         return document, None
     data, lines = lower_keys(document.data), document.lines
     with document.locating():
-        data = _with_events_read(data, folder)
+        data = _with_costs_read(_with_events_read(data, folder), folder)
         entries = data.pop("include", None) or []
     files: list[Included] = []
     for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):
@@ -138,16 +139,34 @@ def _with_events_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(disruption, dict):
         return data
     if isinstance(disruption.get("events"), str):
-        stated = disruption.get("event_weights") or {}
-        if not isinstance(stated, Mapping):
-            raise InputError("write keys with values, such as {quake: 0.02}.", ("disruption", "event_weights"))
-        stated = {str(name).strip(): weight for name, weight in stated.items()}
+        stated = {}
+        for column, key in FREQUENCIES.items():
+            if not isinstance(own := disruption.get(key) or {}, Mapping):
+                raise InputError("write keys with values, such as {quake: 0.02}.", ("disruption", key))
+            stated[column] = {str(name).strip(): number for name, number in own.items()}
         try:
-            disruption["events"], weights = read_events(folder / disruption["events"], stated)
+            disruption["events"], tabled = read_events(folder / disruption["events"], stated)
         except InputError as error:
             raise InputError(str(error), ("disruption", "events")) from None
-        disruption["event_weights"] = weights | stated
+        disruption |= {key: tabled[c] | stated[c] for c, key in FREQUENCIES.items() if tabled[c] or stated[c]}
     return data | {"disruption": disruption}
+
+
+def _with_costs_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if not isinstance(data.get("investments"), Mapping):
+        return data
+    investments = dict(data["investments"])
+    for name, entry in ((name, lower_keys(entry)) for name, entry in investments.items()):
+        if (
+            isinstance(entry, dict)
+            and isinstance(entry.get("cost"), str)
+            and re.search(r"\.[A-Za-z]{3,7}(#.*)?$", entry["cost"])
+        ):
+            try:
+                investments[name] = entry | {"cost": read_costs(folder / entry["cost"])}
+            except InputError as error:
+                raise InputError(str(error), ("investments", name, "cost")) from None
+    return data | {"investments": investments}
 
 
 def _checked_path(path: Path, within: tuple[Path, ...], opened: list[Path]) -> Path:

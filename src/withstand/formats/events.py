@@ -1,4 +1,4 @@
-"""A table of damage scenarios: a row for each element that an event damages."""
+"""Tables that a model file names: its events, with a row for each element that one damages, and costs."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -12,14 +12,17 @@ from withstand.core.scenarios import row_name
 from withstand.core.schema import validate
 from withstand.damage.disruption import Disruption
 
-COLUMNS = ("event", "element", "damage", "weight")
-LIMITS = {"damage": Limits(0, 1), "weight": Limits(0, LARGEST, above_low=True)}
+COLUMNS = ("event", "element", "damage", "weight", "rate")
+FREQUENCIES = {"weight": "event_weights", "rate": "event_rates"}
+LIMITS = {"damage": Limits(0, 1)} | dict.fromkeys(FREQUENCIES, Limits(0, LARGEST, above_low=True))
+
+ByName = dict[str, dict[str, float]]
 
 
-def read_events(path: Path, weighted: Collection[str] = ()) -> tuple[dict[str, dict[str, float]], dict[str, float]]:
-    """Each event's damage, and the weights. A row without an element is an event that damages nothing.
+def read_events(path: Path, stated: Mapping[str, Collection[str]]) -> tuple[ByName, ByName]:
+    """Each event's damage, and the weights and rates. A row without an element is an event that damages nothing.
 
-    `weighted` are the events whose weight the model file states.
+    `stated` has the events whose weight or rate the model file gives.
     """
     from withstand.formats.cells import all_but, as_name
     from withstand.formats.tables import read_table
@@ -31,14 +34,14 @@ def read_events(path: Path, weighted: Collection[str] = ()) -> tuple[dict[str, d
     if "event" not in table or "element" not in table:
         raise InputError(f"{path} needs the columns `event` and `element`. Add them.")
     events: dict[str, dict[str, float]] = {}
-    weights: dict[str, float] = {}
+    frequencies: ByName = {column: {} for column in FREQUENCIES}
     first_rows: dict[str, str] = {}
     for position, row in enumerate(table.to_dict("records")):
         where = row_name(table, position)
-        needed = ["event"] if pd.isna(row["element"]) else [key for key in row if key != "weight"]
+        needed = ["event"] if pd.isna(row["element"]) else [key for key in row if key not in FREQUENCIES]
         if empty := [key for key in needed if pd.isna(row[key])]:
             raise InputError(f"{where}, column '{empty[0]}': the cell is empty. Fill it in.")
-        numbers = {key: _number(row[key], key, where) for key in LIMITS if pd.notna(row.get(key))}
+        numbers = {key: _number(row[key], key, where, LIMITS[key]) for key in LIMITS if pd.notna(row.get(key))}
         event, element = as_name(row["event"]), as_name(row["element"])
         first_rows.setdefault(event, where)
         hits = events.setdefault(event, {})
@@ -46,12 +49,31 @@ def read_events(path: Path, weighted: Collection[str] = ()) -> tuple[dict[str, d
             raise InputError(f"{where}: '{element}' is in this event twice. Keep one.")
         if pd.notna(row["element"]):
             hits[element] = numbers.get("damage", 1.0)
-        if "weight" in numbers and weights.setdefault(event, numbers["weight"]) != numbers["weight"]:
-            raise InputError(f"{where}: this event had another weight above. Keep one.")
-    for event, where in first_rows.items() if weights else ():
-        if event not in weights and event not in weighted:
-            raise InputError(f"{where}, column 'weight': '{event}' has no weight, though other events do. Fill it in.")
-    return events, weights
+        for column, known in frequencies.items():
+            if column in numbers and known.setdefault(event, numbers[column]) != numbers[column]:
+                raise InputError(f"{where}: this event had another {column} above. Keep one.")
+    for column, known in frequencies.items():
+        for event, where in first_rows.items() if known or (column == "rate" and column in table) else ():
+            if event not in known and event not in stated[column]:
+                others = ", though other events do" if known else ""
+                raise InputError(f"{where}, column '{column}': '{event}' has no {column}{others}. Fill it in.")
+    return events, frequencies
+
+
+def read_costs(path: Path) -> dict[str, float]:
+    """What an investment costs for each element."""
+    from withstand.formats.cells import all_but, as_name
+    from withstand.formats.tables import read_table
+
+    table = read_table(path, as_text=all_but(["cost"])).rename(columns=str.lower)
+    if "element" not in table or "cost" not in table:
+        raise InputError(f"{path} needs the columns `element` and `cost`. Add them.")
+    costs: dict[str, float] = {}
+    for position, (element, cost) in enumerate(zip(map(as_name, table["element"]), table["cost"], strict=True)):
+        if element in costs:
+            raise InputError(f"{row_name(table, position)}: '{element}' is listed twice. Keep one.")
+        costs[element] = _number(cost, "cost", row_name(table, position), Limits(0, LARGEST))
+    return costs
 
 
 def check_weights(disruption: Mapping[str, Any], strict: bool) -> None:
@@ -59,7 +81,7 @@ def check_weights(disruption: Mapping[str, Any], strict: bool) -> None:
 
     Saved studies, which must always open, are not checked `strict`ly.
     """
-    if not disruption.get("event_weights"):
+    if not disruption.get("event_weights") or disruption.get("event_rates"):
         return
     try:
         stated = validate(
@@ -80,8 +102,8 @@ def check_weights(disruption: Mapping[str, Any], strict: bool) -> None:
     notify(f"In event_weights, {problem}")
 
 
-def _number(cell: object, column: str, where: str) -> float:
+def _number(cell: object, column: str, where: str, limits: Limits) -> float:
     value = float(pd.to_numeric(cell, errors="coerce"))
-    if not LIMITS[column].allow(value):
-        raise InputError(f"{where}, column '{column}': '{cell}' will not do. Write a number {LIMITS[column]}.")
+    if not limits.allow(value):
+        raise InputError(f"{where}, column '{column}': '{cell}' will not do. Write a number {limits}.")
     return value

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.factors import uncertain_numbers
 from withstand.core.schema import validate
+from withstand.damage.investments import EACH
 from withstand.formats.documents import Document
 from withstand.simulators.description import check_size
 from withstand.simulators.network.checks import check_structure
 from withstand.simulators.network.crews import network_tags
 from withstand.simulators.network.rules import default_repair_order, picked_by
 from withstand.simulators.network.schema import Network
-from withstand.simulators.upgrades import targets
+from withstand.simulators.upgrades import Targets
 
 OWN_KEYS = ("format", "name", "description")
 NAMED = ("nodes", "links", "investments", "extra_capacity")
@@ -78,10 +79,17 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         spelt = network.model_copy(
             update={"disruption": network.disruption.model_copy(update={"failures": disruption["failures"]})}
         )
+        targets = Targets(spelt)
         for name, investment in network.investments.items():
             entry = data["investments"][name] = lower_keys(data["investments"][name])
             if investment.spare_link is None:
-                entry[investment.effect] = [prefix + element for element in targets(spelt, name)]
+                elements = [prefix + element for element in targets.of(name)]
+                entry |= (
+                    {"each": elements, investment.effect: EACH} if investment.each else {investment.effect: elements}
+                )
+                entry |= {"by": investment.by} if investment.by else {}
+                if isinstance(investment.cost, dict):
+                    entry["cost"] = {prefix + element: cost for element, cost in investment.cost.items()}
             else:
                 entry["spare_link"] = _prefixed_link(entry["spare_link"], prefix)
     order = [prefix + name for name in default_order or default_repair_order(picks)]
@@ -111,9 +119,10 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     disruption["failures"] = keys(_renamed_factors(disruption["failures"], prefix, 1))
     disruption["events"] = {event: keys(hits) for event, hits in stated.events.items()}
     disruption["event_weights"] = dict(stated.event_weights)
+    disruption["event_rates"] = dict(stated.event_rates)
     disruption["repair_order"] = [prefix + name for name in stated.repair_order]
     disruption.pop("crews", None)
-    common = (stated.response_time, stated.horizon, network.phase_weights, network.hazard)
+    common = (stated.response_time, stated.horizon, network.phase_weights, network.hazard, network.losses)
     shared = {number.name for _, number in uncertain_numbers(common)} | {"response_time", "horizon", "event"}
     data["correlations"] = [
         {"factors": [name if name in shared else prefix + name for name in c.factors], "coefficient": c.coefficient}

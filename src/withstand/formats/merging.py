@@ -7,7 +7,7 @@ from typing import Any
 from withstand.core.errors import InputError, Place
 from withstand.formats.included import NAMED, lower_keys
 
-LISTS_BY_NAME = ("failures", "events", "event_weights", "intensity", "fragilities")
+LISTS_BY_NAME = ("failures", "events", "event_weights", "event_rates", "value", "intensity", "fragilities")
 
 
 def merge(merged: dict[str, Any], part: dict[str, Any], own: Any, place: Place) -> None:

@@ -2,27 +2,29 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.distributions import Distribution
-from withstand.core.errors import InputError, unknown
+from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import Draws, Factor
 from withstand.core.schema import validate
 
 EVENT = "event"
+RATES = ("disruption", "event_rates")
 
 
 class Events:
-    def __init__(self, hits: Mapping[str, Mapping[str, float]], weights: Mapping[str, float]) -> None:
+    def __init__(
+        self, hits: Mapping[str, Mapping[str, float]], weights: Mapping[str, float], rates: Mapping[str, float]
+    ) -> None:
         """`hits` has each event's damage by element. An event without a weight has 1."""
-        for name in weights:
-            if name not in hits:
-                raise InputError(unknown("event", name, hits), ("disruption", "event_weights", name))
+        _check_frequencies(hits, weights, rates)
+        self.annual_rate = math.fsum(rates.values()) if rates else None
         self.names, self._hits = list(hits), hits
-        self.weights = [weights.get(name, 1) for name in hits]
+        self.weights = [(rates or weights).get(name, 1) for name in hits]
         self.numbers = _numbers(self.names)
         self._order = np.argsort(self.numbers)
 
@@ -47,6 +49,17 @@ class Events:
 
     def drawn(self, draws: Draws) -> Ints:
         return self.positions(draws.columns([EVENT])[:, 0])
+
+
+def _check_frequencies(names: Collection[str], weights: Collection[str], rates: Collection[str]) -> None:
+    for key, stated in (("event_weights", weights), ("event_rates", rates)):
+        for name in stated:
+            if name not in names:
+                raise InputError(unknown("event", name, names), ("disruption", key, name))
+    if rates and weights:
+        raise InputError("the events have both rates and weights. Keep the rates, and remove the weights.", RATES)
+    if rates and (missing := [name for name in names if name not in rates]):
+        raise InputError(f"no rate is given for {listing(missing)}. Give every event its rate a year.", RATES)
 
 
 def _numbers(names: list[str]) -> Floats:

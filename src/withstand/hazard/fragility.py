@@ -37,6 +37,9 @@ class DamageState(Section):
     dispersion: PositiveNumber = Field(description="The standard deviation of the logarithm")
     damage: Finite = Field(ge=0, le=1, description="The share of the element that is lost, from 0 to 1")
     repair_time: RepairTime = Field(description="Steps that the repair takes: a number or a distribution")
+    repair_cost: Annotated[Finite, Field(ge=0)] | None = Field(
+        None, description="What the repair of this state costs; by default its damage times the failure's `repair_cost`"
+    )
 
 
 class Hazard(Section):
@@ -127,11 +130,11 @@ def hazard_factors(exposures: Sequence[Exposure]) -> list[Factor]:
     ]
 
 
-def hazard_damage(hazard: Hazard, exposures: Sequence[Exposure], draws: Draws) -> tuple[Floats, Floats]:
-    """[scenario, exposure]: the damage, and the time its repair takes."""
+def hazard_damage(hazard: Hazard, exposures: Sequence[Exposure], draws: Draws) -> Floats:
+    """[3, scenario, exposure]: the damage, the time that its repair takes, and its cost where the state has one."""
     from scipy.special import ndtri
 
-    damage, time = np.zeros((2, len(draws), len(exposures)))
+    found = np.zeros((3, len(draws), len(exposures)))
     for fragility, states in hazard.fragilities.items():
         if not (columns := [index for index, each in enumerate(exposures) if each.fragility == fragility]):
             continue
@@ -143,16 +146,14 @@ def hazard_damage(hazard: Hazard, exposures: Sequence[Exposure], draws: Draws) -
         strength, reached = ndtri(1 - damage_draw), np.zeros(damage_draw.shape, dtype=int)
         for number, state in enumerate(states.values(), 1):
             reached[(shaking - np.log(state.median)) / state.dispersion > strength] = number
-        damage[:, columns], time[:, columns] = _consequences(states, reached, repair_draw)
-    return damage, time
+        found[:, :, columns] = _consequences(states, reached, repair_draw)
+    return found
 
 
-def _consequences(states: Mapping[str, DamageState], reached: np.ndarray, repair_draw: Floats) -> tuple[Floats, Floats]:
-    damage, time = np.zeros((2, *reached.shape))
+def _consequences(states: Mapping[str, DamageState], reached: np.ndarray, repair_draw: Floats) -> Floats:
+    damage, time, cost = found = np.zeros((3, *reached.shape))
     for number, state in enumerate(states.values(), 1):
         here, law = reached == number, state.repair_time
-        damage[here], time[here] = (
-            state.damage,
-            law.quantile(repair_draw[here]) if isinstance(law, Distribution) else law,
-        )
-    return damage, time
+        damage[here], cost[here] = state.damage, np.nan if state.repair_cost is None else state.repair_cost
+        time[here] = law.quantile(repair_draw[here]) if isinstance(law, Distribution) else law
+    return found

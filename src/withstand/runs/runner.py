@@ -22,7 +22,8 @@ from withstand.runs.workers import Workers, start_workers
 
 BATCH_CELLS = 2_000_000
 MOST_BATCH_ROWS = 8192
-SHORTEST_TASK = 0.01
+SHORTEST_TASK, LONGEST_TASK = 0.01, 2.0
+CHEAPER = 0.8
 
 
 class Running(TypedDict, total=False):
@@ -131,6 +132,7 @@ class _Job:
         self._key = model.checkpoint_key or digest(model) if self._checkpoints else ""
         self._seconds_per_run = model.seconds_per_run
         self._waiting: deque[_Task] = deque()
+        self._fewest_rows, self._cost_at_fewest = 1, np.inf if model.releases_gil else 0.0
 
     def batches(self) -> Iterator[BatchResult]:
         while self._waiting or self._rows.first < self._total:
@@ -153,7 +155,7 @@ class _Job:
         if self._seconds_per_run is None:
             return 1
         shares = np.clip(self._total * self._seconds_per_run // SHORTEST_TASK, 1, max(1, self._workers.slots))
-        fitting = self._workers.task_seconds / max(self._seconds_per_run, 1e-9)
+        fitting = max(self._workers.task_seconds / max(self._seconds_per_run, 1e-9), self._fewest_rows)
         return int(np.clip(fitting, 1, min(self._rows.most, -(-self._total // shares))))
 
     def _collect(self) -> BatchResult:
@@ -162,10 +164,17 @@ class _Job:
         if self._checkpoints and finished is not result:
             self._checkpoints.add(self._key, first, scenarios, finished)
         self._seconds_per_run = finished.seconds / len(scenarios)
+        self._allow_for_fixed_cost(len(scenarios), finished.seconds)
         for notice in finished.notices:
             notify(notice)
         outputs = pd.DataFrame(finished.values, scenarios.index, list(self._model.outputs))
         return BatchResult(scenarios, outputs, finished.curves, finished.seconds)
+
+    def _allow_for_fixed_cost(self, rows: int, seconds: float) -> None:
+        """A large model's call may take long however few its rows, so batches grow while that makes a run cheaper."""
+        if rows >= self._fewest_rows:
+            grows = seconds / rows < CHEAPER * self._cost_at_fewest and seconds < LONGEST_TASK
+            self._fewest_rows, self._cost_at_fewest = (2 * rows, seconds / rows) if grows else (self._fewest_rows, 0.0)
 
     def save_stragglers(self) -> None:
         """After an error or Ctrl-C, keep the batches that finished ahead of their turn, and call off the rest."""

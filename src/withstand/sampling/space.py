@@ -35,7 +35,7 @@ def space_filling(model: ModelBase, n: int, method: str, seed: int) -> Design:
 
     def start() -> Callable[[int], Floats]:
         points = unit_points(method, len(factors), n, seed)
-        return lambda count: from_unit_cube(factors, _correlated(points(count)[:, dimensions], correlation, dimensions))
+        return lambda count: from_unit_cube(factors, correlated(points(count)[:, dimensions], correlation, dimensions))
 
     return Design([factor.name for factor in factors], n, start)
 
@@ -59,7 +59,7 @@ def independent_factors(model: ModelBase, method: str) -> Sequence[Factor]:
     return uncertain_factors(model)
 
 
-def _correlated(points: Floats, correlation: Floats | None, dimensions: Ints) -> Floats:
+def correlated(points: Floats, correlation: Floats | None, dimensions: Ints) -> Floats:
     if correlation is None:
         return points
     from scipy.special import ndtr, ndtri

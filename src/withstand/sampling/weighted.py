@@ -18,7 +18,8 @@ from withstand.core.factors import Factor, dimensions_of
 from withstand.core.model import ModelBase
 from withstand.core.scenarios import one_scenario
 from withstand.sampling.cells import Cells, choices
-from withstand.sampling.space import _correlated, from_unit_cube, generator, sobol_points, space_filling, unit_points
+from withstand.sampling.space import correlated, from_unit_cube, generator, sobol_points, space_filling, unit_points
+from withstand.sampling.strata import skew_allowance, stratified_variance
 
 Z95 = 1.959964
 UNSEEN = 3.0  # what none of n runs shows has a probability below 3 / n, with 95% confidence
@@ -41,12 +42,21 @@ class WeightedSample:
     """Whether these are all the scenarios that there are."""
     plain: bool = False
     """Whether it is an ordinary sample, as the model has nothing rare."""
+    by_event: bool = False
+    """Whether its strata are events, whose losses may differ by orders of magnitude."""
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def mean(self, values: Floats) -> float:
         return float(values.mean() if self.plain else values @ self.weights)
+
+    def centred(self, values: Floats) -> Floats:
+        """Each run's weight times its distance from the mean of its stratum. `values` has a row per run."""
+        sums = np.zeros((self.strata.max() + 1, values.shape[1]))
+        np.add.at(sums, self.strata, self.weights[:, None] * values)
+        mass = np.maximum(np.bincount(self.strata, self.weights), np.finfo(float).tiny)
+        return self.weights[:, None] * (values - (sums / mass[:, None])[self.strata])
 
     def interval(
         self, values: Floats, limits: tuple[float, float], among: Bools | None = None
@@ -59,6 +69,8 @@ class WeightedSample:
         mean = self.mean(values)
         if self.exact:
             return mean, mean, mean
+        if self.by_event:
+            return self._interval_by_event(values, mean, limits)
         sizes, mass = np.bincount(self.strata), np.bincount(self.strata, self.weights)
         centres = np.bincount(self.strata, self.weights * values) / np.maximum(mass, np.finfo(float).tiny)
         squares = np.bincount(self.strata, (self.weights * (values - centres[self.strata])) ** 2)
@@ -70,6 +82,25 @@ class WeightedSample:
         usual = float(np.average(values[doubted], weights=self.weights[doubted] + np.finfo(float).tiny))
         below, above = max(usual - limits[0], 0), max(limits[1] - usual, 0)
         return mean, mean - margin - unseen * below, mean + margin + unseen * above
+
+    def _interval_by_event(
+        self, values: Floats, mean: float, limits: tuple[float, float]
+    ) -> tuple[float, float, float]:
+        """What an event's runs may have missed is taken to be of that event's own size, not of the worst one's."""
+        terms = self.centred(values[:, None])
+        variance = stratified_variance(terms, self.strata)
+        margin, skew = Z95 * math.sqrt(variance[0]), float(skew_allowance(terms, self.strata, variance)[0])
+        below, above = margin - min(skew, 0), margin + max(skew, 0)
+        if _telling(values, self.strata) < FEWEST_TELLING:
+            sizes = (
+                pd.Series(np.abs(values - values[self.weights.argmax()]))
+                .groupby(self.strata)
+                .transform("max")
+                .to_numpy()
+            )
+            unseen = UNSEEN * float((self.weights * (sizes if sizes.any() else limits[1] - limits[0])).max())
+            below, above = below + unseen, above + unseen
+        return mean, mean - below, mean + above
 
 
 def _telling(values: Floats, strata: Ints) -> int:
@@ -94,7 +125,7 @@ def draw_weighted(
     rng, factors, most = generator(seed), model.factors, max(n, most)
     if not factors:
         return WeightedSample(one_scenario((), None), np.ones(1), np.zeros(1, dtype=int), exact=True, plain=True)
-    if combinations(model) <= (most if len(factors) == 1 else min(most, 2 * n)):
+    if is_enumerated(model, n, most):
         return _enumerated(factors)
     if not cells:
         return equally_weighted(space_filling(model, n, "sobol", seed).table())
@@ -112,17 +143,21 @@ def draw_weighted(
     mixture, points = np.hsplit(draw(count)[:, [0, *(dimensions + 1)]], [1])
     places = _places(strata, [len(cells[index].probabilities) for index in stratified])
     for index, cell in zip(stratified, places, strict=True):
-        points[:, index] = _within(cells[index], cell, points[:, index])
+        points[:, index] = within(cells[index], cell, points[:, index])
     rest = [{index: cells[index] for index in group if index not in stratified} for group in groups]
-    ratios = _favour_the_rare(points, mixture[:, 0], rest)
+    ratios = favour_the_rare(points, mixture[:, 0], rest)
     margins = [
         (np.searchsorted(each.edges[1:-1], points[:, index], side="right"), each.probabilities)
         for group in rest
         for index, each in group.items()
     ]
     weights = _raked(ratios, [*margins, (strata, mass)])
-    values = from_unit_cube(factors, _correlated(points, model.correlation, dimensions))
+    values = from_unit_cube(factors, correlated(points, model.correlation, dimensions))
     return WeightedSample(pd.DataFrame(values, columns=[factor.name for factor in factors]), weights, strata)
+
+
+def is_enumerated(model: ModelBase, n: int, most: int) -> bool:
+    return combinations(model) <= (max(n, most) if len(model.factors) == 1 else np.clip(most, n, 2 * n))
 
 
 def combinations(model: ModelBase) -> float:
@@ -174,11 +209,11 @@ def _allocation(mass: Floats, n: int) -> Ints:
     return sizes
 
 
-def _within(cells: Cells, cell: Ints, shares: Floats) -> Floats:
+def within(cells: Cells, cell: Ints, shares: Floats) -> Floats:
     return np.asarray(cells.edges[cell] + cells.probabilities[cell] * np.clip(shares, 1e-6, 1 - 1e-6))
 
 
-def _favour_the_rare(points: Floats, mixture: Floats, groups: list[dict[int, Cells]]) -> Floats:
+def favour_the_rare(points: Floats, mixture: Floats, groups: list[dict[int, Cells]]) -> Floats:
     """Move points into rare cells, in place. Returns each row's true density over that of the mixture."""
     from scipy.special import logsumexp
 
@@ -194,7 +229,7 @@ def _favour_the_rare(points: Floats, mixture: Floats, groups: list[dict[int, Cel
             for number, shares in enumerate(drawn):
                 rows, starts = part == number, np.cumsum(shares) - shares
                 cell[rows] = own = np.searchsorted(starts, quantiles[rows], side="right") - 1
-                points[rows, index] = _within(cells, own, (quantiles[rows] - starts[own]) / shares[own])
+                points[rows, index] = within(cells, own, (quantiles[rows] - starts[own]) / shares[own])
             logs += np.log(drawn / true)[:, cell]
     return np.asarray(np.maximum(np.exp(math.log(len(added)) - logsumexp(logs, axis=0)), 1e-300))
 

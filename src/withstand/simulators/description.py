@@ -15,6 +15,7 @@ from withstand.core.schema import Name, Section
 from withstand.damage.disruption import Disruption
 from withstand.damage.investments import Investment, NotNegative
 from withstand.hazard.fragility import Hazard
+from withstand.simulators.losses import Losses
 
 MOST_ELEMENTS = 200_000
 MOST_ELEMENT_STEPS = 100_000_000
@@ -49,6 +50,7 @@ class Description(Section):
     time_unit: str = Field("step", description="What one step is, such as `h`")
     phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
     hazard: Hazard | None = Field(None, description="Intensities and fragility curves")
+    losses: Losses | None = Field(None, description="Asks for losses in amounts, customers and money")
     correlations: tuple[Correlation, ...] = Field((), description="Factors that move together")
     investments: dict[Name, Investment] = Field({}, description="Name: something that `plan` may buy")
     extra_capacity: dict[Name, NotNegative] = Field({}, description="Element: capacity or storage added to it")

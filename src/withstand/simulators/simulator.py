@@ -1,18 +1,23 @@
 """What networks and communities have in common: elements whose damage decisions can alter."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
+from withstand.core.arrays import Floats
 from withstand.core.checks import UpperBound, checked_draws
 from withstand.core.errors import InputError
 from withstand.core.factors import Draws, Factor
 from withstand.core.model import Model, ModelBase, Traces, require_model
+from withstand.core.outputs import Output
+from withstand.core.schema import validate
 from withstand.damage.failures import Element, Failures
 from withstand.damage.state import Damage
 from withstand.hazard.events import EVENT
 from withstand.simulators.community.schema import Community
+from withstand.simulators.losses import OUTAGE, UNSERVED, Consumer, Ledger, Losses
 from withstand.simulators.network.schema import Network
 
 if TYPE_CHECKING:
@@ -20,6 +25,17 @@ if TYPE_CHECKING:
     from withstand.simulators.network.simulation import Simulation
 
 Described = Network | Community
+
+
+class Run(NamedTuple):
+    """Some scenarios, simulated."""
+
+    draws: Draws
+    damage: Damage
+    outputs: dict[str, Floats]
+    curves: Floats
+    shortfall: Floats
+    """As `Ledger` takes it; it has no consumers unless the model asks for losses."""
 
 
 class Simulator(ModelBase):
@@ -41,6 +57,7 @@ class Simulator(ModelBase):
     failures: Failures
     elements: Sequence[Element]
     """Those that can be damaged: the columns of a `Damage`."""
+    ledger: Ledger | None
     _upper_bounds: Sequence[UpperBound]
 
     @property
@@ -52,7 +69,48 @@ class Simulator(ModelBase):
 
     def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
         """The outputs and performance curves, with `damage` in place of the scenarios' own."""
+        run = self.run(scenarios, damage)
+        return Traces(pd.DataFrame(run.outputs, index=scenarios.index), run.curves)
+
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
         raise NotImplementedError
+
+    def repairs_end(self, damage: Damage) -> Floats:
+        """Per scenario, about when the crews finish; infinite if they never do."""
+        raise NotImplementedError
+
+    def _losses(self, draws: Draws, damage: Damage, shortfall: Floats) -> dict[str, Floats]:
+        if self.ledger is None:
+            return {}
+        repairs = self.failures.repair_costs(draws, damage).sum(axis=1) if self.ledger.cost else 0.0
+        return self.ledger.totals(draws, shortfall[:, UNSERVED], shortfall[:, OUTAGE], repairs)
+
+    def _open_ledger(self, consumers: Sequence[Consumer], units: Mapping[str, str | None]) -> list[Output]:
+        """Returns the outputs that it adds."""
+        losses, costs = self.description.losses, self.failures.have_costs
+        self.ledger = Ledger(losses, consumers, units, self.description.time_unit, costs) if losses else None
+        self.annual_rate = self.failures.events.annual_rate
+        self._unused_prices = not losses and (costs or any((c.customers, c.value) != (None, None) for c in consumers))
+        return self.ledger.outputs if self.ledger else []
+
+    def assumptions(self) -> list[str]:
+        if self.ledger:
+            return self.ledger.notices()
+        if self._unused_prices or self.annual_rate:
+            return ["To get losses in amounts, customers and money, and for a year, add `losses: {}` to the model."]
+        return []
+
+    def with_unserved(self) -> "Simulator":
+        """The same model, dispatched in the same way, with the amounts not served among its outputs."""
+        if self.ledger:
+            return self
+        losses = validate(Losses, {"steers_dispatch": False})
+        return self.revised(self.description.model_copy(update={"losses": losses}))
+
+    def destruction(self, scenario: pd.DataFrame) -> Damage:
+        """Every element destroyed, and repaired as the model says."""
+        whole = np.ones((len(scenario), len(self.elements)))
+        return self.failures.destroyed(self._damage(self.draws(scenario), whole))
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None
@@ -66,7 +124,7 @@ class Simulator(ModelBase):
         """What the model says happens to its elements in these scenarios."""
         return self._damage(self.draws(scenarios))
 
-    def _damage(self, draws: Draws) -> Damage:
+    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
         raise NotImplementedError
 
     def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:

@@ -1,17 +1,20 @@
 """What investments act on, and a description with some of them built."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
-from withstand.core.errors import InputError, unknown
+from withstand.core.errors import InputError, Place, unknown
 from withstand.core.factors import uncertain_numbers
+from withstand.core.names import name_order
 from withstand.core.schema import validate
-from withstand.damage.investments import EVERYWHERE, Investment
+from withstand.damage.investments import EACH, EVERYWHERE, Investment
 from withstand.simulators.community.inventory import take_inventory
 from withstand.simulators.community.schema import Community, Placement
 from withstand.simulators.network.checks import check_network
-from withstand.simulators.network.schema import Link
+from withstand.simulators.network.schema import Link, Network
 from withstand.simulators.simulator import Described
+
+AnyDescribed = TypeVar("AnyDescribed", Network, Community)
 
 
 def _labels(description: Described, effect: str) -> dict[str, set[str]]:
@@ -27,28 +30,78 @@ def _labels(description: Described, effect: str) -> dict[str, set[str]]:
     }
 
 
-def targets(description: Described, name: str) -> list[str]:
-    investment = description.investments[name]
-    if investment.spare_link is not None:
-        return []
-    labels = _labels(description, investment.effect)
-    words, known = getattr(investment, investment.effect), {word for each in labels.values() for word in each}
-    for word in words:
-        if word not in known:
-            needs = "have one capacity or supply" if investment.add_capacity else "be among the failures"
-            problem = f"{unknown('element', word, sorted(known))} It must exist and {needs}."
-            raise InputError(problem, ("investments", name, investment.effect))
-    return [element for element, picks in labels.items() if not picks.isdisjoint(words)]
+class Targets:
+    """Which elements a description's investments act on."""
+
+    def __init__(self, description: Described) -> None:
+        self._description, self._picks = description, dict[bool, dict[str, dict[str, int]]]()
+
+    def of(self, name: str) -> list[str]:
+        investment = self._description.investments[name]
+        words = investment.elements
+        if not investment.each:
+            return self._picked(words, investment, (name, investment.effect))
+        chosen = self._picked(investment.each, investment, (name, "each"))
+        among = set(chosen if words == (EACH,) else self._picked(words, investment, (name, investment.effect)))
+        return [element for element in chosen if element in among]
+
+    def _picked(self, words: Sequence[str], investment: Investment, place: Place) -> list[str]:
+        if (enlarges := bool(investment.add_capacity)) not in self._picks and words:
+            picks = self._picks[enlarges] = {}
+            for index, (element, labels) in enumerate(_labels(self._description, investment.effect).items()):
+                for label in labels:
+                    picks.setdefault(label, {})[element] = index
+        found: dict[str, int] = {}
+        for word in words:
+            if word not in self._picks[enlarges]:
+                needs = "have one capacity or supply" if enlarges else "be among the failures"
+                problem = f"{unknown('element', word, sorted(self._picks[enlarges]))} It must exist and {needs}."
+                raise InputError(problem, ("investments", *place))
+            found |= self._picks[enlarges][word]
+        return sorted(found, key=found.__getitem__)
+
+
+def with_each_spelt_out(description: AnyDescribed) -> AnyDescribed:
+    """An investment with `each` becomes one per element, named after both."""
+    if not any(each.each for each in description.investments.values()):
+        return description
+    targets, spelt = Targets(description), dict[str, Investment]()
+    for name, investment in description.investments.items():
+        made = _one_for_each(description, name, targets.of(name)) if investment.each else {name: investment}
+        if twice := made.keys() & spelt.keys():
+            raise InputError(f"two investments are called '{min(twice)}'. Rename one.", ("investments", name))
+        spelt |= made
+    return description.model_copy(update={"investments": spelt})
+
+
+def _one_for_each(description: Described, name: str, elements: list[str]) -> dict[str, Investment]:
+    investment, made = description.investments[name], {}
+    if not elements:
+        raise InputError("no element is picked both by `each` and by the effect. Correct one.", ("investments", name))
+    for element in sorted(elements, key=name_order):
+        cost = investment.cost
+        if isinstance(cost, dict) and (cost := cost.get(element)) is None:
+            raise InputError(
+                f"no cost is given for '{element}'. Add it, or narrow `each`.", ("investments", name, "cost")
+            )
+        if investment.cost_per_km is not None:
+            link = description.links.get(element) if isinstance(description, Network) else None
+            if link is None or link.length is None:
+                raise InputError(f"'{element}' has no `length`. Give it one, or narrow `each`.", ("investments", name))
+            cost = investment.cost_per_km * link.length
+        own = {"each": None, "cost_per_km": None, "cost": cost, investment.effect: (element,)}
+        made[f"{name} {element}"] = investment.model_copy(update=own)
+    return made
 
 
 def upgraded(description: Described, levels: Mapping[str, int]) -> Described:
     """With the capacity and the links of these investments added."""
-    extra, links = dict(description.extra_capacity), {}
+    extra, links, targets = dict(description.extra_capacity), {}, Targets(description)
     for name, level in levels.items():
         investment = description.investments[name]
         if investment.spare_link is not None:
             links[name] = _spare(description, investment)
-        for element in targets(description, name) if investment.add_capacity else ():
+        for element in targets.of(name) if investment.add_capacity else ():
             extra[element] = extra.get(element, 0.0) + investment.choices[level - 1].by
     if isinstance(description, Community):
         return description.model_copy(
@@ -78,9 +131,10 @@ def check_upgrades(description: Described) -> None:
     for element in description.extra_capacity:
         if element not in able:
             raise InputError(unknown("element with one capacity", element, able), ("extra_capacity", element))
+    targets = Targets(description)
     for name, investment in description.investments.items():
         if investment.spare_link is None:
-            targets(description, name)
+            targets.of(name)
             continue
         try:
             built = upgraded(description, {name: 1})

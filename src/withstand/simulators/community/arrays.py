@@ -156,6 +156,7 @@ class Batch(NamedTuple):
     duration: Floats
     need: Floats
     weight: Floats
+    horizon: Floats
 
 
 class State(NamedTuple):
@@ -207,3 +208,5 @@ class Outcome(NamedTuple):
     damage: Floats
     work: Floats
     """[element, 2] of the last scenario: the first step of work on it, and the first at which it is intact."""
+    shortfall: Floats
+    """[scenario, row, demand], with the rows that `losses` names. Without `losses` it has no demands."""

@@ -41,6 +41,7 @@ def new_batch(layout: Layout, draws: Draws, damage: Damage) -> Batch:
         duration=matrix([activity.duration or 0.0 for activity in activities]),
         need=matrix([amount for activity in activities for amount in activity.demand.values()]),
         weight=matrix([layout.community.resources[name].weight for name in layout.served]),
+        horizon=matrix([layout.community.disruption.horizon]),
     )
 
 
@@ -86,4 +87,5 @@ def new_outcome(layout: Layout, scenarios: int, curve_steps: int, record: bool) 
         series=np.zeros((recorded, len(layout.tallies), 3)),
         damage=np.zeros((recorded, len(layout.elements))),
         work=np.full((len(layout.elements), 2), np.inf),
+        shortfall=np.zeros((scenarios, 4, len(layout.demands) if layout.community.losses else 0)),
     )

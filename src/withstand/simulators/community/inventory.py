@@ -9,8 +9,16 @@ from withstand.core.factors import REPAIR_TIME, Factor, Meaning, find_factors, o
 from withstand.core.quantities import Quantity
 from withstand.damage.failures import Element, Failures
 from withstand.hazard.fragility import explain_hazard
-from withstand.simulators.community.schema import Activity, Community, CommunityFailure, ComponentType, Placement
+from withstand.simulators.community.schema import (
+    Activity,
+    Community,
+    CommunityFailure,
+    ComponentType,
+    Demand,
+    Placement,
+)
 from withstand.simulators.description import MOST_ELEMENTS
+from withstand.simulators.losses import Consumer
 
 REPAIR = "repair"
 
@@ -91,6 +99,22 @@ def networks_of(community: Community, element: PlacedElement) -> list[str]:
     ]
 
 
+def consumer_of(community: Community, element: PlacedElement, resource: str, demand: Demand | None) -> Consumer:
+    """`demand` is None for what its recovery needs, which has no customers."""
+    kind, shared = element.kind, community.losses.value.get(resource) if community.losses else None
+    if demand is None:
+        return Consumer(element.name, resource, (element.type,), 0.0 if _has_customers(community) else None, shared)
+    value = next((each for each in (demand.value, kind.value) if each is not None), shared)
+    customers = kind.customers if demand.customers is None else demand.customers
+    return Consumer(element.name, resource, (element.type,), customers, value)
+
+
+def _has_customers(community: Community) -> bool:
+    kinds = community.types.values()
+    stated = [kind.customers for kind in kinds] + [each.customers for kind in kinds for each in kind.demand.values()]
+    return any(customers is not None for customers in stated)
+
+
 def community_failures(community: Community, inventory: list[PlacedElement], vulnerable: list[int]) -> Failures:
     elements = [
         Element(
@@ -116,10 +140,14 @@ def community_factors(
     first_with = {id(each.activities): each for each in reversed(elements)}
     numbers = {
         "resources": community.resources,
-        "types": {name: {"supply": kind.supply, "demand": kind.demand} for name, kind in community.types.items()},
+        "types": {
+            name: {"supply": kind.supply, "demand": kind.demand, "customers": kind.customers, "value": kind.value}
+            for name, kind in community.types.items()
+        },
         "disruption": community.disruption.model_copy(update={"failures": {}}),
         "phase_weights": community.phase_weights,
         "hazard": community.hazard,
+        "losses": community.losses,
         "failures": {each.name: each.failure for each in elements},
         "activities": {each.name: each.activities for each in elements if first_with[id(each.activities)] is each},
     }

@@ -12,6 +12,7 @@ from withstand.simulators.community import recovery
 from withstand.simulators.community.arrays import NONE, TRANSFER, Batch, Outcome, State, System
 from withstand.simulators.community.distribution import distribute, tally
 from withstand.simulators.community.recovery import NOTHING, WHOLE
+from withstand.simulators.losses import LAST_OUTAGE, LAST_UNSERVED, OUTAGE, UNSERVED
 
 SUPPLY, DEMAND, CONSUMPTION = range(3)
 
@@ -33,6 +34,7 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
             batch.duration[scenario % len(batch.duration)],
             batch.need[scenario % len(batch.need)],
             batch.weight[scenario % len(batch.weight)],
+            batch.horizon[scenario % len(batch.horizon)],
         )
         _reset(system, state, case)
         counted, damaged, unrepaired, performance = rules.steps, 0, 0, 1.0
@@ -49,6 +51,10 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
                 performance = _performance(state, case.weight)
             calm = step > rules.disaster and damaged == 0 and not (surging or rules.restless)
             _record(system, state, outcome, scenario, step, total_steps if calm else step + 1, counted, performance)
+            since = step - rules.disaster
+            if 0 <= since < case.horizon[0] + 1:
+                time = max(0.0, case.horizon[0] - since)
+                _book_shortfall(state, time if calm else min(1.0, time), outcome.shortfall[scenario])
             if calm:
                 break
             unrepaired -= _work(system, state, case, step, damaged, outcome)
@@ -159,6 +165,16 @@ def _performance(state: State, weight: Floats) -> float:
         achieved += stake * (state.totals[number, CONSUMPTION] / wanted if wanted > 0 else 1.0)
         possible += stake
     return np.rint(achieved / possible * 1e10) / 1e10 if possible > 0 else 1.0
+
+
+@inlined
+def _book_shortfall(state: State, time: float, shortfall: Floats) -> None:
+    """The last step booked is the first that lies wholly beyond the horizon."""
+    for demand in range(shortfall.shape[1]):
+        share = 1 - state.met[demand] if state.demand[demand] > 0 and state.met[demand] < WHOLE else 0.0
+        shortfall[LAST_UNSERVED, demand], shortfall[LAST_OUTAGE, demand] = share * state.demand[demand], share
+        shortfall[UNSERVED, demand] += time * share * state.demand[demand]
+        shortfall[OUTAGE, demand] += time * share
 
 
 @inlined

@@ -2,18 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from withstand.core.arrays import Bools, Ints
 from withstand.core.errors import InputError, unknown
-from withstand.core.quantities import span
+from withstand.core.quantities import span, typical
 from withstand.damage.crews import assign_crews
 from withstand.simulators.community import arrays
 from withstand.simulators.community.arrays import NONE, RELATIONS, ROLES, indices, lists, starts
 from withstand.simulators.community.checks import served_resources
-from withstand.simulators.community.inventory import REPAIR, PlacedElement
+from withstand.simulators.community.inventory import REPAIR, PlacedElement, consumer_of
 from withstand.simulators.community.schema import Community, Demand, Span, Steps, Supply, Surge
 
 Turns = list[tuple[int, int]]
@@ -33,6 +34,12 @@ class Layout:
         self.demands = [Entry(i, *item) for i, each in enumerate(elements) for item in _demands(each)]
         self.activities = [(i, *item) for i, each in enumerate(elements) for item in each.activities.items()]
         self.served = served_resources(community)
+        self.consumers = {
+            index: consumer_of(community, elements[each.element], each.resource, cast(Demand | None, each.stated))
+            for index, each in enumerate(self.demands)
+            if each.resource in self.served
+        }
+        """By their place among the demands."""
         scopes = dict.fromkeys([*community.scopes, *(g.locality for g in community.goals.values() if g.locality)])
         self.tallies = [(resource, scope) for scope in (None, *scopes) for resource in self.served]
         self._supply = {(entry.element, entry.resource): i for i, entry in enumerate(self.supplies)}
@@ -181,9 +188,24 @@ class Layout:
         ]
         if self.community.pyrecodes:
             return [turn for turn in turns if turn != (NONE, NONE)]
-        rest = sorted(_of(self.demands, resource), key=lambda demand: self.demands[demand].stated is None)
+        rest = sorted(_of(self.demands, resource), key=self._turn)
         in_order = dict.fromkeys([*(demand for _, demand in turns if demand != NONE), *rest])
         return [(supply, NONE) for supply in _of(self.supplies, resource)] + [(NONE, demand) for demand in in_order]
+
+    def _turn(self, demand: int) -> tuple[bool, bool, float, float]:
+        """Operation before recovery. Where losses steer, those that supply others go first, then by what is lost."""
+        entry, losses = self.demands[demand], self.community.losses
+        if entry.stated is None or not (losses and losses.steers_dispatch and self._has_stakes):
+            return entry.stated is None, False, 0, 0
+        consumer, supplies = self.consumers[demand], self.elements[entry.element].kind.supply
+        if any(self.community.resources[name].role != "local" for name in supplies):
+            return False, False, 0, 0
+        amount = typical(entry.stated.amount) or 1.0
+        return False, True, -typical(consumer.value or 0.0), -typical(consumer.customers or 0.0) / amount
+
+    @cached_property
+    def _has_stakes(self) -> bool:
+        return any(each.value or each.customers for each in self.consumers.values())
 
     def _own_supply(self, resource: str) -> Turns:
         demands = (index for index in _of(self.demands, resource) if self.demands[index].stated)

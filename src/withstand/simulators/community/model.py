@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from withstand.core.arrays import Floats
 from withstand.core.checks import UpperBound
 from withstand.core.correlations import correlation_matrix
 from withstand.core.errors import InputError, listing
-from withstand.core.factors import Draws, Quantities
-from withstand.core.model import Traces
+from withstand.core.factors import Draws, Quantities, at_means, uncertain_numbers
 from withstand.core.outputs import RESILIENCE, Output, by_name, lack_of, time_to
 from withstand.core.quantities import span
 from withstand.core.scenarios import note_unset, one_scenario
+from withstand.damage.crews import last_repair_ends
 from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
+from withstand.simulators.accounts import note_cut_off_in
 from withstand.simulators.community.arrays import Outcome
 from withstand.simulators.community.batch import new_batch, new_outcome, new_state, repair_rates
 from withstand.simulators.community.checks import check_community, served_resources, upper_bounds
@@ -29,8 +31,9 @@ from withstand.simulators.community.layout import Layout
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery, new_recovery
 from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
-from withstand.simulators.simulator import Simulator
-from withstand.simulators.upgrades import check_upgrades
+from withstand.simulators.losses import beyond_intact
+from withstand.simulators.simulator import Run, Simulator
+from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
 ELEMENT_WORK = 4  # per element and step
 
@@ -53,6 +56,7 @@ class CommunityModel(Simulator):
     def __init__(self, community: Community, warnings: Sequence[str] = ()) -> None:
         inventory = take_inventory(community)
         check_community(community, inventory)
+        community = with_each_spelt_out(community)
         check_upgrades(community)
         self.description, self.name, self.inventory = community, community.name, inventory
         self._warnings = list(warnings)
@@ -65,7 +69,13 @@ class CommunityModel(Simulator):
         self.declared_outputs = by_name(self._describe_outputs())
         self.factors = community_factors(community, inventory, self.failures, self.outputs)
         self.correlation = correlation_matrix(self.factors, community.correlations)
+        self._intact_varies = any(
+            uncertain_numbers((community.resources, community.disruption.horizon, self._offers()))
+        )
         self._rates = Quantities([repair_speed(inventory[index])[0] or 0.0 for index in self._vulnerable])
+
+    def _offers(self) -> tuple[Any, ...]:
+        return tuple((kind.supply, kind.demand) for kind in self.description.types.values())
 
     def _describe_outputs(self) -> list[Output]:
         community, rules = self.description, self._layout.system.rules
@@ -74,6 +84,9 @@ class CommunityModel(Simulator):
             *RESILIENCE,
             *(lack_of(name, community.resources[name].unit) for name in served_resources(community)),
             *(time_to(name, community.time_unit, last_step, goal.resource) for name, goal in community.goals.items()),
+            *self._open_ledger(
+                list(self._layout.consumers.values()), {n: r.unit for n, r in community.resources.items()}
+            ),
         ]
 
     def _lay_out(self) -> tuple[Layout, list[UpperBound]]:
@@ -92,10 +105,15 @@ class CommunityModel(Simulator):
         layout = Layout(community, self.inventory, steps, max(steps, reach) + 1)
         return layout, [*upper_bounds(community, self.inventory), longest]
 
-    def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
         draws = self.draws(scenarios)
-        outcome = self._run(draws, self._widened(damage or self._damage(draws)), record=False)
-        return Traces(pd.DataFrame(self._outputs(draws, outcome), index=scenarios.index), outcome.performance)
+        damage = damage or self._damage(draws)
+        return self._summed_up(draws, damage, self._run(draws, self._widened(damage), record=False))
+
+    def repairs_end(self, damage: Damage) -> Floats:
+        """Shortages and other activities may delay them, so at least a step beyond the horizon is allowed for."""
+        least = np.ceil(span(self.description.disruption.horizon)[1]) + 1
+        return np.maximum(last_repair_ends(self._widened(damage), self._layout.crews), least)
 
     def revised(self, description: Community) -> "CommunityModel":
         return CommunityModel(description, self._warnings)
@@ -107,7 +125,10 @@ class CommunityModel(Simulator):
         return ELEMENT_WORK * len(self.inventory) * max(span(self.description.disruption.horizon)[1], 1)
 
     def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
-        whole, kept = self._tabled(table, self.draws(scenario)), self._vulnerable
+        return self._narrowed(self._tabled(table, self.draws(scenario)))
+
+    def _narrowed(self, whole: Damage) -> Damage:
+        kept = self._vulnerable
         return Damage(whole.share[:, kept], whole.rate[:, kept], whole.start[:, kept])
 
     def simulate(
@@ -147,11 +168,12 @@ class CommunityModel(Simulator):
         if damage is None:
             note_unset(self.factors, values)
         if isinstance(damage, pd.DataFrame):
-            whole = self._tabled(damage, draws)
+            damage = self._narrowed(whole := self._tabled(damage, draws))
         else:
-            whole = self._widened(damage or self._damage(draws))
-        outcome = self._run(draws, whole, record=True)
-        outputs = {name: float(value[0]) for name, value in self._outputs(draws, outcome).items()}
+            whole = self._widened(damage := damage or self._damage(draws))
+        run = self._summed_up(draws, damage, outcome := self._run(draws, whole, record=True))
+        note_cut_off_in(self, run)
+        outputs = {name: float(value[0]) for name, value in run.outputs.items()}
         return new_recovery(self._layout, outcome, {name: float(x) for name, x in scenario.iloc[0].items()}, outputs)
 
     def check(self) -> dict[str, Any]:
@@ -170,7 +192,7 @@ class CommunityModel(Simulator):
             "resources": list(self.description.resources),
             "failures": [each.name for each in self.elements if each.calibrated],
             "goals": list(self.description.goals),
-            "warnings": [*([unmet] if short else []), *self._warnings],
+            "warnings": [*([unmet] if short else []), *self._warnings, *self.assumptions()],
         }
 
     def _with_max_steps(self, steps: int) -> "CommunityModel":
@@ -179,8 +201,8 @@ class CommunityModel(Simulator):
         disruption = self.description.disruption.model_copy(update={"max_steps": steps})
         return CommunityModel(self.description.model_copy(update={"disruption": disruption}), self._warnings)
 
-    def _damage(self, draws: Draws) -> Damage:
-        return self.failures.damage(draws, draws.matrix(self._rates))
+    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
+        return self.failures.damage(draws, draws.matrix(self._rates), instead=instead)
 
     def _widened(self, damage: Damage) -> Damage:
         """From a column per element that can be damaged to one for each in the inventory."""
@@ -217,11 +239,24 @@ class CommunityModel(Simulator):
         outcome.performance[np.arange(outcome.performance.shape[1]) >= steps[:, None]] = np.nan
         return outcome
 
-    def _outputs(self, draws: Draws, outcome: Outcome) -> dict[str, Floats]:
+    def _summed_up(self, draws: Draws, damage: Damage, outcome: Outcome) -> Run:
         limits = phase_limits(self.description.disruption, self.description.phase_weights, draws)
         resilience = indicators.resilience(outcome.performance, *limits)
         times = np.maximum(outcome.met_at - self._layout.system.rules.disaster, 0)
-        return dict(zip(self.outputs, (*resilience.values(), *outcome.lack.T, *times.T), strict=True))
+        shortfall = outcome.shortfall
+        if self.ledger:
+            intact = self._intact_shortfall(draws) if self._intact_varies else self._usual_shortfall
+            shortfall = beyond_intact(shortfall, intact)[:, :, list(self._layout.consumers)]
+        values = (*resilience.values(), *outcome.lack.T, *times.T, *self._losses(draws, damage, shortfall).values())
+        return Run(draws, damage, dict(zip(self.outputs, values, strict=True)), outcome.performance, shortfall)
+
+    def _intact_shortfall(self, draws: Draws) -> Floats:
+        nothing = np.zeros((len(draws), len(self.inventory)))
+        return self._run(draws, Damage(nothing, nothing, nothing), record=False).shortfall
+
+    @cached_property
+    def _usual_shortfall(self) -> Floats:
+        return self._intact_shortfall(at_means(self.factors))
 
     def __repr__(self) -> str:
         return f"<CommunityModel {self.name!r}: {len(self.inventory)} components, {len(self.factors)} factors>"

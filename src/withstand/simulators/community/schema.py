@@ -74,6 +74,10 @@ class Demand(Section):
 
     amount: Annotated[Amount, DEMAND] = Field(description="When intact")
     with_function: Relation = Field("constant", description="How it follows the component's functionality")
+    customers: Amount | None = Field(None, description="How many it stands for; its type's by default")
+    value: Amount | None = Field(
+        None, description="What each unit not served costs; its type's or resource's by default"
+    )
     surge: Surge | None = Field(None, description="A rise after the disaster")
 
 
@@ -100,6 +104,8 @@ class ComponentType(Section):
     supply: dict[Name, Annotated[Supply, _short_for("amount")]] = Field({}, description="Resource: supply")
     demand: dict[Name, Annotated[Demand, _short_for("amount")]] = Field({}, description="Resource: operating demand")
     activities: dict[Name, Activity] = Field({}, description="Name: recovery activity, `repair` among them")
+    customers: Amount | None = Field(None, description="How many each of its demands stands for, in `customer_outage`")
+    value: Amount | None = Field(None, description="What each unit not served costs; the resource's by default")
     bridge: bool = Field(False, description="Carries the other links between its two localities")
     indestructible: bool = Field(False, description="Never damaged, and left out of importance studies")
 

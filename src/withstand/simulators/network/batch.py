@@ -11,6 +11,7 @@ from withstand.core.quantities import peak
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
 from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.priorities import by_customers, pursuing_losses, steers
 from withstand.simulators.network.schema import Buffer
 
 
@@ -31,6 +32,10 @@ class Batch(NamedTuple):
     priority: Floats
     weight: Floats
     steps: Ints
+    horizon: Floats
+    """Up to when shortfalls count."""
+    unit_size: Floats
+    """What a common unit is in these amounts: 1, until a solver counts in whole numbers."""
 
 
 def intact_batch(layout: Layout, draws: Draws) -> Batch:
@@ -40,17 +45,31 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
     if layout.network.performance == "delivered":  # the file's weights apply to the file's units
         weight /= inputs.user_worth
     unharmed = np.zeros((len(draws), len(layout.failure_scales)))
+    nominal, priority = _nominal(inputs, draws), draws.matrix(inputs.priority)
+    if layout.ledger and steers(layout.ledger):
+        demand = np.maximum.reduceat(nominal, np.cumsum(inputs.lengths) - inputs.lengths, axis=1)[
+            :, layout.demand_columns
+        ]
+        by_amount = np.array(layout.network.performance == "delivered")
+        implied = pursuing_losses(
+            layout.ledger, draws, weight, np.ascontiguousarray(demand), inputs.user_worth, by_amount
+        )
+        priority = np.where(
+            inputs.states_priority, priority, implied * np.where(by_customers(layout.ledger), demand, 1)
+        )
     return Batch(
-        nominal=_nominal(inputs, draws),
+        nominal=nominal,
         magnitude=unharmed,
         recovery_rate=unharmed,
         repair_start=unharmed,
         repair_time=unharmed,
         arrivals=_initial_stock(layout, draws),
         efficiency=draws.matrix(inputs.efficiency),
-        priority=draws.matrix(inputs.priority),
+        priority=np.ascontiguousarray(priority),
         weight=weight,
         steps=np.ones(len(draws), dtype=np.int64),
+        horizon=np.array(draws(layout.network.disruption.horizon)),
+        unit_size=np.ones(len(draws)),
     )
 
 

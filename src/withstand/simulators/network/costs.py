@@ -1,7 +1,8 @@
 """The costs of a plan, for both solvers.
 
 Service comes first: `priority * served / demand`, discounted by 1e-4 per step so that sooner is better. A user that
-states no priority counts for what it adds to performance. What is reserved for a need comes before all other service.
+states no priority counts for what it adds to performance, or to the losses where those are measured.
+What is reserved for a need comes before all other service.
 Ties are then broken, each level outweighing the next:
 
 1. more in storage when the plan ends;
@@ -26,6 +27,7 @@ from withstand.core.compiled import inlined, kernel
 from withstand.core.quantities import peak
 from withstand.simulators.network.dependents import reserve_ranks
 from withstand.simulators.network.layout import Role
+from withstand.simulators.network.priorities import by_customers, steers
 from withstand.simulators.network.program import NOWHERE, Program
 
 DISCOUNT = 1e-4
@@ -88,6 +90,10 @@ class Pricing(NamedTuple):
     discount: Floats
     by_amount: Bools
     """Per user: whether its value goes by the amount delivered rather than by the share of its demand."""
+    by_value: Bools
+    """Per user: whether its priority is the value of a common unit."""
+    unit_size: Floats
+    """One number: how many of the table's units make a common unit."""
     weight_scale: Floats
     """Per user: what turns a batch's weight back into the file's; 0 if it never asks for anything."""
     reserve_rank: Ints
@@ -110,10 +116,14 @@ def new_pricing(program: Program) -> Pricing:
     layout, steps = program.layout, np.arange(program.steps)[:, None]
     size, delivered = program.steps * len(layout.users), layout.network.performance == "delivered"
     demands = [layout.series[column] for column in layout.demand_columns]
+    unstated = np.array([user.priority is None for user in layout.user_nodes])
+    by_value = unstated & (~by_customers(layout.ledger) if layout.ledger and steers(layout.ledger) else False)
     return Pricing(
         demand_cell=(steps * layout.width + layout.demand_columns).ravel(),
         discount=np.repeat((1 - (0 if program.cyclic else DISCOUNT)) ** steps.astype(float), len(layout.users)),
-        by_amount=np.array([delivered and user.priority is None for user in layout.user_nodes]),
+        by_amount=unstated & (delivered and not steers(layout.ledger)),
+        by_value=by_value,
+        unit_size=np.ones(1),
         weight_scale=np.array([each.worth if delivered and peak(each.values) else 0.0 for each in demands]),
         reserve_rank=((reserve_ranks(layout) + 1) * program.steps - steps).ravel(),
         ranked=layout.is_flow,
@@ -125,7 +135,9 @@ def new_pricing(program: Program) -> Pricing:
 
 def own_pricing(pricing: Pricing) -> Pricing:
     """A copy to fill in, as threads share a solver."""
-    return pricing._replace(order=pricing.order.copy(), value=pricing.value.copy(), reward=pricing.reward.copy())
+    return pricing._replace(
+        unit_size=np.ones(1), order=pricing.order.copy(), value=pricing.value.copy(), reward=pricing.reward.copy()
+    )
 
 
 @kernel
@@ -159,6 +171,8 @@ def _value_step(pricing: Pricing, first: int, limits: Floats, priority: Floats, 
     for user in range(len(weight)):
         demand, discount = limits[pricing.demand_cell[first + user]], pricing.discount[first + user]
         value = weight[user] * per_amount * discount if pricing.by_amount[user] else priority[user] * discount / demand
+        if pricing.by_value[user]:
+            value = priority[user] * discount / pricing.unit_size[0]
         pricing.value[first + user] = value if demand > 0 else 0.0
 
 

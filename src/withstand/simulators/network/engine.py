@@ -8,6 +8,7 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError, require_choice
 from withstand.core.factors import Draws, uncertain_numbers
+from withstand.core.quantities import Uncertain
 from withstand.damage.state import Damage
 from withstand.simulators.network.batch import Batch, damaged, in_transit, intact_batch, stated_damage
 from withstand.simulators.network.costs import new_pricing, price_service
@@ -50,9 +51,10 @@ class Engine:
         self._has_transit = any(link.delay for link in network.links.values())
         self._steady_is_uncertain = any(
             layout.has_profiles or place[-1] not in ("initial", "storage")
-            for place, _ in uncertain_numbers((network.nodes, network.links))
+            for place, _ in uncertain_numbers((network.nodes, network.links, network.losses))
         )
-        self._is_uncertain = any(uncertain_numbers((network.nodes, network.links)))
+        self._is_uncertain = any(uncertain_numbers((network.nodes, network.links, network.losses)))
+        self._intact_shortfall: Floats | None = None
         self._intact = np.empty((1, 0))
         # At the means a table of events gives its worst, while most events leave nearly everything intact.
         typical = self._before_failure(means) if network.disruption.events else self._after_failure(means)
@@ -73,6 +75,19 @@ class Engine:
         if (known := self._intact).shape[1] < steps:
             known = self._intact = self.run_intact(steps).performance
         return known[:, :steps]
+
+    def intact_shortfall(self, draws: Draws) -> Floats:
+        """What users lack with nothing broken; a single row if no factor bears on it."""
+        if self._is_uncertain or isinstance(self.layout.network.disruption.horizon, Uncertain):
+            return self._shortfall_without_damage(draws)
+        if self._intact_shortfall is None:
+            self._intact_shortfall = self._shortfall_without_damage(self._means)
+        return self._intact_shortfall
+
+    def _shortfall_without_damage(self, draws: Draws) -> Floats:
+        batch = self._before_failure(draws)
+        batch = batch._replace(steps=np.ceil(batch.horizon).astype(np.int64))
+        return self._closed_loop.run(batch, draws, record=False).shortfall
 
     def run_intact(self, steps: int) -> Outcome:
         """The closed loop with nothing broken and every factor at its mean."""

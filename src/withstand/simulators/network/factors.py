@@ -69,7 +69,7 @@ def _unit(network: Network, element: str, key: str) -> str:
     if key in ("response_time", "repair_time"):
         return time
     amount = network.resources.get(network.resource_of(element) or "")
-    if not amount or key in ("weight", "priority", "efficiency", "damage"):
+    if not amount or key in ("weight", "priority", "efficiency", "damage", "customers", "value", "repair_cost"):
         return ""
     stock_or_flow = amount if isinstance(network.nodes.get(element), Buffer) else f"{amount}/{time}"
     return f"{stock_or_flow} per {time}" if key == "recovery_rate" else stock_or_flow

@@ -12,6 +12,7 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined, kernel
 from withstand.core.factors import Draws
 from withstand.core.quantities import Uncertain
+from withstand.simulators.losses import LAST_UNSERVED, UNSERVED
 from withstand.simulators.network import simplex
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.circulation import circulation
@@ -24,6 +25,7 @@ from withstand.simulators.network.costs import (
     tie_costs,
 )
 from withstand.simulators.network.layout import Layout, Role
+from withstand.simulators.network.priorities import steers
 from withstand.simulators.network.program import NOWHERE, Program
 from withstand.simulators.network.reservations import (
     Needs,
@@ -37,7 +39,15 @@ from withstand.simulators.network.reservations import (
 )
 from withstand.simulators.network.simplex import Basis, Flows
 from withstand.simulators.network.solver import Outcome, SolveFailure, applied_steps, new_outcome
-from withstand.simulators.network.timeline import Timeline, apply_step, fill_table, first_whole_step, new_timeline
+from withstand.simulators.network.timeline import (
+    Timeline,
+    apply_step,
+    book_shortfall,
+    fill_table,
+    first_whole_step,
+    new_timeline,
+    prolong_shortfall,
+)
 from withstand.simulators.network.tree import Graph
 
 
@@ -104,7 +114,7 @@ class FlowSolver:
             needed=np.unique([*self._timeline.delayed, *layout.users, *layout.reserves]).astype(np.uint32),
         )
         # The search for reservations weighs service in each scenario's own whole numbers.
-        self._reprices = bool(layout.reserves) or _prices_are_uncertain(layout)
+        self._reprices = bool(layout.reserves) or steers(layout.ledger) or _prices_are_uncertain(layout)
         self._start = simplex.new_basis(graph, cost)
         self._start = self._run(typical, record=False, reprice=True)[1].basis
 
@@ -123,6 +133,7 @@ class FlowSolver:
         outcome, (counted, scale) = new_outcome(self.program, batch, record), self.in_own_units(batch)
         work = self._solve(counted, outcome, reprice, NOWHERE)
         levels, table = outcome.levels / scale[:, None, None], outcome.table / scale[-1]
+        outcome.shortfall[:, [UNSERVED, LAST_UNSERVED]] /= scale[:, None, None]
         return outcome._replace(levels=levels, table=table, unproven=was_unproven(work.search)), work
 
     def _solve(self, batch: Batch, outcome: Outcome, reprice: bool, only_step: int) -> Workspace:
@@ -146,6 +157,7 @@ def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:
     """Amounts are rounded up, so that no demand vanishes and what just suffices still does."""
     per_row = scale[:, None]
     return batch._replace(
+        unit_size=scale,
         nominal=np.ceil(batch.nominal * per_row),
         magnitude=np.ceil(batch.magnitude * per_row),
         recovery_rate=np.ceil(batch.recovery_rate * per_row),
@@ -198,9 +210,12 @@ def _dispatch(
             fill_table(timeline, batch, scenario, solved + problem.lookahead, outcome.table, outcome.nodes)
         simplex.restart(problem.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
+        work.pricing.unit_size[0], shortfall, repeated = batch.unit_size[scenario], outcome.shortfall[scenario], 0.0
         for step in range(first, steps if only_step == NOWHERE else first + 1):
+            time = min(1.0, max(0.0, batch.horizon[scenario] - step))
             if step >= solved or (skips and step and _repeats(outcome, step)):
                 outcome.performance[scenario, step] = outcome.performance[scenario, step - 1]
+                repeated += time
                 continue
             limits = flat_table[step * timeline.width :]
             simplex.advance(work.flows, problem.varying)
@@ -215,8 +230,13 @@ def _dispatch(
                 add_reserves(needs, work.levels)
                 conclude(work.search, outcome.table, outcome.nodes, step, records)
             outcome.performance[scenario, step] = apply_step(timeline, work.levels, efficiency, weight, limits)
+            if shortfall.shape[1]:
+                prolong_shortfall(repeated, shortfall)
+                book_shortfall(timeline, work.levels, limits, time, shortfall)
+                repeated = 0.0
             if records:
                 _record(problem, needs, work, outcome.levels[scenario, step:])
+        prolong_shortfall(repeated, shortfall)
     return NOWHERE, NOWHERE
 
 

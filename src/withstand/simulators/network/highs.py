@@ -36,7 +36,7 @@ from withstand.simulators.network.reservations import (
     was_unproven,
 )
 from withstand.simulators.network.solver import Outcome, SolveFailure, applied_steps, new_outcome
-from withstand.simulators.network.timeline import apply_step, fill_table, new_timeline
+from withstand.simulators.network.timeline import apply_step, book_shortfall, fill_table, new_timeline
 
 # HiGHS's tolerances are absolute, so amounts and costs are brought to sizes that leave it most digits.
 AMOUNT_SCALE = 1024.0
@@ -151,6 +151,8 @@ class HighsSolver:
                     add_reserves(needs, row)
                 conclude(search, outcome.table, outcome.nodes, step, records)
             outcome.performance[scenario, step] = apply_step(timeline, levels[0], efficiency, weight, limits)
+            time = min(1.0, max(0.0, batch.horizon[scenario] - step))
+            book_shortfall(timeline, levels[0], limits, time, outcome.shortfall[scenario])
             if records:
                 outcome.levels[scenario, step : step + len(levels)] = levels
 

@@ -16,6 +16,7 @@ class Inputs:
         self.weight = Quantities([user.weight for user in users])
         self.priority = Quantities([user.weight if user.priority is None else user.priority for user in users])
         self.user_worth = np.array([layout.activities[user].worth for user in layout.users])
+        self.states_priority = np.array([user.priority is not None for user in users])
         self.efficiency = Quantities([a.gives[0].amount if a.moves else 1.0 for a in layout.activities])
         self.lengths = np.array([len(each.values.profile) for each in series], dtype=np.int64)
         self.values = Quantities([value for each in series for value in each.values.profile])

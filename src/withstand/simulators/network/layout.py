@@ -18,6 +18,7 @@ from typing import NamedTuple, cast
 
 from withstand.core.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.damage.failures import Failures
+from withstand.simulators.losses import Ledger
 from withstand.simulators.network.schema import Buffer, Converter, Link, Network, Node, Supplier, User
 from withstand.simulators.network.units import Units
 
@@ -69,8 +70,9 @@ class Series(NamedTuple):
 
 
 class Layout:
-    def __init__(self, network: Network, units: Units, failing: Failures) -> None:
-        self.network, self.failures = network, failing
+    def __init__(self, network: Network, units: Units, failing: Failures, ledger: Ledger | None) -> None:
+        """The ledger's consumers are the users, by name."""
+        self.network, self.failures, self.ledger = network, failing, ledger
         self.ports: list[str] = []
         """The node that each port belongs to."""
         self.activities: list[Activity] = []

@@ -15,15 +15,16 @@ from withstand.core.arrays import Floats
 from withstand.core.correlations import correlation_matrix
 from withstand.core.errors import RunError, notify, without_notices
 from withstand.core.factors import Draws, at_means
-from withstand.core.model import Traces
 from withstand.core.outputs import RESILIENCE, TOTAL, by_name
 from withstand.core.quantities import typical
 from withstand.core.scenarios import note_unset, one_scenario, row_name
 from withstand.core.schema import validate
-from withstand.damage.crews import queued_for_crews
+from withstand.damage.crews import last_repair_ends, queued_for_crews
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
+from withstand.simulators.accounts import note_cut_off_in
 from withstand.simulators.description import phase_limits
+from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, Consumer, beyond_intact
 from withstand.simulators.network.assumptions import (
     any_capacity_notices,
     lookahead_notices,
@@ -35,11 +36,12 @@ from withstand.simulators.network.checks import check_network, check_structure, 
 from withstand.simulators.network.crews import network_crews
 from withstand.simulators.network.engine import Engine, choose_solver
 from withstand.simulators.network.factors import network_factors
+from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.program import check_plan_size
 from withstand.simulators.network.rules import network_failures, with_rules_applied
-from withstand.simulators.network.schema import Dispatch, Network, NetworkFailure
+from withstand.simulators.network.schema import Dispatch, Network, NetworkFailure, User
 from withstand.simulators.network.selection import MOST_EXHAUSTIVE
 from withstand.simulators.network.simulation import Simulation, new_simulation
 from withstand.simulators.network.solver import Outcome, SolveFailure
@@ -47,8 +49,8 @@ from withstand.simulators.network.statespace import StateSpace, state_space
 from withstand.simulators.network.stepping import Stepper
 from withstand.simulators.network.transit import longest_transit
 from withstand.simulators.network.units import common_units
-from withstand.simulators.simulator import Simulator
-from withstand.simulators.upgrades import check_upgrades
+from withstand.simulators.simulator import Run, Simulator
+from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
 HIGHS_WORK = 100  # per element and step planned
 SMALLEST_HIGHS_PLAN = 200  # a call to HiGHS costs this many of those, however small the plan
@@ -80,15 +82,15 @@ class NetworkModel(Simulator):
         check_structure(network)
         network = with_rules_applied(network)
         check_network(network)
+        self.description = network = with_each_spelt_out(network)
         check_upgrades(network)
-        self.description = network
         self.name = network.name
-        self.declared_outputs = by_name(RESILIENCE)
         self.failures = network_failures(network, uncalibrated)
+        self.declared_outputs = by_name([*RESILIENCE, *self._open_ledger(_consumers(network), network.resources)])
         self.factors = network_factors(network, self.failures, self.outputs)
         self.correlation = correlation_matrix(self.factors, network.correlations)
         self._upper_bounds = upper_bounds(network)
-        self._layout = Layout(network, common_units(network), self.failures)
+        self._layout = Layout(network, common_units(network), self.failures, self.ledger)
         self._uncalibrated, self._original = uncalibrated, original
         self._crews = network_crews(network, uncalibrated)
         self.elements = [each._replace(size=self._layout.size_of(each.name)) for each in self.failures.elements]
@@ -99,13 +101,14 @@ class NetworkModel(Simulator):
         self._building = threading.Lock()
         self._built: tuple[Engine, list[str]] | None = None
 
-    def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
-        draws, _, outcome = self._dispatch(scenarios, damage, record=False)
-        outputs = self._indicators(draws, outcome.performance)
-        return Traces(pd.DataFrame(outputs, index=scenarios.index), outcome.performance)
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
+        return self._dispatch(scenarios, damage, record=False)[0]
 
-    def _damage(self, draws: Draws) -> Damage:
-        return stated_damage(self._layout, draws)
+    def repairs_end(self, damage: Damage) -> Floats:
+        return last_repair_ends(damage, self._crews)
+
+    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
+        return stated_damage(self._layout, draws, instead)
 
     def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
         failures = self.description.disruption.failures
@@ -140,10 +143,12 @@ class NetworkModel(Simulator):
         if isinstance(damage, pd.DataFrame):
             model = self.exposed() if names_elements(damage) else self
             return model.simulate(values, damage=model.damage_from_table(scenario, damage))
-        draws, done, outcome = self._dispatch(scenario, damage, record=True)
+        run, outcome = self._dispatch(scenario, damage, record=True)
+        draws, done = run.draws, queued_for_crews(run.damage, self._crews)
+        note_cut_off_in(self, run)
         for notice in (*short_repair_notices(self.description, done), *any_capacity_notices(self.description)):
             notify(notice)
-        outputs = {name: float(value[0]) for name, value in self._indicators(draws, outcome.performance).items()}
+        outputs = {name: float(value[0]) for name, value in run.outputs.items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
         work = {"start": done.start[0], "end": done.start[0] + done.repair_times[0]}
@@ -165,7 +170,7 @@ class NetworkModel(Simulator):
         }
 
     def assumptions(self) -> list[str]:
-        return self._assumptions
+        return [*self._assumptions, *super().assumptions()]
 
     @cached_property
     def _assumptions(self) -> list[str]:
@@ -250,14 +255,14 @@ class NetworkModel(Simulator):
                 self._built = engine, intact_warnings(engine, transit)
             return self._built
 
-    def _dispatch(self, scenarios: pd.DataFrame, damage: Damage | None, record: bool) -> tuple[Draws, Damage, Outcome]:
+    def _dispatch(self, scenarios: pd.DataFrame, damage: Damage | None, record: bool) -> tuple[Run, Outcome]:
         draws = self.draws(scenarios)
         engine, warnings = self._build()
         for warning in warnings:
             notify(warning)
-        damage = queued_for_crews(damage or stated_damage(self._layout, draws), self._crews)
+        damage = damage or self._damage(draws)
         with _naming_failures(scenarios):
-            outcome = engine.run(draws, record, damage)
+            outcome = engine.run(draws, record, queued_for_crews(damage, self._crews))
             if outcome.unproven:
                 notify(
                     f"More than {MOST_EXHAUSTIVE} users that other nodes need were short at once. Which of them to "
@@ -269,7 +274,15 @@ class NetworkModel(Simulator):
                 intact = (self._original or self)._build()[0].intact_performance(draws, curves.shape[1])
                 shares = np.divide(curves, intact, out=np.where(np.isnan(curves), np.nan, 1.0), where=intact > 0)
                 outcome = outcome._replace(performance=np.minimum(np.round(shares, indicators.DECIMALS - 1), 1))
-        return draws, damage, outcome
+            shortfall = self._beyond_intact(draws, outcome.shortfall) if self.ledger else outcome.shortfall
+        outputs = self._indicators(draws, outcome.performance) | self._losses(draws, damage, shortfall)
+        return Run(draws, damage, outputs, outcome.performance, shortfall), outcome
+
+    def _beyond_intact(self, draws: Draws, shortfall: Floats) -> Floats:
+        original = self._original if self._original and self._original.ledger else self
+        shortfall = beyond_intact(shortfall, original._build()[0].intact_shortfall(draws))
+        shortfall[:, [UNSERVED, LAST_UNSERVED]] /= inputs_of(self._layout).user_worth
+        return shortfall
 
     def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
         network = self.description
@@ -277,6 +290,20 @@ class NetworkModel(Simulator):
 
     def __repr__(self) -> str:
         return f"<NetworkModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
+
+
+def _consumers(network: Network) -> list[Consumer]:
+    values = network.losses.value if network.losses else {}
+    return [
+        Consumer(
+            name,
+            user.resource,
+            user.tags,
+            user.customers,
+            values.get(user.resource) if user.value is None else user.value,
+        )
+        for name, user in sorted(network.of_kind(User).items())
+    ]
 
 
 @contextmanager

@@ -29,6 +29,7 @@ from withstand.simulators.network.dependencies import (
     listed_needs,
     shut_links,
 )
+from withstand.simulators.network.priorities import steers
 from withstand.simulators.network.program import NOWHERE, Program
 from withstand.simulators.network.reachability import Routes, mark_reached, new_routes
 from withstand.simulators.network.selection import Selection, begin_selection, new_selection, nominate, select_next
@@ -99,6 +100,8 @@ def new_needs(program: Program, dependencies: Dependencies, whole_numbers: bool)
     members = [(name, need.served) for _, need in listed_needs(layout) for name in sorted(need.nodes)]
     free = sorted({(name, level) for name, level in members if level and not stated[user[name]]})
     reservation: dict[tuple[str, float | None], int] = {member: index for index, member in enumerate(free)}
+    consumers = layout.ledger.consumers if layout.ledger and steers(layout.ledger) else ()
+    counted = {each.name for each in consumers if each.value or each.customers}
     return Needs(
         dependencies=dependencies,
         routes=new_routes(layout),
@@ -111,7 +114,13 @@ def new_needs(program: Program, dependencies: Dependencies, whole_numbers: bool)
         demand_column=indices([layout.series_of[name] for name in needed]),
         rest_column=indices([activity.series for activity in serving]),
         reserve_column=indices([layout.activities[reserve].series for reserve in layout.reserves]),
-        only_for_needs=np.array([node.priority is None and node.weight == 0 for node in own], dtype=bool),
+        only_for_needs=np.array(
+            [
+                node.priority is None and node.weight == 0 and name not in counted
+                for name, node in zip(needed, own, strict=True)
+            ],
+            dtype=bool,
+        ),
         member_user=np.array([needed[name] if level else NOWHERE for name, level in members], dtype=np.int64),
         member_reservation=np.array([reservation.get(member, NOWHERE) for member in members], dtype=np.int64),
         all_demand_columns=indices(layout.demand_columns),

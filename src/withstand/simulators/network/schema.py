@@ -99,8 +99,10 @@ class User(Site):
     resource: Name = Field(description="What it takes")
     demand: Annotated[Varying, DEMAND] = Field(description="What it asks for in a step; may be a profile")
     weight: Amount = Field(1.0, description="How much it counts in the indicators")
+    customers: Amount | None = Field(None, description="How many it stands for, in `customer_outage`")
+    value: Amount | None = Field(None, description="What each unit that is not served costs; its resource's by default")
     priority: Amount | None = Field(
-        None, description="How much it counts in dispatch; by default, what it adds to performance"
+        None, description="How much it counts in dispatch; by default, what it adds to the losses or performance"
     )
 
 
@@ -143,6 +145,7 @@ class Link(Section):
     two_way: bool = Field(False, description="Also carries the other way, with the same capacity")
     resource: Name | None = Field(None, description="Needed only between converters that share several")
     reactance: Real | None = Field(None, description="Makes it a two-way line that obeys Kirchhoff's voltage law")
+    length: Annotated[Finite, Field(ge=0)] | None = Field(None, description="In km, for costs and repairs by length")
     tags: Names = Field((), description="Words by which failures and investments can pick it")
 
     @model_validator(mode="after")

@@ -21,6 +21,8 @@ class Outcome(NamedTuple):
     """The limit table of the last scenario."""
     nodes: Condition
     """Of the last scenario."""
+    shortfall: Floats
+    """[scenario, row, user], with the rows that `losses` names. It has no users unless the model asks for losses."""
     unproven: bool = False
     """Whether in some step too many needed users were short to try every way of serving them."""
 
@@ -63,4 +65,5 @@ def new_outcome(program: Program, batch: Batch, record: bool) -> Outcome:
         np.zeros((count, recorded, len(program.layout.activities))),
         table,
         Condition(np.zeros(dependency_nodes, np.int32), np.ones(dependency_nodes)),
+        np.zeros((count, 4, len(program.layout.users) if program.layout.ledger else 0)),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
 from withstand.core.indicators import DECIMALS
+from withstand.simulators.losses import LAST_OUTAGE, LAST_UNSERVED, OUTAGE, UNSERVED
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.dependencies import (
     DESTROYED,
@@ -28,6 +29,7 @@ LINEAR, EXPONENTIAL, TRIGONOMETRIC = (CURVES.index(name) for name in ("linear", 
 EXPONENTIAL_DECAY = math.log(200)  # 0.5% of the damage is left just before the repair ends
 NOT_QUITE_NOTHING = 1e-300  # an outage lasts while any damage is left
 NO_TIME = 1e-9  # a repair that is no longer than this ends in the step at which it starts
+NOT_SHORT = 1e-9  # of a demand: the solvers' rounding
 RESOLUTION = 10.0**DECIMALS
 
 
@@ -200,3 +202,21 @@ def apply_step(timeline: Timeline, levels: Floats, efficiency: Floats, weight: F
         achieved += stake if levels[activity] >= demand else stake * levels[activity] / demand
         possible += stake
     return np.rint(achieved / possible * RESOLUTION) / RESOLUTION if possible > 0 else 1.0
+
+
+@kernel
+def book_shortfall(timeline: Timeline, levels: Floats, limits: Floats, time: float, shortfall: Floats) -> None:
+    """Note what each user lacks now, and add that up over `time`."""
+    for user in range(shortfall.shape[1]):
+        demand = limits[timeline.demand_column[user]]
+        lack = demand - levels[timeline.users[user]]
+        lack = lack if lack > NOT_SHORT * demand else 0.0
+        shortfall[LAST_UNSERVED, user], shortfall[LAST_OUTAGE, user] = lack, lack / demand if lack else 0.0
+    prolong_shortfall(time, shortfall)
+
+
+@inlined
+def prolong_shortfall(time: float, shortfall: Floats) -> None:
+    for user in range(shortfall.shape[1] if time > 0 else 0):
+        shortfall[UNSERVED, user] += time * shortfall[LAST_UNSERVED, user]
+        shortfall[OUTAGE, user] += time * shortfall[LAST_OUTAGE, user]

@@ -1,0 +1,93 @@
+"""One pass over a sample that also adds up who bears the losses."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Floats
+from withstand.core.design import Design
+from withstand.runs.batches import BatchResult
+from withstand.runs.runner import Running, run_in_batches
+from withstand.sampling.weighted import Z95, WeightedSample
+from withstand.simulators.accounts import Accounts, note_cut_off
+from withstand.simulators.losses import Ledger
+from withstand.simulators.simulator import Simulator
+
+COLUMNS = ["output", "by", "name", "mean", "low", "high"]
+
+MOST_POOLS = 256
+
+
+class Bearers:
+    """Only sums are kept, as there may be thousands of users in thousands of scenarios."""
+
+    def __init__(self, model: Simulator, ledger: Ledger, sample: WeightedSample) -> None:
+        from scipy import sparse
+
+        self._accounts, self._sample, self._rate = Accounts(model, ledger), sample, model.annual_rate or 1.0
+        count, columns = len(ledger.consumers), dict[tuple[str, str, str], dict[int, float]]()
+        for measure, summed in enumerate([None, *self._accounts.summed]):
+            for index, each in enumerate(ledger.consumers):
+                output = (summed or ledger.unserved[each.resource]).name
+                for by, name in (("resource", each.resource), *(("tag", t) for t in each.tags), ("user", each.name)):
+                    columns.setdefault((output, by, name), {})[measure * count + index] = 1.0
+        width = (1 + len(self._accounts.summed)) * count
+        if ledger.cost and model.failures.have_costs:  # what is left of the cost, which comes last
+            columns[ledger.cost.name, "repairs", "repairs"] = dict.fromkeys(range(width - count, width), -1.0) | {
+                width: 1.0
+            }
+        entries = [(sign, row, column) for column, own in enumerate(columns.values()) for row, sign in own.items()]
+        signs, *places = zip(*entries, strict=True)
+        self._keys, self._groups = list(columns), sparse.csr_array((signs, tuple(places)), (width + 1, len(columns)))
+        # A row of sums per stratum would be too many; a few pools of strata err on the safe side.
+        self._pool = sample.strata * MOST_POOLS // max(MOST_POOLS, sample.strata.max() + 1)
+        self._sums = np.zeros((3, self._pool.max() + 1, len(columns)))
+        self._counted, self._beyond = np.zeros(len(model.outputs)), np.zeros(len(ledger.outputs))
+
+    def run(self, design: Design | pd.DataFrame, curves: int, running: Running) -> Iterator[BatchResult]:
+        """The sample's batches, with the model's own outputs. At the end it says if the horizon cuts losses off."""
+        names, done = list(self._accounts.base.outputs), 0
+        for batch in run_in_batches(self._accounts, design, curves, **running):
+            own, beyond, parts = self._accounts.split(batch.outputs.to_numpy())
+            rows, done = slice(done, done + len(own)), done + len(own)
+            self._add(rows, np.column_stack([parts.reshape(len(own), -1), own[:, -1]]) @ self._groups)
+            self._counted += self._sample.weights[rows] @ np.nan_to_num(own, posinf=0)
+            self._beyond += self._sample.weights[rows] @ beyond
+            yield batch._replace(outputs=pd.DataFrame(own, batch.outputs.index, names))
+        losses = [each.name for each in self._accounts.ledger.outputs]
+        note_cut_off(
+            dict(zip(names, self._counted.tolist(), strict=True)), dict(zip(losses, self._beyond.tolist(), strict=True))
+        )
+
+    def _add(self, rows: slice, values: Floats) -> None:
+        """Row by row, so that the sums do not depend on where the batches were cut."""
+        for pool, weight, row in zip(self._pool[rows], self._sample.weights[rows], values, strict=True):
+            term = weight * row
+            self._sums[0, pool] += term
+            self._sums[1, pool] += weight * term
+            self._sums[2, pool] += term * term
+
+    def table(self) -> pd.DataFrame:
+        """A year's losses if there are rates, else a scenario's. Users that lose nothing are left out."""
+        weights, (first, twice, squares) = self._sample.weights, self._sums
+        mass, mass2, sizes = (np.bincount(self._pool, each)[:, None] for each in (weights, weights**2, None))
+        means = first / np.maximum(mass, np.finfo(float).tiny)
+        scatter = np.maximum(squares - 2 * means * twice + means**2 * mass2, 0) * sizes / np.maximum(sizes - 1, 1)
+        mean, margin = first.sum(axis=0), (not self._sample.exact) * Z95 * np.sqrt(scatter.sum(axis=0))
+        low = np.where(mean >= 0, np.maximum(mean - margin, 0), mean - margin)
+        ends = self._rate * np.column_stack([mean, low, mean + margin])
+        table = pd.DataFrame(
+            [(*key, *own) for key, own in zip(self._keys, ends.tolist(), strict=True)], columns=COLUMNS
+        )
+        table = table[(table["by"] != "user") | (table["mean"] != 0)]
+        return table.sort_values(["output", "by", "mean"], ascending=[True, True, False], ignore_index=True)
+
+
+def note_horizon(model: Simulator, sample: WeightedSample, running: Running) -> int:
+    """Say if the horizon cuts off a material part of the losses. Returns the runs that this took."""
+    if model.ledger is None:
+        return 0
+    for _ in Bearers(model, model.ledger, sample).run(sample.scenarios, 0, running):
+        pass
+    return len(sample)

@@ -1,0 +1,133 @@
+"""A year's risk, from scenarios that are weighted by the rates of their events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Floats, Ints
+from withstand.sampling.strata import stratified_variance
+from withstand.sampling.weighted import Z95, WeightedSample, weighted_quantile
+
+RETURN_PERIODS = (10, 25, 50, 100, 250, 500, 1000, 2500)
+MOST_POINTS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class AnnualRisk:
+    """What the events lose in a year. `low` and `high` are 95% intervals, which have no width if all was enumerated.
+
+    Attributes
+    ----------
+    expected : DataFrame
+        A row per `output`: the `mean` loss of a year, from `low` to `high`.
+    exceedance : DataFrame
+        A row per `output` and `loss`: the `rate` a year of events that lose more, from `low` to `high`.
+    return_periods : DataFrame
+        A row per `output` and `years`: the `loss` that is exceeded once in so many years, from `low` to `high`.
+    events : DataFrame
+        A row per `output` and `event`: its `rate`, its `mean` annual loss, and that as a `share` from `low` to `high`.
+    """
+
+    expected: pd.DataFrame
+    exceedance: pd.DataFrame
+    return_periods: pd.DataFrame
+    events: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for JSON.
+
+        Returns
+        -------
+        dict
+            With the keys `annual`, `exceedance`, `return_periods` and `event_shares`.
+        """
+        return {
+            "annual": self.expected.set_index("output").to_dict("index"),
+            "exceedance": self.exceedance.to_dict("records"),
+            "return_periods": self.return_periods.to_dict("records"),
+            "event_shares": self.events.to_dict("records"),
+        }
+
+
+def annual_risk(
+    losses: pd.DataFrame, sample: WeightedSample, drawn: Ints, names: Sequence[str], rates: Sequence[float]
+) -> AnnualRisk:
+    """`drawn` has each scenario's event, as its place among the `names` and `rates`."""
+    total, tables = float(np.sum(rates)), []
+    for output, column in losses.items():
+        values = column.to_numpy(dtype=float)
+        mean, low, high = np.maximum(sample.interval(values, (0, values.max())), 0) * total
+        found = (
+            pd.DataFrame({"mean": [mean], "low": low, "high": high}),
+            _exceedance(values, sample, total),
+            _return_periods(values, sample, total),
+            pd.concat(
+                [pd.DataFrame({"event": names, "rate": rates}), _shares(values, sample, drawn, len(names), total)],
+                axis=1,
+            ).sort_values("share", ascending=False, kind="stable"),
+        )
+        tables.append([each.assign(output=output)[["output", *each.columns]] for each in found])
+    return AnnualRisk(*(pd.concat(each, ignore_index=True) for each in zip(*tables, strict=True)))
+
+
+def _chances_above(values: Floats, sample: WeightedSample, levels: Floats) -> tuple[Floats, Floats, Floats]:
+    """With Agresti and Coull's allowance, in runs like those near each level, where few runs lie on one side of it."""
+    above = values[:, None] > levels
+    chance = sample.weights @ above
+    if sample.exact:
+        return chance, chance, chance
+    variance = stratified_variance(sample.centred(above.astype(float)), sample.strata)
+    order = np.argsort(values, kind="stable")
+    near = np.clip(np.searchsorted(values[order], levels, side="right") + np.arange(-3, 2)[:, None], 0, len(values) - 1)
+    step = np.median(sample.weights[order][near], axis=0)
+    margin = Z95 * np.sqrt(variance + step**2) + step
+    return chance, np.maximum(chance - margin, 0), np.minimum(chance + margin, 1)
+
+
+def _exceedance(values: Floats, sample: WeightedSample, total: float) -> pd.DataFrame:
+    levels = np.unique(np.append(values, 0.0))
+    if len(levels) > MOST_POINTS:  # evenly in the logarithm of the rate, so that the tail is drawn in full
+        beyond = np.geomspace(sample.weights[values.argmax()], sample.weights[values > 0].sum(), MOST_POINTS - 2)
+        levels = np.unique([0, values.max(), *(_exceeded_with(values, sample, chance) for chance in beyond)])
+    rate, low, high = (total * each for each in _chances_above(values, sample, levels))
+    return pd.DataFrame({"loss": levels, "rate": rate, "low": low, "high": high})
+
+
+def _exceeded_with(values: Floats, sample: WeightedSample, chance: float) -> float:
+    """The least loss that is exceeded with at most this chance."""
+    return 0.0 if chance >= 1 - 1e-12 else float(weighted_quantile(values, sample.weights, min(1.0, 1 - chance)))
+
+
+def _return_periods(values: Floats, sample: WeightedSample, total: float) -> pd.DataFrame:
+    """The interval is Woodruff's (1952): that of the rate at this loss, read back off the curve."""
+    chances = 1 / (total * np.array(RETURN_PERIODS))
+    losses = np.array([_exceeded_with(values, sample, chance) for chance in chances])
+    middle, _, upper = _chances_above(values, sample, losses)
+    low, high = ([_exceeded_with(values, sample, c) for c in chances + side * (upper - middle)] for side in (1, -1))
+    return pd.DataFrame({"years": RETURN_PERIODS, "loss": losses, "low": low, "high": high})
+
+
+def _shares(values: Floats, sample: WeightedSample, drawn: Ints, count: int, total: float) -> pd.DataFrame:
+    from scipy import sparse, stats
+
+    parts = np.bincount(drawn, sample.weights * values, count)
+    whole = parts.sum() or 1.0
+    share, margin = parts / whole, np.zeros(count)
+    if not sample.exact:
+        shared = (
+            np.bincount(sample.strata, drawn != drawn[np.unique(sample.strata, return_index=True)[1]][sample.strata])
+            > 0
+        )
+        terms = np.where(shared[sample.strata], sample.weights * values, sample.centred(values[:, None])[:, 0])
+        own = stratified_variance(
+            sparse.csr_array((terms, (np.arange(len(terms)), drawn)), (len(terms), count)), sample.strata
+        )
+        factor = stats.t.ppf(0.975, np.maximum(np.bincount(drawn, minlength=count) - 1, 1))
+        margin = np.sqrt((factor * (1 - share)) ** 2 * own + (Z95 * share) ** 2 * (own.sum() - own)) / whole
+    low, high = np.maximum(share - margin, 0), np.minimum(share + margin, 1)
+    undrawn = np.bincount(drawn, minlength=count) == 0
+    table = pd.DataFrame({"mean": total * parts, "share": share, "low": low, "high": high})
+    return table.mask(np.tile(undrawn[:, None], 4))

@@ -1,0 +1,138 @@
+"""From service that falls short to losses in amounts, customers and money."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, listing, unknown
+from withstand.core.factors import Draws, Quantities
+from withstand.core.outputs import Output
+from withstand.core.quantities import Amount, Quantity
+from withstand.core.schema import Finite, Name, Section
+
+UNSERVED, OUTAGE, LAST_UNSERVED, LAST_OUTAGE = range(4)
+"""The rows of a shortfall: the amount and the share of demand not served, over time and in the last step."""
+ROUNDING = 1e-9
+
+
+class Losses(Section):
+    """Asks for losses in real units, and says what they are worth."""
+
+    currency: str = Field("", description="What money is counted in, such as `USD`")
+    value: dict[Name, Amount] = Field({}, description="Resource: what each unit that is not served costs")
+    discount_rate: Annotated[Finite, Field(ge=0, lt=1)] = Field(
+        0.07, description="A year, as a share; for present values"
+    )
+    years: Annotated[Finite, Field(gt=0, le=1000)] = Field(50.0, description="How long an investment lasts")
+    steers_dispatch: bool = Field(
+        True, description="Whether users without a priority are served by their value, or else by their customers"
+    )
+
+    @property
+    def annuity(self) -> float:
+        """The present value of one unit at the end of each year."""
+        rate = self.discount_rate
+        return float((1 - (1 + rate) ** -self.years) / rate) if rate else self.years
+
+
+class Consumer(NamedTuple):
+    """A network's user, or one demand of a community's component."""
+
+    name: str
+    resource: str
+    tags: Sequence[str]
+    customers: Quantity | None
+    value: Quantity | None
+    """Its own, or else its resource's."""
+
+
+class Ledger:
+    """A shortfall is [scenario, row, consumer], and counts only what the intact system would not also lose."""
+
+    def __init__(
+        self,
+        losses: Losses,
+        consumers: Sequence[Consumer],
+        units: Mapping[str, str | None],
+        time_unit: str,
+        repairs_cost: bool,
+    ) -> None:
+        for resource in losses.value:
+            if resource not in units:
+                raise InputError(unknown("resource", resource, units), ("losses", "value", resource))
+        self.losses, self.consumers = losses, consumers
+        self._members = {
+            resource: members
+            for resource in units
+            if (members := [i for i, c in enumerate(consumers) if c.resource == resource])
+        }
+        self.unserved = {
+            name: _loss(f"unserved_{name}", f"Unserved {name.replace('_', ' ')}", units[name] or "", 0, name)
+            for name in self._members
+        }
+        self.has_values = any(each.value is not None for each in consumers)
+        self.outage = self.cost = None
+        if any(each.customers is not None for each in consumers):
+            self.outage = _loss("customer_outage", "Customer outage", f"customer-{_plural(time_unit)}", 3)
+        if self.has_values or repairs_cost:
+            self.cost = _loss("cost", "Cost", losses.currency, 4)
+        self.outputs = [*self.unserved.values(), *filter(None, (self.outage, self.cost))]
+
+    @cached_property
+    def customers(self) -> Quantities:
+        return Quantities([each.customers or 0.0 for each in self.consumers])
+
+    @cached_property
+    def values(self) -> Quantities:
+        return Quantities([each.value or 0.0 for each in self.consumers])
+
+    def by_consumer(self, draws: Draws, unserved: Floats, outage: Floats) -> dict[str, Floats]:
+        """[scenario, consumer] for the outputs that add up over all resources. Repairs are no consumer's cost."""
+        found = {self.outage.name: outage * draws.matrix(self.customers)} if self.outage else {}
+        return found | ({self.cost.name: unserved * draws.matrix(self.values)} if self.cost else {})
+
+    def totals(
+        self, draws: Draws, unserved: Floats, outage: Floats, repairs: Floats | float = 0.0
+    ) -> dict[str, Floats]:
+        """What one consumer gains because another is cut off is set against the loss."""
+        parts = {self.unserved[name].name: unserved[:, members] for name, members in self._members.items()}
+        parts |= self.by_consumer(draws, unserved, outage)
+        totals = {name: _net_loss(each) for name, each in parts.items()}
+        return totals | ({self.cost.name: totals[self.cost.name] + repairs} if self.cost else {})
+
+    def notices(self) -> list[str]:
+        found = []
+        for output, key, without in (
+            (self.cost, "value", [each.name for each in self.consumers if each.value is None]),
+            (self.outage, "customers", [each.name for each in self.consumers if each.customers is None]),
+        ):
+            if output and without:
+                found.append(
+                    f"No `{key}` is given for {listing(dict.fromkeys(without), 4)}, so service that they lose adds "
+                    f"nothing to '{output.name}'. Give one; 0 confirms that it counts for nothing."
+                )
+        return found
+
+
+def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
+    excess = shortfall - intact
+    return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
+
+
+def _net_loss(parts: Floats) -> Floats:
+    parts = np.ascontiguousarray(parts)  # so that a row's sum does not depend on the other rows
+    total = parts.sum(axis=1)
+    return np.where(total > ROUNDING * np.abs(parts).sum(axis=1), total, 0.0)
+
+
+def _loss(name: str, label: str, unit: str, prominence: int, resource: str | None = None) -> Output:
+    return Output(name, label, unit, False, 0.0, resource=resource, prominence=prominence, is_loss=True)
+
+
+def _plural(time_unit: str) -> str:
+    word = {"h": "hour", "hr": "hour", "d": "day", "min": "minute"}.get(time_unit, time_unit)
+    return f"{word}s" if word in ("step", "minute", "hour", "day", "week", "month") else word
