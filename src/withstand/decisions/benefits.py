@@ -1,0 +1,71 @@
+"""What a plan is worth: the loss that it avoids in a year, and that in money over its life."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Floats
+from withstand.core.outputs import Output
+from withstand.decisions.appraisal import Appraiser
+from withstand.decisions.portfolio import Plan
+from withstand.simulators.simulator import Simulator
+
+CURVE_POINTS = 12
+
+
+def is_annual(model: Simulator, output: Output) -> bool:
+    return bool(model.annual_rate and output.is_loss)
+
+
+def is_money(model: Simulator, output: Output) -> bool:
+    return bool(is_annual(model, output) and model.ledger and output == model.ledger.cost)
+
+
+def benefits(fresh: Appraiser, plans: Sequence[Plan], output: Output) -> pd.DataFrame:
+    """A row per plan. Without rates, or for an output that is no loss, there are no columns."""
+    model = fresh.portfolio.model
+    if not (is_annual(model, output) and model.ledger and model.annual_rate):
+        return pd.DataFrame(index=range(len(plans)))
+    before, *after = fresh.values([fresh.portfolio.nothing, *plans])
+    largest = max(before.max(), 1e-300)
+    left = np.array([fresh.sample.interval(own, (0, largest)) for own in after])
+    avoided = np.array([
+        fresh.sample.interval(before - own, (-largest, largest)) if any(plan) else (0, 0, 0)
+        for plan, own in zip(plans, after, strict=True)
+    ])  # fmt: skip
+    found = {"annual_loss": model.annual_rate * np.maximum(left, 0), "loss_avoided": model.annual_rate * avoided}
+    if not is_money(model, output):
+        return _with_intervals(found)
+    annuity = model.ledger.losses.annuity
+    spent = np.array([fresh.portfolio.cost(plan) + annuity * fresh.portfolio.upkeep(plan) for plan in plans])[:, None]
+    found["benefit"] = annuity * found["loss_avoided"]
+    found["benefit_cost_ratio"] = found["benefit"] / np.where(spent > 0, spent, np.nan)
+    return _with_intervals(found | {"net_benefit": found["benefit"] - spent})
+
+
+def _with_intervals(columns: dict[str, Floats]) -> pd.DataFrame:
+    ends = ("", "_low", "_high")
+    return pd.DataFrame({name + end: own[:, index] for name, own in columns.items() for index, end in enumerate(ends)})
+
+
+def spending_curve(searched: Appraiser, fresh: Appraiser, plans: Sequence[Plan], losses: Floats, output: Output) -> pd.DataFrame:
+    """The least loss for each cost, among plans whose mean `losses` the search has estimated.
+
+    Where it is money, `best` marks the plan whose benefit exceeds its cost by most: more spending does not pay.
+    """
+    portfolio, model = searched.portfolio, searched.portfolio.model
+    costs = np.array([portfolio.cost(plan) for plan in plans])
+    order = np.lexsort((losses, costs))
+    better = order[losses[order] < np.minimum.accumulate(np.append(np.inf, losses[order]))[:-1] - 1e-9 * losses.max()]
+    # Evenly spaced by the loss avoided, which puts most points where the curve bends.
+    marks = np.linspace(losses[better[0]], losses[better[-1]], CURVE_POINTS)
+    shown = {int(better[np.abs(losses[better] - mark).argmin()]) for mark in marks}
+    best = None
+    if is_money(model, output) and model.ledger and model.annual_rate:
+        yearly = model.annual_rate * losses + np.array([portfolio.upkeep(plan) for plan in plans])
+        shown.add(best := int(order[(costs + model.ledger.losses.annuity * yearly)[order].argmin()]))
+    points = sorted(shown, key=costs.__getitem__)
+    chosen = [plans[index] for index in points]
+    table = pd.DataFrame({"cost": costs[points], "investments": list(map(portfolio.bought, chosen))})
+    return pd.concat([table, benefits(fresh, chosen, output)], axis=1).assign(best=[index == best for index in points])

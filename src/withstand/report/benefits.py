@@ -1,0 +1,97 @@
+"""Plans in annual loss and money."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from withstand.core.amounts import amount, between
+from withstand.core.errors import listing
+from withstand.decisions.planning import Plans
+from withstand.report.parts import Context, Plot, Section, Table
+from withstand.report.style import BLUE, INK, METHOD_STYLES, ORANGE, legend, panels, shorten
+
+
+def annual_plans(result: Plans, curve: pd.DataFrame, search: str, context: Context) -> Section:
+    output, money = result.settings["output"], "benefit" in result.table
+    losses = result.model.description.losses
+    currency = f" {losses.currency}".rstrip() if losses else ""
+    reading = "Each point is the least annual loss that was found for what it costs, with its 95% interval."
+    blocks: list[str | Plot | Table] = [
+        Plot("plans", reading, partial(_loss_against_cost, result, curve, currency, context)),
+        _table("The plans", result.table, [METHOD_STYLES[method].label for method in result.table["method"]], output, context),
+        _table("The points of the curve", curve, ["Pays best" * best for best in curve["best"]], output, context, True),
+        search,
+    ]
+    if money and losses:
+        blocks.append(
+            f"A benefit is the present value of the loss avoided over {losses.years:g} years, discounted at "
+            f"{100 * losses.discount_rate:g}% a year. The benefit-cost ratio divides it by the cost, with any upkeep."
+        )
+    answers = [_stops_paying(curve, currency)] if money else []
+    if result.settings["budget"] is not None or not money:
+        best = result.table[result.table["method"] == "optimised"].iloc[-1]
+        answers.insert(0, _bought(best, output, currency, context))
+    return Section("plans", "What to buy", blocks, answers, order=2)
+
+
+def _bought(best: pd.Series, output: str, currency: str, context: Context) -> str:
+    budget = f"With a budget of {amount(best['budget'])}{currency}"
+    if not best["investments"]:
+        return f"{budget}, no investment lowers the loss."
+    return (
+        f"{budget}, choose: {listing(best['investments'], 6)}. That costs {amount(best['cost'])}{currency}"
+        f"{',' if 'benefit' in best else ' and'} avoids {context.quantity(output, best['loss_avoided'])} a year{_returns(best)}."
+    )
+
+
+def _returns(plan: pd.Series) -> str:
+    ratio, low, high = (plan.get(f"benefit_cost_ratio{end}") for end in ("", "_low", "_high"))
+    if pd.isna(ratio):
+        return ""
+    doubt = f" (95% interval {between(low, high)})" if low < high else ""
+    return f", and returns {amount(ratio)} times its cost{doubt}" + (", so it does not pay" if high < 1 else "")
+
+
+def _stops_paying(curve: pd.DataFrame, currency: str) -> str:
+    best = curve[curve["best"]].iloc[0]
+    if not best["investments"]:
+        return "No plan was found that avoids more loss than it costs."
+    return (
+        f"More spending stops paying at {amount(best['cost'])}{currency}. That buys {listing(best['investments'], 4)}"
+        f"{_returns(best)}."
+    )
+
+
+def _table(caption: str, plans: pd.DataFrame, labels: list[str], output: str, context: Context, folded: bool = False) -> Table:
+    titles = {"annual_loss": f"{context.title_with_unit(output)} a year", "loss_avoided": "Avoided a year"}
+    titles |= {"benefit": "Benefit", "benefit_cost_ratio": "Benefit-cost ratio"} if "benefit" in plans else {}
+    last = list(titles)[-1]
+    rows = [
+        (
+            label,
+            listing(plan["investments"], 12) or "nothing",
+            *(amount(plan[key]) for key in ("cost", *titles)),
+            "" if pd.isna(plan[last]) else between(plan[f"{last}_low"], plan[f"{last}_high"]),
+        )
+        for label, (_, plan) in zip(labels, plans.iterrows(), strict=True)
+    ]
+    return Table(caption, ("Plan", "Buys", "Cost", *titles.values(), "Its 95% interval"), rows, 2, folded or len(rows) > 5)
+
+
+def _loss_against_cost(result: Plans, curve: pd.DataFrame, currency: str, context: Context) -> Figure:
+    figure, (axes,) = panels(1, 3.4)
+    keys = {"Least loss found": axes.plot(curve["cost"], curve["annual_loss"], "o-", color=BLUE, markersize=4)[0]}
+    axes.vlines(curve["cost"], curve["annual_loss_low"], curve["annual_loss_high"], color=BLUE, linewidth=1)
+    if result.settings["budget"] is not None:
+        chosen = result.table[result.table["method"] == "optimised"]
+        (keys["The plan for this budget"],) = axes.plot(chosen["cost"], chosen["annual_loss"], "D", color=ORANGE)
+    for cost in curve["cost"][curve["best"]]:
+        keys["More spending stops paying"] = axes.axvline(cost, color=INK, linestyle="--", linewidth=1)
+    axes.set(xlabel=shorten(f"Spending ({currency.strip()})" if currency else "Spending"), ylim=(0, None))
+    axes.set_ylabel(shorten(f"{context.title_with_unit(result.settings['output'])} a year", 44))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(lambda value, _: amount(value))
+    axes.grid(axis="y")
+    legend(figure, keys)
+    return figure

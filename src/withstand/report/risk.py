@@ -1,0 +1,109 @@
+"""A year's losses: how large, how often, from which events, and to whom."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from withstand.decisions.bearers import BorneBy
+from withstand.report.parts import Context, Plot, Section, Table, in_words, sections
+from withstand.report.style import BLUE, INK, panels, shorten
+from withstand.core.amounts import amount, between
+from withstand.runs.risk import AnnualRisk
+
+MOST_ROWS = 12
+MOST_CURVES = 3
+BEARERS = {"resource": "Resource", "tag": "Tag", "user": "User"}
+
+
+@sections.register
+def _annual(result: AnnualRisk, context: Context) -> list[Section]:
+    expected = result.expected.set_index("output")
+    outputs = context.by_prominence(expected.index)
+    rows = [
+        (context.title(name), context.unit(name), amount(row["mean"]), between(row["low"], row["high"]))
+        for name, row in expected.loc[outputs].iterrows()
+    ]
+    reading = (
+        "How often an event loses more than a given amount. A rate of 0.01 a year is once in a hundred years. "
+        "The band, if any, is the 95% interval."
+    )
+    drawn = [name for name in outputs if expected["mean"][name] > 0][:MOST_CURVES]
+    blocks: list[Plot | Table] = [Table("Expected in a year", ("Loss", "Unit", "Mean", "95% interval"), rows, 2)]
+    if drawn:
+        blocks += [
+            Plot("exceedance", reading, partial(_exceedance, result.exceedance, drawn, context)),
+            _return_periods(result.return_periods, drawn, context),
+            _events(result.events, drawn[0], context),
+        ]
+    return [Section("annual", "A year's losses", blocks, [_answer(expected, outputs, context)], order=0)]
+
+
+def _answer(expected: pd.DataFrame, outputs: list[str], context: Context) -> str:
+    leading = [name for name in outputs if context.outputs[name].resource is None] or outputs[:3]
+    first = expected.loc[leading[0]]
+    doubt = f" (95% interval {between(first['low'], first['high'])})" if first["low"] < first["high"] else ""
+    amounts = [context.quantity(name, expected["mean"][name]) + doubt * (name == leading[0]) for name in leading]
+    return f"These events cost {in_words(amounts)} a year."
+
+
+def _return_periods(table: pd.DataFrame, outputs: list[str], context: Context) -> Table:
+    cells = {
+        (row.output, row.years): amount(row.loss) + (f" ({between(row.low, row.high)})" if row.low < row.high else "")
+        for row in table.itertuples()
+    }
+    rows = [(f"{years:,} years", *(cells[name, years] for name in outputs)) for years in table["years"].unique()]
+    return Table("The loss that one event exceeds", ("Once in", *map(context.title_with_unit, outputs)), rows)
+
+
+def _events(table: pd.DataFrame, output: str, context: Context) -> Table:
+    own = table[(table["output"] == output) & (table["share"] > 0)]
+    rows = [
+        (str(row.event), f"{row.rate:.3g}", amount(row.mean), f"{row.share:.1%}", between(row.low, row.high, "{:.1%}".format))
+        for row in own[:MOST_ROWS].itertuples()
+    ]
+    caption = "Each event's part" if len(own) <= MOST_ROWS else f"The {MOST_ROWS} events with the largest part, of {len(own):,}"
+    return Table(caption, ("Event", "Rate a year", f"{context.title_with_unit(output)} a year", "Share", "95% interval"), rows)
+
+
+def _exceedance(table: pd.DataFrame, outputs: list[str], context: Context) -> Figure:
+    figure, grid = panels(len(outputs), 2.9, sharey=True)
+    for axes, output in zip(grid, outputs, strict=True):
+        own = table[table["output"] == output]
+        edges, steps = own["loss"].to_numpy().copy(), own[:-1]
+        edges[0] = max(edges[1] / 3, edges[-1] * 1e-5)
+        edges, least = np.maximum(edges, edges[0]), max(steps["rate"].min() / 3, steps["rate"].max() * 1e-6)
+        axes.stairs(steps["high"], edges, baseline=np.maximum(steps["low"], least), fill=True, color=BLUE, alpha=0.2)
+        axes.step(edges, [*steps["rate"], least], where="post", color=INK, linewidth=1.3)
+        axes.set(xscale="log", yscale="log", xlabel=shorten(context.title_with_unit(output), 44))
+        axes.xaxis.set_major_formatter(lambda value, _: amount(value))
+        axes.xaxis.set_minor_formatter(lambda value, _, ends=edges[[0, -1]]: amount(value) * bool(ends[1] < 12 * ends[0] and f"{value:e}"[0] in "25"))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.yaxis.set_minor_formatter(lambda value, _: "")
+        axes.grid()
+    grid[0].set_ylabel("Exceeded, times a year")
+    return figure
+
+
+@sections.register
+def _borne_by(result: BorneBy, context: Context) -> list[Section]:
+    table = result.table[result.table["mean"] != 0]
+    outputs = context.by_prominence(table["output"])
+    leading = [name for name in outputs if context.outputs[name].resource is None] or outputs
+    blocks: list[str | Table] = [
+        f"Expected losses of a {result.per}, beyond those of the intact system. A negative one is service that a user "
+        "gains when others are cut off."
+    ]
+    for by, title in BEARERS.items():
+        own = table[table["output"].isin(leading) & table["by"].isin([by, "repairs" * (by == "resource")])]
+        cells = {
+            (row.name, row.output): amount(row.mean) + (f" ({between(row.low, row.high)})" if row.low < row.high else "")
+            for row in own.itertuples()
+        }
+        names = list(dict.fromkeys(name for output in leading for name in own["name"][own["output"] == output]))
+        names.sort(key=lambda name: -own["mean"][(own["name"] == name) & (own["output"] == leading[0])].sum() * (by == "resource"))
+        rows = [(name, *(cells.get((name, output), "0") for output in leading)) for name in names[:MOST_ROWS]]
+        caption = f"By {by}" + (f": the first {MOST_ROWS} of {len(names):,}" if len(names) > MOST_ROWS else "")
+        blocks += [Table(caption, (title, *map(context.title_with_unit, leading)), rows)] if rows else []
+    return [Section("bearers", "Who bears the loss", blocks, order=3)] if len(blocks) > 1 else []
