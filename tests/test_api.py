@@ -127,6 +127,8 @@ def test_every_seed_may_be_a_generator(model):
     town = withstand.load("town")
     calls = {
         "analyze": lambda seed: withstand.analyze(model, 64, seed=seed, fixing=False),
+        "attribute": lambda seed: withstand.attribute(town, max_runs=500, seed=seed),
+        "worst": lambda seed: withstand.worst(town, 1, seed=seed),
         "bounds": lambda seed: withstand.bounds(town, 8, base_points=16, seed=seed),
         "double_loop": lambda seed: withstand.double_loop(model, 8, 8, seed=seed),
         "plan": lambda seed: withstand.plan(withstand.load("gas-power"), 0, n=8, max_runs=400, seed=seed),

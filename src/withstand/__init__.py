@@ -23,14 +23,17 @@ if TYPE_CHECKING:
     from withstand.core.factors import Factor
     from withstand.core.model import Model, ModelBase
     from withstand.core.outputs import Output
+    from withstand.decisions.attribution import Attribution, attribute
     from withstand.decisions.planning import Plans, plan
     from withstand.decisions.priorities import Priorities
     from withstand.decisions.ranking import Rankings, rank
     from withstand.decisions.scheduling import Schedule, schedule
+    from withstand.decisions.worst_sets import WorstSets, worst
     from withstand.formats.conversion import convert
     from withstand.formats.imported import Imported
     from withstand.formats.loading import from_function, load
     from withstand.formats.network_tables import from_networkx, from_tables
+    from withstand.runs.risk import AnnualRisk
     from withstand.sensitivity.fixing import FactorFixing
     from withstand.sensitivity.given import GivenData
     from withstand.sensitivity.timewise import OverTime
@@ -60,14 +63,17 @@ _EXPORTS = {
     "core.factors": ["Factor"],
     "core.model": ["Model", "ModelBase"],
     "core.outputs": ["Output"],
+    "decisions.attribution": ["Attribution", "attribute"],
     "decisions.planning": ["Plans", "plan"],
     "decisions.priorities": ["Priorities"],
     "decisions.ranking": ["Rankings", "rank"],
     "decisions.scheduling": ["Schedule", "schedule"],
+    "decisions.worst_sets": ["WorstSets", "worst"],
     "formats.conversion": ["convert"],
     "formats.imported": ["Imported"],
     "formats.loading": ["from_function", "load"],
     "formats.network_tables": ["from_networkx", "from_tables"],
+    "runs.risk": ["AnnualRisk"],
     "sensitivity.fixing": ["FactorFixing"],
     "sensitivity.given": ["GivenData"],
     "sensitivity.timewise": ["OverTime"],
@@ -83,6 +89,8 @@ _EXPORTS = {
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 __all__ = [
+    "AnnualRisk",
+    "Attribution",
     "Bounds",
     "CommunityModel",
     "Distribution",
@@ -115,9 +123,11 @@ __all__ = [
     "SurrogateStudy",
     "TableStudy",
     "WithstandError",
+    "WorstSets",
     "__version__",
     "analyze",
     "analyze_table",
+    "attribute",
     "bounds",
     "convert",
     "double_loop",
@@ -136,6 +146,7 @@ __all__ = [
     "sobol",
     "surrogate",
     "uninformed",
+    "worst",
 ]
 
 

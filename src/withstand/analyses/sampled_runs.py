@@ -30,7 +30,7 @@ class SampledRuns(NamedTuple):
 
 
 def run_sample(model: ModelBase, n: int, method: str, seed: int, running: Running) -> SampledRuns:
-    weighted = weighted_sample(model, n, seed, method=method) if samples_by_event(model) else None
+    weighted = weighted_sample(model, n, seed, n, method=method) if samples_by_event(model) else None
     design = space_filling(model, n, method, seed) if weighted is None else weighted.scenarios
     sample = equally_weighted(pd.DataFrame(index=range(n))) if weighted is None else weighted
     longest = span(model.description.disruption.horizon)[1] if model.description else 1

@@ -10,10 +10,13 @@ from withstand.analyses.study import Study
 from withstand.analyses.surrogates import SurrogateStudy
 from withstand.analyses.tables import TableStudy
 from withstand.analyses.variance import SobolStudy
+from withstand.decisions.attribution import Attribution
 from withstand.decisions.planning import Plans
 from withstand.decisions.priorities import Priorities
 from withstand.decisions.ranking import Rankings
 from withstand.decisions.scheduling import Schedule
+from withstand.decisions.worst_sets import WorstSets
+from withstand.runs.risk import AnnualRisk
 from withstand.runs.summaries import Bands, Outcomes
 from withstand.sensitivity.double_loop import DoubleLoopIndices
 from withstand.sensitivity.effects import ElementaryEffects
@@ -91,6 +94,7 @@ OUTCOMES = Fields(
     outputs=Value("outputs", store=shapes.outputs_as_records, restore=shapes.records_as_outputs),
     never_met=Value("never_met"),
     allow_for_unseen=Value("allow_for_unseen"),
+    sample=NotKept("sample"),
 )
 EFFECTS = Fields(
     ElementaryEffects,
@@ -116,6 +120,14 @@ FIT = Fields(
     predicted=Table("predicted"),
 )
 
+ANNUAL = Fields(
+    AnnualRisk,
+    annual=Table("expected"),
+    exceedance=Table("exceedance"),
+    return_periods=Table("return_periods"),
+    event_shares=Table("events"),
+)
+
 KINDS = Kinds(
     analyze=Fields(
         Study,
@@ -126,6 +138,11 @@ KINDS = Kinds(
         priorities=Group("priorities", Fields(Priorities, priorities=Table("table")), optional=True),
         bands=Group("_bands", Fields(Bands, bands=Table("table", keys=("step",))), optional=True),
         allow_for_unseen=Value("_allow_for_unseen"),
+        annual=Group("annual", ANNUAL),
+        borne_by=Table("borne_by"),
+        attribute=Nested("attribution"),
+        weights=Table("_weights"),
+        enumerated=Value("_enumerated"),
         median=Recalled("_median_recovery", COMMUNITY.prefixed("median_")),
     ),
     analyze_table=Fields(
@@ -182,7 +199,19 @@ KINDS = Kinds(
         run_count=Value("runs"),
         exhaustive=Value("exhaustive"),
         enumerated=Value("enumerated"),
+        curve=Table("curve"),
     ),
+    attribute=Fields(
+        Attribution,
+        attribution=Table("table"),
+        worst_tenth=Table("worst_tenth"),
+        groups=Table("groups"),
+        crossings=Table("crossings"),
+        totals=Table("totals"),
+        run_count=Value("runs"),
+        settled=Value("settled"),
+    ),
+    worst=Fields(WorstSets, sets=Table("table"), exhaustive=Value("exhaustive"), run_count=Value("runs")),
     schedule=Fields(
         Schedule,
         orders=Table("table"),

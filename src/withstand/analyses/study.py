@@ -2,34 +2,40 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from withstand.analyses.bounding import bounds
+from withstand.analyses.sampled_runs import ROWS_LOOKED_AT, run_sample
 from withstand.analyses.screening import screen
 from withstand.analyses.surrogates import surrogate
 from withstand.analyses.variance import sobol
 from withstand.core.arrays import Floats
-from withstand.core.design import Design
-from withstand.core.errors import InputError, collect_notices, notify, require_choice
+from withstand.core.errors import InputError, collect_notices, notify, require_choice, without_notices
 from withstand.core.factors import Factor
 from withstand.core.model import Model, ModelBase, note_assumptions, require_model
 from withstand.core.outputs import TOTAL
-from withstand.core.quantities import span
 from withstand.core.scenarios import one_scenario
+from withstand.decisions.attribution import DEFAULT_SCENARIOS, TOLERANCE, Attribution, attribute, attribution_of
+from withstand.decisions.bearers import BorneBy
 from withstand.decisions.planning import plan
 from withstand.decisions.priorities import Priorities, find_priorities
 from withstand.decisions.ranking import rank
 from withstand.decisions.scheduling import schedule
-from withstand.runs.runner import Running, counted, run, run_in_batches
-from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, stack_curves
+from withstand.decisions.worst_sets import worst
+from withstand.hazard.events import EVENT
+from withstand.runs.risk import AnnualRisk, annual_risk
+from withstand.runs.runner import Running, counted, run
+from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, weighted_bands
 from withstand.sampling.space import DEFAULT_SEED, SamplingMethod, Seed, integer_seed, space_filling
+from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.sensitivity.fixing import FactorFixing
 from withstand.sensitivity.given import GivenData, given_data
 from withstand.sensitivity.timewise import OverTime, over_time
+from withstand.sensitivity.weighted import weighted_given_data, weighted_over_time
 from withstand.simulators.community.schema import Community
 from withstand.simulators.simulator import Simulator
 from withstand.simulators.uninformed import Uninformed
@@ -37,15 +43,15 @@ from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
 DEFAULT_RUNS = 5000
-ROWS_LOOKED_AT = 10_000  # curves and factor fixing use the first rows only, to bound time and memory
 STEPS_RANKED = 34
 CHEAP_WORK = 6e9
 CHEAP_SECONDS = 30
 MOST_CELLS = 500_000_000
-MOST_CURVE_CELLS = 20_000_000
+ATTRIBUTION_RUNS = (2_000, 40_000)  # the fewest and the most, by what is cheap
+WEIGHT = "weight"
 
 COMPANIONS: dict[str, Callable[..., Result]] = {
-    each.__name__: each for each in (screen, sobol, surrogate, bounds, rank, plan, schedule)
+    each.__name__: each for each in (screen, sobol, surrogate, bounds, attribute, worst, rank, plan, schedule)
 }
 
 
@@ -58,7 +64,8 @@ class Study(Result):
     model : Model
         The model that was studied.
     runs : DataFrame
-        A row per scenario, with the factors and then the outputs.
+        A row per scenario, with the factors and then the outputs. Where events are sampled by their importance, a last
+        column `weight` has the probability that each row stands for.
     indices : DataFrame
         A row per output, factor and measure, with the `estimate`, its 95% interval from `low` to `high`, and whether it
         is `significant`.
@@ -72,6 +79,13 @@ class Study(Result):
         How the outputs change when the unimportant factors are fixed.
     priorities : Priorities or None
         The gain from hardening, or repairing faster, one element at a time.
+    annual : AnnualRisk or None
+        A year's losses, for a model with `losses` and events with rates.
+    borne_by : DataFrame or None
+        For a model with `losses`, a row per `output` and resource, tag or user (`by` and `name`): the `mean` loss that
+        it bears, from `low` to `high`. It is a year's if there are rates.
+    attribution : Attribution or None
+        Each element's part of the loss, for a model with `losses` or with elements that tend to fail together.
     """
 
     model: Model
@@ -83,6 +97,12 @@ class Study(Result):
     _bands: Bands | None
     _allow_for_unseen: bool = False
     """Off in studies saved before intervals did so, which keep the figures that they gave."""
+    annual: AnnualRisk | None = None
+    borne_by: pd.DataFrame | None = None
+    attribution: Attribution | None = None
+    _weights: pd.DataFrame | None = None
+    """The `weight` and `stratum` of each run, unless they are equally likely."""
+    _enumerated: bool = False
 
     @property
     def indices(self) -> pd.DataFrame:
@@ -95,14 +115,25 @@ class Study(Result):
     def _findings(self) -> dict[str, Any]:
         return {
             "outputs": self._outcomes().summary(),
+            **(self.annual.to_dict() if self.annual else {}),
+            **({} if self.borne_by is None else {"borne_by": self.borne_by.to_dict("records")}),
+            **(self._attributed(self.attribution) if self.attribution else {}),
             **self.sensitivity.to_dict(),
             "priorities": self.priorities.table.to_dict("records") if self.priorities else [],
             "over_time": self.over_time.table.to_dict("records") if self.over_time else [],
             "factor_fixing": self.factor_fixing.to_dict() if self.factor_fixing else None,
         }
 
+    def _attributed(self, attribution: Attribution) -> dict[str, Any]:
+        found = attribution._findings()
+        renamed = {f"attribution_{key}": found.pop(key) for key in ("runs", "settled")}
+        return {"attribution_output": attribution.settings["output"], **found, **renamed}
+
     def _parts(self) -> Sequence[Any]:
         return [
+            self.annual,
+            self.attribution,
+            None if self.borne_by is None else BorneBy(self.borne_by, "year" if self.annual else "scenario"),
             self._outcomes(),
             self._bands,
             self._median_recovery(),
@@ -117,14 +148,25 @@ class Study(Result):
         model = require_model(self.model)
         if not isinstance(model.description, Community) or not isinstance(model, Simulator | Uninformed):
             return None
-        median = self.runs.iloc[self.runs[TOTAL.name].argsort().iloc[len(self.runs) // 2]]
-        return model.simulate({factor.name: median[factor.name] for factor in model.factors})
+        order = self.runs[TOTAL.name].argsort().to_numpy()
+        half = (
+            len(order) // 2
+            if self._weights is None
+            else np.searchsorted(self._weights[WEIGHT].to_numpy()[order].cumsum(), 0.5)
+        )
+        median = self.runs.iloc[order[half]]
+        with without_notices():
+            return model.simulate({factor.name: median[factor.name] for factor in model.factors})
 
     def _runs(self) -> pd.DataFrame:
         return self.runs
 
     def _outcomes(self) -> Outcomes:
-        return replace(outcomes(require_model(self.model), self.runs), allow_for_unseen=self._allow_for_unseen)
+        sample = None
+        if self._weights is not None:
+            weights, strata = (self._weights[column].to_numpy() for column in (WEIGHT, "stratum"))
+            sample = WeightedSample(self.runs, weights, strata, exact=self._enumerated, by_event=True)
+        return replace(outcomes(require_model(self.model), self.runs, sample), allow_for_unseen=self._allow_for_unseen)
 
 
 @resumable
@@ -179,7 +221,7 @@ def analyze(
     seed = integer_seed(seed)
     model = require_model(model)
     require_choice("aggregation", aggregation, AGGREGATIONS)
-    design = space_filling(model, n, method, seed)
+    space_filling(model, n, method, seed)  # refuses what is amiss before any companion runs
     if n * (len(model.factors) + len(model.outputs)) > MOST_CELLS:
         raise InputError(f"{n:,} runs of {len(model.factors):,} factors are over {MOST_CELLS:,} numbers. Lower n.")
     if not isinstance(include or {}, Mapping):
@@ -191,41 +233,101 @@ def analyze(
     others = {name: COMPANIONS[name](model, **arguments, **running) for name, arguments in wanted.items()}
     with collect_notices() as notices:
         note_assumptions(model)
-        runs, curves, seconds_per_run = _run(model, design, running)
-        scenarios, outputs = runs[list(design.columns)], counted(model, runs[list(model.outputs)])
-        independent = model.correlation is None
-        causes = model.causes(scenarios)[0]
-        simulated = model.description is not None  # without noise, so rows that recur do so by their probability
-        sensitivity = given_data(
-            causes, outputs, aggregation=aggregation, independent=independent, independent_rows=simulated
-        )
-        first = scenarios[:ROWS_LOOKED_AT]
-        timewise = (
-            None
-            if curves is None
-            else over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED, independent_rows=simulated)
-        )
+        runs, sample, curves, seconds_per_run, borne_by = run_sample(model, n, method, seed, running)
+        scenarios, outputs = runs[[factor.name for factor in model.factors]], counted(model, runs[list(model.outputs)])
+        sensitivity, timewise = _rank_factors(model, scenarios, outputs, curves, sample, aggregation)
+        first, simulator = scenarios[:ROWS_LOOKED_AT], model.simulator
         if fixing is None and not (fixing := _is_cheap(model, len(first), seconds_per_run)):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
         fixed = _fix_unimportant(model, first, outputs[: len(first)], sensitivity, running) if fixing else None
-        priorities = None
-        if fixing and model.simulator:
-            priorities = find_priorities(model.simulator, first, outputs[TOTAL.name][: len(first)], running, seed)
+        priorities, attribution = None, others.pop(attribute.__name__, None)
+        if fixing and simulator:
+            priorities = find_priorities(simulator, first, outputs[TOTAL.name][: len(first)], running, seed)
+        for notice in attribution.notices if attribution else ():
+            notify(notice)
+        if simulator and attribution is None:
+            attribution = _attribution(simulator, bool(fixing), seed, running)
         if postponed is not None:
             others |= _schedule_worst(model, scenarios.loc[outputs[TOTAL.name].idxmin()], postponed, running)
+    weights = None if sample.plain else pd.DataFrame({WEIGHT: sample.weights, "stratum": sample.strata})
+    if weights is not None:
+        runs = pd.concat([runs, weights[WEIGHT].rename(f"scenario_{WEIGHT}" if WEIGHT in runs else WEIGHT)], axis=1)
     return Study(
         model=model,
-        settings={"n": n, "method": method, "seed": seed, "aggregation": aggregation},
+        settings={
+            "n": len(runs),
+            "method": "enumeration" if sample.exact else method,
+            "seed": seed,
+            "aggregation": aggregation,
+        },
         notices=notices,
         runs=runs,
         sensitivity=sensitivity,
         over_time=timewise,
         factor_fixing=fixed,
         priorities=priorities,
+        annual=_annual(model, scenarios, outputs, sample),
+        borne_by=borne_by,
+        attribution=cast(Attribution | None, attribution),
         _companions=others,
-        _bands=None if curves is None else curve_bands(curves),
+        _bands=None if curves is None else _bands(curves, sample),
         _allow_for_unseen=True,
+        _weights=weights,
+        _enumerated=sample.exact,
     )
+
+
+def _rank_factors(
+    model: ModelBase,
+    scenarios: pd.DataFrame,
+    outputs: pd.DataFrame,
+    curves: Floats | None,
+    sample: WeightedSample,
+    aggregation: Aggregation,
+) -> tuple[GivenData, OverTime | None]:
+    causes, independent = model.causes(scenarios)[0], model.correlation is None
+    if not sample.plain:
+        timewise = (
+            None
+            if curves is None
+            else weighted_over_time(causes[: len(curves)], curves, sample.leading(len(curves)), STEPS_RANKED)
+        )
+        return weighted_given_data(causes, outputs, sample, aggregation, independent), timewise
+    simulated = model.description is not None  # without noise, so rows that recur do so by their probability
+    found = given_data(causes, outputs, aggregation=aggregation, independent=independent, independent_rows=simulated)
+    if curves is None:
+        return found, None
+    return found, over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED, independent_rows=simulated)
+
+
+def _bands(curves: Floats, sample: WeightedSample) -> Bands:
+    return curve_bands(curves) if sample.plain else weighted_bands(curves, sample.leading(len(curves)).weights)
+
+
+def _annual(
+    model: ModelBase, scenarios: pd.DataFrame, outputs: pd.DataFrame, sample: WeightedSample
+) -> AnnualRisk | None:
+    losses = [name for name, output in model.declared_outputs.items() if output.is_loss]
+    if not (model.simulator and model.annual_rate and losses):
+        return None
+    events = model.simulator.failures.events
+    return annual_risk(
+        outputs[losses], sample, events.positions(scenarios[EVENT].to_numpy()), events.names, events.weights
+    )
+
+
+def _attribution(model: Simulator, allowed: bool, seed: int, running: Running) -> Attribution | None:
+    if not (model.damage_is_dependent or model.ledger) or not any(each.calibrated for each in model.elements):
+        return None
+    if allowed:
+        runs = int(np.clip(CHEAP_WORK / (model.work_per_run() or 1), *ATTRIBUTION_RUNS))
+        return attribution_of(model, model.main_output, DEFAULT_SCENARIOS, runs, TOLERANCE, seed, running, False)
+    if model.damage_is_dependent:
+        notify(
+            "Elements fail together here, so an element's index also counts what the others lose. To learn which "
+            "elements cause the loss, run `attribute`."
+        )
+    return None
 
 
 def _is_cheap(model: ModelBase, runs: int, seconds_per_run: float) -> bool:
@@ -252,20 +354,6 @@ def _schedule_worst(model: Any, worst: pd.Series, arguments: Mapping[str, Any], 
         return {}
     notify(f"The usual scenario has no repairs, so the repair order is for the study's worst, row {worst.name}.")
     return {"schedule": schedule(model, values=worst.to_dict(), **arguments, **running)}
-
-
-def _run(model: ModelBase, design: Design, running: Running) -> tuple[pd.DataFrame, Floats | None, float]:
-    """The table of runs, the first runs' curves, and the seconds that a run takes."""
-    names = [*design.columns, *model.outputs]
-    values, traced, fastest, done = np.empty((len(names), len(design))), [], np.inf, 0
-    longest = span(model.description.disruption.horizon)[1] if model.description else 1
-    wanted = int(min(ROWS_LOOKED_AT, MOST_CURVE_CELLS / max(1, longest)))
-    for batch in run_in_batches(model, design, wanted, **running):
-        values[:, done : done + len(batch.outputs)] = np.hstack([batch.scenarios, batch.outputs]).T
-        if batch.curves is not None and done < wanted:
-            traced.append(batch.curves[: wanted - done])
-        done, fastest = done + len(batch.outputs), min(fastest, batch.seconds / len(batch.outputs))
-    return pd.DataFrame(values.T, columns=names, copy=False), stack_curves(traced) if traced else None, fastest
 
 
 def _fix_unimportant(

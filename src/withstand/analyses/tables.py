@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.errors import InputError, collect_notices, listing, notify, unknown
-from withstand.core.outputs import RESILIENCE, Outputs, by_name, read_back
+from withstand.core.outputs import RESILIENCE, TOTAL, Outputs, by_name, read_back
 from withstand.core.scenarios import require_table
 from withstand.formats.tables import spelt_as
 from withstand.runs.summaries import Outcomes
@@ -134,6 +134,16 @@ def analyze_table(
 def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]) -> list[str]:
     counters = [name for name in candidates if _only_counts_runs(name, runs[name])]
     siblings = [name for name in candidates if _is_our_output(name) and any(map(_is_our_output, outputs))]
+    if any(str(name).startswith("unserved_") for name in runs) and TOTAL.name in runs:  # a study with losses
+        siblings += [
+            name for name in candidates if str(name).startswith("unserved_") or name in ("customer_outage", "cost")
+        ]
+    weights = [name for name in candidates if name in ("weight", "scenario_weight") and _adds_up_to_one(runs[name])]
+    if weights:
+        notify(
+            f"The column '{weights[0]}' looks like the probabilities of the rows, which are counted equally here. "
+            "If it is, these results are not those of the real mix of scenarios: take them from `analyze`."
+        )
     empty = [name for name in candidates if len(runs) and runs[name].isna().all()]
     for skipped, why in (
         (counters, "they only number the runs"),
@@ -142,7 +152,11 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
     ):
         if skipped:
             notify(f"Not ranked, as {why}: {listing(skipped)}.")
-    return [name for name in candidates if name not in {*counters, *siblings, *empty}]
+    return [name for name in candidates if name not in {*counters, *siblings, *empty, *weights}]
+
+
+def _adds_up_to_one(column: pd.Series) -> bool:
+    return bool(pd.api.types.is_float_dtype(column) and abs(column.sum() - 1) < 1e-6)
 
 
 def _is_our_output(name: str) -> bool:

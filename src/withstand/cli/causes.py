@@ -39,7 +39,8 @@ def attribute(
 def show_attribution(result: "withstand.Attribution") -> None:
     output, whole = result.model.output(result.settings["output"]), result.totals.iloc[0]
     expected = f"{amount(whole['estimate'])} {output.unit}".rstrip()
-    show(f"Expected loss in {output.name}: {expected} a {result.settings['per']} ({between(whole['low'], whole['high'])})\n")
+    doubt = between(whole["low"], whole["high"])
+    show(f"Expected loss in {output.name}: {expected} a {result.settings['per']} ({doubt})\n")
     _show_parts("Caused by", result.table["element"], result.table)
     if len(networks := result.groups[result.groups["by"] == "network"]) > 1:
         _show_parts("Damage in", networks["name"], networks)
@@ -66,12 +67,16 @@ def worst(
     """Find the sets of K elements that lose most together."""
     loaded, values = withstand.load(model), options.parse_settings(settings)
     flags.carry_out(
-        lambda running: withstand.worst(loaded, k, output=output, values=values, max_runs=max_runs, seed=seed, **running),
+        lambda running: withstand.worst(
+            loaded, k, output=output, values=values, max_runs=max_runs, seed=seed, **running
+        ),
         _show_sets,
     )
 
 
 def _show_sets(result: "withstand.WorstSets") -> None:
-    rows = ((", ".join(row.elements), amount(row.loss), amount(row.apart)) for row in result.table[:ROWS_SHOWN].itertuples())
+    rows = (
+        (", ".join(row.elements), amount(row.loss), amount(row.apart)) for row in result.table[:ROWS_SHOWN].itertuples()
+    )
     show_table(("Destroyed together", f"Loss in {result.settings['output']}", "Sum of each alone"), rows)
     show(f"{'Every set was tried' if result.exhaustive else 'The sets were searched'}, in {result.runs:,} runs.")

@@ -8,9 +8,12 @@ import withstand
 from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.terminal import show, show_table
+from withstand.core.amounts import amount, between
 from withstand.core.errors import listing
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from withstand.decisions.planning import Plans
     from withstand.decisions.ranking import Phase, Rankings
     from withstand.decisions.scheduling import Schedule
@@ -59,7 +62,7 @@ def plan(
     flags: Flags,
     model: options.ModelName,
     budget: options.Budget = None,
-    output: Output = "total",
+    output: options.MainOutput = None,
     objective: Annotated[
         options.Word, Option(metavar="mean|worst", help="The mean, or that of the worst 10%.")
     ] = "mean",
@@ -73,11 +76,34 @@ def plan(
         lambda running: withstand.plan(
             loaded, budget, output=output, objective=objective, n=n, max_runs=max_runs, seed=seed, **running
         ),
-        _show_plans,
+        show_plans,
     )
 
 
-def _show_plans(result: "Plans") -> None:
+def _show_annual_plans(result: "Plans", curve: "pd.DataFrame") -> None:
+    columns = {"cost": "Cost", "annual_loss": f"Annual {result.settings['output']}", "loss_avoided": "Avoided a year"}
+    columns |= {"benefit": "Benefit", "benefit_cost_ratio": "Benefit/cost"} if "benefit" in curve else {}
+    last = list(columns)[-1]
+    for budget, plans in result.table.groupby("budget"):
+        show(f"With a budget of {amount(budget)}, buy: {listing(plans['investments'].iloc[0], 30) or 'nothing'}\n")
+        rows = (
+            (
+                row["method"].replace("_", " "),
+                *(amount(row[key]) for key in columns),
+                between(row[f"{last}_low"], row[f"{last}_high"]) if row["investments"] and row["cost"] else "",
+            )
+            for row in plans.to_dict("records")
+        )
+        show_table(("Plan", *columns.values(), "95% interval"), rows)
+    for best in curve[curve["best"]].itertuples():
+        bought = listing(best.investments, 10) or "nothing"
+        show(f"More spending stops paying at {amount(best.cost)}, which buys: {bought}\n")
+
+
+def show_plans(result: "Plans") -> None:
+    if result.curve is not None:
+        _show_annual_plans(result, result.curve)
+        return
     for budget, plans in result.table.groupby("budget"):
         show(f"With a budget of {budget:g}, buy: {listing(plans['investments'].iloc[0], 30) or 'nothing'}\n")
         rows = (

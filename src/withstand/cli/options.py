@@ -48,6 +48,9 @@ Missing = Annotated[
 ]
 DropMissing = Annotated[bool, Option("--drop-missing", help="Drop rows with empty or infinite cells.")]
 
+MainOutput = Annotated[
+    str | None, Option("--output", help="The output that counts.  [default: cost, else customer_outage, else total]")
+]
 Event = Annotated[str | None, Option("--event", metavar="NAME", help="One of the model's events.")]
 Budget = Annotated[float | None, Option("--budget", help="What may be spent on the model's investments.")]
 Crews = Annotated[

@@ -8,16 +8,19 @@ from typer import Argument, Option
 
 import withstand
 from withstand.cli import options
+from withstand.cli.causes import show_attribution
+from withstand.cli.decisions import show_plans
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_outputs, show_ranking
-from withstand.cli.terminal import say, show, show_json
+from withstand.cli.terminal import say, show, show_json, show_table
+from withstand.core.amounts import amount, between
 from withstand.core.errors import listing
 from withstand.formats.output import result_files
 
 if TYPE_CHECKING:
     from withstand.analyses.tables import TableStudy
 
-COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "rank", "plan", "schedule")
+COMPANIONS = ("screen", "sobol", "surrogate", "bounds", "attribute", "worst", "rank", "plan", "schedule")
 
 
 @with_flags(
@@ -105,6 +108,25 @@ def sensitivity(
     )
 
 
+def _show_losses(study: "withstand.Study") -> bool:
+    """Returns whether this takes the place of the indices."""
+    from withstand.core.model import require_model
+
+    model = require_model(study.model)
+    if study.annual:
+        rows = study.annual.expected.itertuples()
+        show_table(
+            ("In a year", "Unit", "Mean", "95% interval"),
+            ((row.output, model.output(row.output).unit, amount(row.mean), between(row.low, row.high)) for row in rows),
+            2,
+        )
+    if study.attribution:
+        show_attribution(study.attribution)
+    if study.annual and isinstance(plans := study._companions.get("plan"), withstand.Plans):
+        show_plans(plans)
+    return bool(model.simulator and model.simulator.damage_is_dependent)
+
+
 def _show_study(study: "withstand.Study | TableStudy") -> None:
     from withstand.core.model import require_model
     from withstand.core.outputs import headline_outputs
@@ -112,6 +134,8 @@ def _show_study(study: "withstand.Study | TableStudy") -> None:
     facts = study.to_dict()
     show(f"{facts.get('model') or facts['table']}: {facts['n']:,} runs\n")
     show_outputs(facts["outputs"])
+    if isinstance(study, withstand.Study) and _show_losses(study):
+        return
     shown = list(facts["outputs"])
     if study.model:
         shown = headline_outputs(shown, require_model(study.model).declared_outputs)

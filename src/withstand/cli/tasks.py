@@ -5,12 +5,19 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-from withstand.cli import bounds, conversion, decisions, designs, models, screening, studies, surrogates
+from withstand.cli import bounds, causes, conversion, decisions, designs, models, screening, studies, surrogates
 
 TASKS: dict[str, list[Callable[..., None]]] = {
     "Make a model": [models.example, conversion.convert, models.check],
     "See how much is lost": [studies.analyze, models.simulate, models.evaluate, studies.report],
-    "Find what causes the loss": [screening.screen, designs.sobol, surrogates.surrogate, bounds.bounds],
+    "Find what causes the loss": [
+        causes.attribute,
+        causes.worst,
+        screening.screen,
+        designs.sobol,
+        surrogates.surrogate,
+        bounds.bounds,
+    ],
     "Decide what to do": [decisions.rank, decisions.plan, decisions.schedule],
     "Study a model that runs elsewhere": [designs.sample, studies.sensitivity],
 }

@@ -30,6 +30,7 @@ class Appraiser:
         rng, levels = generator(0), max(map(len, portfolio.prices))
         self._scenario_bits = rng.integers(2**64, size=len(sample), dtype=np.uint64)
         self._level_bits = rng.integers(2**64, size=(len(portfolio.prices), levels), dtype=np.uint64)
+        self._level_bits[:, 0] = 0
         self._keys, self._results = pd.Index(np.empty(0, np.uint64)), np.empty(0)
 
     @property
@@ -68,8 +69,14 @@ class Appraiser:
     def _keys_of(self, plans: Sequence[Plan], rows: Ints | None) -> np.ndarray:
         chosen = slice(None) if rows is None else rows
         levels = np.array(plans, dtype=int).reshape(len(plans), len(self.acts))
-        bits = self._level_bits[np.arange(len(self.acts)), levels]
-        return np.asarray(bits @ self.acts[:, chosen].astype(np.uint64) + self._scenario_bits[chosen])
+        usual = levels[0]  # plans that are asked for together mostly agree
+        bits, acts = self._level_bits, self.acts[:, chosen]
+        common = bits[np.arange(len(usual)), usual][usual > 0] @ acts[usual > 0].astype(np.uint64)
+        keys = np.tile(common + self._scenario_bits[chosen], (len(plans), 1))
+        for index in np.flatnonzero((levels != usual).any(axis=0)):
+            own = np.flatnonzero(levels[:, index] != usual[index])
+            keys[np.ix_(own, acts[index])] += (bits[index, levels[own, index]] - bits[index, usual[index]])[:, None]
+        return keys
 
     def _where_each_acts(self) -> Bools:
         portfolio, harm = self.portfolio, self._trials_with(self.portfolio.nothing).harm

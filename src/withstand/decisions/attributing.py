@@ -45,7 +45,7 @@ class Attributor:
         if FEWEST_PAIRS * 2 * game.players[large].sum() > self._max_runs:
             return self._over_some(game, sample.weights)
         scenario, values = small, exact_values(game, small)
-        more = np.repeat(large, FEWEST_PAIRS)
+        more: Ints = np.repeat(large, FEWEST_PAIRS)
         while True:
             before, fresh = game.runs, sampled_values(game, more, self._everyone, self._rng)
             values = joined([values, fresh._replace(draw=fresh.draw + len(scenario))])
@@ -121,11 +121,7 @@ class Attributor:
                 narrowing = (spent - FOR_ALL_ELEMENTS) / (0.85 - FOR_ALL_ELEMENTS)
                 count = int(2 * LEADERS * max(1, len(focus) / (16 * LEADERS)) ** max(0, 1 - narrowing))
                 hopeful = np.argsort(np.where(doubted, -found.of_elements().high, np.inf), kind="stable")[:count]
-                focus, wider = doubted & np.isin(np.arange(len(focus)), hopeful), focus
-                cost = min(
-                    2 * players + 2,
-                    2 + (cost - 2) * min(1, 3 * focus.sum() / wider.sum()) * max(1, focus.sum() / wider.sum()),
-                )
+                focus = doubted & np.isin(np.arange(len(focus)), hopeful)
 
 
 def _contenders(parts: Estimates) -> Bools:
@@ -133,7 +129,7 @@ def _contenders(parts: Estimates) -> Bools:
 
 
 def _most_to_enumerate(players: Ints, runs: int) -> int:
-    """Scenarios with up to this many players get all their subsets: all of them if the runs allow, else the cheap ones."""
+    """Scenarios with up to this many players get all their subsets: all if the runs allow, else the cheap ones."""
     costs = np.cumsum(
         np.bincount(players, minlength=MOST_EXACT + 1)[: MOST_EXACT + 1] * 2.0 ** np.arange(MOST_EXACT + 1)
     )

@@ -15,13 +15,13 @@ from withstand.decisions.bearers import note_horizon
 from withstand.decisions.contributions import Contributions, Estimates
 from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.runs.runner import Running
-from withstand.sampling.space import DEFAULT_SEED
+from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sampling.weighted import combinations
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
-DEFAULT_RUNS = 100_000
+DEFAULT_SCENARIOS, DEFAULT_RUNS, TOLERANCE = 2048, 100_000, 0.003
 FEWEST_RUNS = 500
 FIRST_LOOK = 256
 
@@ -32,6 +32,8 @@ class Attribution(Result):
 
     Attributes
     ----------
+    model : NetworkModel or CommunityModel
+        The model that was studied.
     expected_loss : float
         How much worse the output is than with no damage. The elements' parts add up to it.
     table : DataFrame
@@ -99,12 +101,12 @@ GROUPINGS: dict[str, Callable[[Element], Sequence[str]]] = {
 @resumable
 def attribute(
     model: Model,
-    n: int = 2048,
+    n: int = DEFAULT_SCENARIOS,
     *,
     output: str | None = None,
     max_runs: int = DEFAULT_RUNS,
-    tolerance: float = 0.003,
-    seed: int = DEFAULT_SEED,
+    tolerance: float = TOLERANCE,
+    seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
 ) -> Attribution:
     """Split the expected loss among the elements whose damage causes it.
@@ -139,7 +141,7 @@ def attribute(
     >>> round(float(parts.table["share"].sum()), 6)
     1.0
     """
-    target = require_simulator(model, "An attribution")
+    seed, target = integer_seed(seed), require_simulator(model, "An attribution")
     name = target.output(output or target.main_output).name
     if not any(element.calibrated for element in target.elements):
         raise InputError("nothing fails in this model, so there is no loss to split. Add `failures`.")
@@ -162,7 +164,9 @@ def attribution_of(
     running: Running,
     check_horizon: bool,
 ) -> Attribution:
-    several = len({name for element in model.elements for name in element.networks} | set(_served(model))) > 1
+    several = (
+        len({name for element in model.elements for name in element.networks} | set(model.description.resources)) > 1
+    )
     measured = model.with_unserved() if several else model
     unserved = (
         {name: each.name for name, each in measured.ledger.unserved.items()} if several and measured.ledger else {}
@@ -201,10 +205,6 @@ def attribution_of(
         runs=attributor.runs + checking,
         settled=not unsettled.any(),
     )
-
-
-def _served(model: Simulator) -> list[str]:
-    return list(model.description.resources)
 
 
 def _scaled(found: Estimates, rate: float) -> Estimates:

@@ -1,6 +1,7 @@
 """One pass over a sample that also adds up who bears the losses."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,13 @@ from withstand.simulators.simulator import Simulator
 COLUMNS = ["output", "by", "name", "mean", "low", "high"]
 
 MOST_POOLS = 256
+
+
+class BorneBy(NamedTuple):
+    """A table of `Bearers`, for the report."""
+
+    table: pd.DataFrame
+    per: str
 
 
 class Bearers:

@@ -49,12 +49,12 @@ def _with_intervals(columns: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame({name + end: own[:, index] for name, own in columns.items() for index, end in enumerate(ends)})
 
 
-def spending_curve(searched: Appraiser, fresh: Appraiser, plans: Sequence[Plan], losses: Floats, output: Output) -> pd.DataFrame:
+def spending_curve(fresh: Appraiser, plans: Sequence[Plan], losses: Floats, output: Output) -> pd.DataFrame:
     """The least loss for each cost, among plans whose mean `losses` the search has estimated.
 
     Where it is money, `best` marks the plan whose benefit exceeds its cost by most: more spending does not pay.
     """
-    portfolio, model = searched.portfolio, searched.portfolio.model
+    portfolio, model = fresh.portfolio, fresh.portfolio.model
     costs = np.array([portfolio.cost(plan) for plan in plans])
     order = np.lexsort((losses, costs))
     better = order[losses[order] < np.minimum.accumulate(np.append(np.inf, losses[order]))[:-1] - 1e-9 * losses.max()]

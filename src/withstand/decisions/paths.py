@@ -5,16 +5,19 @@ so finds investments that help only together. A plan on either is then improved 
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from withstand.core.arrays import Floats
-from withstand.decisions.portfolio import Plan, Portfolio, affordable, with_level
+from withstand.decisions.portfolio import Plan, affordable, with_level
 from withstand.decisions.race import SAME, Race
+from withstand.decisions.search import every_plan
 
 SHORTLIST = 256
 LOOKED_AT_AGAIN = 6  # of the leading moves, after each one that is made
 KNAPSACK_ROUNDS = 8
+MOST_TRIED = 1024
 CHANGES = (1, 2, 4, 8, 16)
 FULL_PASSES = 10  # over all investments, that the runs should allow
 
@@ -57,6 +60,26 @@ class Paths:
             pass
         return list(dict.fromkeys(found))
 
+    def seek_net_benefit(self, worth: float, annuity: float, runs: int) -> None:
+        """Add the plan whose loss, at this present `worth` of a unit, is least together with its cost and upkeep."""
+        portfolio, appraiser, rows = self._portfolio, self._race.appraiser, self._race.rows(self._heat)
+        limit, plans, best = appraiser.runs + runs, self.plans, None
+        everything = list(islice(every_plan(portfolio, np.inf), MOST_TRIED + 1))
+        if len(everything) <= MOST_TRIED and appraiser.runs_for(everything, rows) <= runs:
+            plans = self.plans = everything
+        while appraiser.runs + appraiser.runs_for(plans, rows) <= limit:
+            spent = np.array([portfolio.cost(plan) + annuity * portfolio.upkeep(plan) for plan in plans])
+            before, best = best, plans[int((spent + worth * self._race.means(plans, self._heat)).argmin())]
+            if best == before:
+                return
+            self.plans.append(best)
+            plans = [best, *(with_level(best, *move) for move in self._moves(best))]
+
+    def mean_outputs(self, others: Sequence[Plan]) -> tuple[list[Plan], Floats]:
+        """Those on the paths and these others, with their mean output, whatever the objective."""
+        plans = list(dict.fromkeys([*self.plans, *others]))
+        return plans, self._race.means(plans, self._heat)
+
     def _values(self, plans: Sequence[Plan]) -> Floats:
         return self._race.values(plans, self._heat)
 
@@ -82,11 +105,15 @@ class Paths:
         nothing, whole = self._portfolio.nothing, self._everything(self._shortlist)
         bought = list(enumerate(whole))
         gains = np.maximum(self._gains(nothing, bought), -self._gains(whole, [(index, 0) for index, _ in bought]))
-        return sorted(np.argsort(-_per_cost(gains, self._extra_costs(nothing, bought)), kind="stable")[:SHORTLIST].tolist())
+        return sorted(
+            np.argsort(-_per_cost(gains, self._extra_costs(nothing, bought)), kind="stable")[:SHORTLIST].tolist()
+        )
 
     def _moves(self, plan: Plan) -> list[Move]:
         prices = self._portfolio.prices
-        return [(index, level) for index in self._shortlist for level in range(len(prices[index])) if level != plan[index]]
+        return [
+            (index, level) for index in self._shortlist for level in range(len(prices[index])) if level != plan[index]
+        ]
 
     def _walk(self, plan: Plan, goes_on: Callable[[Plan], bool], upward: bool) -> None:
         """Gains are looked at again only when they lead (Minoux 1978)."""
@@ -96,7 +123,11 @@ class Paths:
         fresh: set[Move] = set()
         while goes_on(plan):
             prices = self._portfolio.prices
-            moves = [m for m in self._moves(plan) if ((prices[m[0]][m[1]], m[1]) > (prices[m[0]][plan[m[0]]], plan[m[0]])) == upward]
+            moves = [
+                m
+                for m in self._moves(plan)
+                if ((prices[m[0]][m[1]], m[1]) > (prices[m[0]][plan[m[0]]], plan[m[0]])) == upward
+            ]
             leading = sorted(moves, key=lambda move: -merits.get(move, np.inf))
             if not moves or (upward and leading[0] in fresh and merits[leading[0]] <= 0):
                 return
@@ -104,14 +135,22 @@ class Paths:
                 plan, fresh = with_level(plan, *leading[0]), set()
                 self.plans.append(plan)
                 continue
-            stale = [move for move in leading if move not in merits] or [m for m in leading if m not in fresh][:LOOKED_AT_AGAIN]
-            merits |= dict(zip(stale, _per_cost(self._gains(plan, stale), self._extra_costs(plan, stale)).tolist(), strict=True))
+            stale = [move for move in leading if move not in merits] or [m for m in leading if m not in fresh][
+                :LOOKED_AT_AGAIN
+            ]
+            merits |= dict(
+                zip(stale, _per_cost(self._gains(plan, stale), self._extra_costs(plan, stale)).tolist(), strict=True)
+            )
             fresh.update(stale)
 
     def _improved(self, plan: Plan, budget: float) -> Iterator[Plan]:
         for _ in range(KNAPSACK_ROUNDS):
             moves = self._moves(plan)
-            gains, costs, left = self._gains(plan, moves), self._extra_costs(plan, moves), budget - self._portfolio.cost(plan)
+            gains, costs, left = (
+                self._gains(plan, moves),
+                self._extra_costs(plan, moves),
+                budget - self._portfolio.cost(plan),
+            )
             options = [plan, *(_knapsack(plan, moves, gains, costs, left, most) for most in CHANGES)]
             options = [each for each in dict.fromkeys(options) if affordable(self._portfolio, each, budget)]
             values = self._values(options)
@@ -136,7 +175,9 @@ def _knapsack(plan: Plan, moves: Sequence[Move], gains: Floats, costs: Floats, l
         optimize.LinearConstraint(np.vstack([costs / scale, np.ones(len(moves))]), ub=[left / scale, most]),
         optimize.LinearConstraint(one_each, ub=1),
     ]
-    found = optimize.milp(-gains / np.abs(gains).max(), constraints=rules, integrality=1, bounds=(0, 1), options={"node_limit": 500})
+    found = optimize.milp(
+        -gains / np.abs(gains).max(), constraints=rules, integrality=1, bounds=(0, 1), options={"node_limit": 500}
+    )
     for chosen in np.flatnonzero(found.x > 0.5).tolist() if found.x is not None else ():
         plan = with_level(plan, *moves[chosen])
     return plan

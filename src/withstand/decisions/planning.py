@@ -8,15 +8,19 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from withstand.core.arrays import Floats
 from withstand.core.errors import InputError, collect_notices, notify, without_notices
 from withstand.core.model import Model, note_assumptions
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
+from withstand.decisions.bearers import note_horizon
+from withstand.decisions.benefits import benefits, is_annual, is_money, spending_curve
 from withstand.decisions.objectives import Objective, ObjectiveName, objective_for
-from withstand.decisions.portfolio import Plan, Portfolio
-from withstand.decisions.race import Race
+from withstand.decisions.paths import Paths
+from withstand.decisions.portfolio import Plan, Portfolio, affordable
+from withstand.decisions.race import Race, best_first
 from withstand.decisions.rare_scenarios import weighted_sample
-from withstand.decisions.search import affordable, best_plan
+from withstand.decisions.search import best_plan
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.simulators.simulator import Simulator, require_simulator
@@ -25,6 +29,9 @@ from withstand.storage.saving import resumable
 
 FRONTIER = (0.1, 0.25, 0.5, 0.75, 1.0)
 SEARCH_SAMPLES = 8  # the search needs at least so many runs of each scenario
+FEWEST_SAMPLES = 3
+MANY_CHOICES = 24
+FOR_PATHS = 0.4  # of the search's runs
 EFFECT_OF_PHASE = {"mitigation": "harden", "recovery": "speed_repair"}
 
 
@@ -41,7 +48,12 @@ class Plans(Result):
     table : DataFrame
         A row per `budget` and `method`, with its `investments` and `cost`. The objective's `value` on fresh scenarios
         has an interval from `low` to `high`. The `margin` by which the optimised plan is ahead has one from
-        `margin_low` to `margin_high`.
+        `margin_low` to `margin_high`. For a loss and events with rates, there are also the `annual_loss` and the
+        `loss_avoided` a year; for the cost, the `benefit`, `benefit_cost_ratio` and `net_benefit`. Each of these has
+        an interval in columns that end in `_low` and `_high`.
+    curve : DataFrame or None
+        For a loss and events with rates, the least annual loss that was found for each `cost`, with the same columns.
+        The row marked `best` has the largest net benefit.
     runs : int
         The number of runs that were made.
     exhaustive : bool
@@ -55,6 +67,7 @@ class Plans(Result):
     runs: int
     exhaustive: bool
     enumerated: bool = False
+    curve: pd.DataFrame | None = None
 
     @property
     def investments(self) -> list[str]:
@@ -62,7 +75,11 @@ class Plans(Result):
 
     def _findings(self) -> dict[str, Any]:
         facts = {"runs": self.runs, "exhaustive": self.exhaustive} | ({"enumerated": True} if self.enumerated else {})
-        return {"plans": self.table.to_dict("records"), **facts}
+        if self.curve is None:
+            return {"plans": self.table.to_dict("records"), **facts}
+        best = next(iter(self.curve["cost"][self.curve["best"]]), None)
+        curve = {"curve": self.curve.to_dict("records"), "stops_paying_at": best}
+        return {"plans": self.table.to_dict("records"), **facts, **curve}
 
     def _parts(self) -> Sequence[Any]:
         return [self]
@@ -73,7 +90,7 @@ def plan(
     model: Model,
     budget: float | None = None,
     *,
-    output: str = "total",
+    output: str | None = None,
     objective: ObjectiveName = "mean",
     n: int = 2048,
     max_runs: int = 200_000,
@@ -88,8 +105,8 @@ def plan(
         A network or a community that lists `investments`.
     budget : float, optional
         What may be spent. By default, several budgets up to the cost of all investments are planned for.
-    output : str, default "total"
-        The output to improve.
+    output : str, optional
+        The output to improve. By default the cost, or else the customer outage, or else total resilience.
     objective : {"mean", "worst"}, default "mean"
         Whether to improve the mean of the output, or the mean of its worst tenth.
     n : int, default 2048
@@ -115,6 +132,7 @@ def plan(
     """
     seed = integer_seed(seed)
     target = require_simulator(model, "Planning")
+    output = output or target.main_output
     with collect_notices() as first_notices:
         aim, portfolio = objective_for(target, output, objective), Portfolio(target)
         note_assumptions(portfolio.model)
@@ -140,17 +158,36 @@ def plan(
         _say_if_too_little(portfolio, budgets[-1])
         with without_notices():
             rankings = ranking.element_rankings(portfolio.model, n, sample, seed, running)
-        race = Race(searched, aim)
+        race, annual = Race(searched, aim), is_annual(target, aim.output)
+        checking = note_horizon(portfolio.model, sample, running) if aim.output.is_loss else 0
+        many = sum(map(len, portfolio.prices)) - len(portfolio.prices) > MANY_CHOICES
+        paths = Paths(race, int(FOR_PATHS * search_runs)) if many or annual else None
+        if paths:
+            paths.follow(math.inf if annual else budgets[-1])
+        if paths and target.ledger and target.annual_rate and is_money(target, aim.output):
+            annuity = target.ledger.losses.annuity
+            paths.seek_net_benefit(annuity * target.annual_rate, annuity, search_runs // 5)
+        search_runs -= checking + searched.runs - len(sample)
+        if annual and budget is None and paths:
+            budgets = _useful_budgets(portfolio, *paths.mean_outputs([]))
+        winners: list[Plan] = []
         rows, exhaustive, winner = [], True, portfolio.nothing
         for amount in budgets:
             rivals = {"none": portfolio.nothing} | {
                 m: _by_ranking(portfolio, rankings, m, amount) for m in ranking.METHODS
             }
-            winner, complete = best_plan(
-                race, amount, [*rivals.values(), winner], search_runs - len(sample), generator(seed)
-            )
+            before = searched.runs
+            starts = paths.best_within(amount, search_runs // 3) if paths else []
+            runs = max(search_runs - len(sample) - (searched.runs - before), FEWEST_SAMPLES * len(sample))
+            winner, complete = best_plan(race, amount, [*rivals.values(), winner, *starts], runs, generator(seed))
+            winners.append(winner)
             rows += _scored(fresh, aim, amount, {"optimised": winner} | rivals)
             exhaustive &= complete
+        curve = None
+        if paths and annual:
+            curve = spending_curve(fresh, *paths.mean_outputs(winners), aim.output)
+        elif aim.output.is_loss:
+            notify("To get annual losses and benefit-cost ratios, give the model events with `event_rates`.")
         if not exhaustive and not race.even:
             notify(
                 "A few scenarios decide this plan, and the runs did not reach to try every plan on all of them. "
@@ -169,10 +206,17 @@ def plan(
         },
         notices=list(dict.fromkeys([*first_notices, *notices])),
         table=pd.DataFrame(rows),
-        runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs,
+        runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs + checking,
+        curve=curve,
         exhaustive=exhaustive,
         enumerated=sample.exact,
     )
+
+
+def _useful_budgets(portfolio: Portfolio, plans: list[Plan], losses: Floats) -> list[float]:
+    """Up to the least that buys all there is to gain, which may be far less than all investments cost."""
+    best = plans[best_first(portfolio, plans, -losses / (losses.max() or 1))[0]]
+    return [share * (portfolio.cost(best) or portfolio.whole_cost) for share in FRONTIER]
 
 
 def _say_if_too_little(portfolio: Portfolio, budget: float) -> None:
@@ -195,12 +239,10 @@ def _by_ranking(portfolio: Portfolio, rankings: pd.DataFrame, method: str, budge
         effect = portfolio.investments[index].effect
         return min((place.get((effect, name), len(place)) for name in portfolio.targets[index]), default=len(place))
 
-    levels = list(portfolio.nothing)
+    levels, left = list(portfolio.nothing), budget * (1 + 1e-12)
     for index in sorted(range(len(levels)), key=turn):
-        options = range(len(portfolio.prices[index]))
-        levels[index] = max(
-            k for k in options if affordable(portfolio, (*levels[:index], k, *levels[index + 1 :]), budget)
-        )
+        levels[index] = max(level for level, price in enumerate(portfolio.prices[index]) if price <= max(left, 0))
+        left -= portfolio.prices[index][levels[index]]
     return tuple(levels)
 
 
@@ -211,6 +253,7 @@ def _scored(fresh: Appraiser, aim: Objective, budget: float, plans: dict[str, Pl
             f"With the best plan the goal is never met in {unmet:,} of {values.shape[1]:,} runs; they count as "
             f"{aim.if_never_met:g}."
         )
+    worth = benefits(fresh, list(plans.values()), aim.output).to_dict("index")
     sample, largest = fresh.sample, aim.largest_loss(values)
     margins = [
         (0.0, 0.0, 0.0) if chosen == plans["optimised"] else aim.margin(values[0], own, sample, largest)
@@ -224,6 +267,7 @@ def _scored(fresh: Appraiser, aim: Objective, budget: float, plans: dict[str, Pl
             **dict(zip(("value", "low", "high"), aim.value(values[index], sample, largest), strict=True)),
             **dict(zip(("margin", "margin_low", "margin_high"), margins[index], strict=True)),
             "budget": budget,
+            **worth.get(index, {}),
         }
         for index, (method, chosen) in enumerate(plans.items())
     ]

@@ -3,6 +3,9 @@
 A plan has one number per investment: 0 if it is not bought, else its level.
 """
 
+from itertools import compress, count
+from operator import mul
+
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError
 from withstand.decisions.improvement import unchanged
@@ -36,7 +39,10 @@ class Portfolio:
         self._column = {element.name: index for index, element in enumerate(model.elements)}
 
     def cost(self, plan: Plan) -> float:
-        return sum(prices[level] for prices, level in zip(self.prices, plan, strict=True))
+        return sum((self.prices[index][plan[index]] for index in compress(count(), plan)), 0.0)
+
+    def upkeep(self, plan: Plan) -> float:
+        return sum(each.upkeep for each in compress(self.investments, plan))
 
     def bought(self, plan: Plan) -> list[str]:
         chosen = zip(self.names, self.investments, plan, strict=True)
@@ -44,7 +50,7 @@ class Portfolio:
 
     def works(self, plan: Plan) -> Plan:
         """The element of a plan that changes the network itself."""
-        return tuple(level * builds for level, builds in zip(plan, self._builds, strict=True))
+        return tuple(map(mul, plan, self._builds)) if any(self._builds) else self.nothing
 
     def model_with(self, works: Plan) -> Simulator:
         if works not in self._built:
@@ -55,10 +61,22 @@ class Portfolio:
     def settings(self, plan: Plan) -> Floats:
         """The rest of a plan, as `improved` takes it. Effects on one element compound."""
         kept, faster, sooner = settings = unchanged(len(self._column))
-        for investment, elements, level, builds in zip(self.investments, self.targets, plan, self._builds, strict=True):
-            if level and not builds:
-                by, columns = investment.choices[level - 1].by, [self._column[name] for name in elements]
+        for index in compress(count(), plan):
+            if not self._builds[index]:
+                investment = self.investments[index]
+                by, columns = (
+                    investment.choices[plan[index] - 1].by,
+                    [self._column[name] for name in self.targets[index]],
+                )
                 kept[columns] *= 1 - by if investment.harden else 1
                 faster[columns] *= 1 + by if investment.speed_repair else 1
                 sooner[columns] += by if investment.respond_sooner else 0
         return settings.ravel()
+
+
+def affordable(portfolio: Portfolio, plan: Plan, budget: float) -> bool:
+    return portfolio.cost(plan) <= budget * (1 + 1e-12)
+
+
+def with_level(plan: Plan, index: int, level: int) -> Plan:
+    return (*plan[:index], level, *plan[index + 1 :])

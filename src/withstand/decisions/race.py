@@ -45,6 +45,11 @@ class Race:
         scores, weights = self._scores(plans, heat)
         return scores @ weights
 
+    def means(self, plans: Sequence[Plan], heat: int) -> Floats:
+        """Each plan's mean output, as the first `heat` scenarios estimate it."""
+        rows = self.rows(heat)
+        return self.appraiser.values(plans, rows) @ (self._weights / self._chances(heat))[rows]
+
     def winner(self, plans: list[Plan], rivals: Sequence[Plan], heat: int, limit: int) -> tuple[Plan, bool]:
         """The best within about `limit` runs in all, and whether every other plan was shown to be no better.
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from withstand.core.arrays import Floats
 from withstand.decisions.appraisal import features
-from withstand.decisions.portfolio import Plan, Portfolio
+from withstand.decisions.portfolio import Plan, Portfolio, affordable, with_level
 from withstand.decisions.race import Race, best_first
 
 MOST_ENTRANTS = 4096
@@ -24,17 +24,13 @@ EXCHANGE_ROUNDS = 3
 EXCHANGE_SHARE = 0.25
 
 
-def affordable(portfolio: Portfolio, plan: Plan, budget: float) -> bool:
-    return portfolio.cost(plan) <= budget * (1 + 1e-12)
-
-
 def every_plan(portfolio: Portfolio, budget: float) -> Iterator[Plan]:
     pending = [(portfolio.nothing, 0)]
     while pending:
         plan, first = pending.pop()
         yield plan
         for index in range(first, len(plan)):
-            larger = (_with(plan, index, level) for level in range(1, len(portfolio.prices[index])))
+            larger = (with_level(plan, index, level) for level in range(1, len(portfolio.prices[index])))
             pending += [(each, index + 1) for each in larger if affordable(portfolio, each, budget)]
 
 
@@ -73,9 +69,9 @@ def _after_exchanges(race: Race, winner: Plan, budget: float, limit: int) -> Pla
 
 def _exchanges(portfolio: Portfolio, plan: Plan, budget: float) -> Iterator[Plan]:
     """The affordable plans that buy one level more, or another level, and give up at most one investment."""
-    for smaller in (plan, *(_with(plan, index, 0) for index, level in enumerate(plan) if level)):
+    for smaller in (plan, *(with_level(plan, index, 0) for index, level in enumerate(plan) if level)):
         for index, prices in enumerate(portfolio.prices):
-            others = (_with(smaller, index, level) for level in range(len(prices)) if level != plan[index])
+            others = (with_level(smaller, index, level) for level in range(len(prices)) if level != plan[index])
             yield from (each for each in others if affordable(portfolio, each, budget))
 
 
@@ -83,7 +79,7 @@ def _explore(
     race: Race, budget: float, rivals: Sequence[Plan], heat: int, tries: int, rng: np.random.Generator
 ) -> list[Plan]:
     portfolio = race.appraiser.portfolio
-    singles = (_with(portfolio.nothing, i, len(prices) - 1) for i, prices in enumerate(portfolio.prices))
+    singles = (with_level(portfolio.nothing, i, len(prices) - 1) for i, prices in enumerate(portfolio.prices))
     first = [*rivals, *(plan for plan in singles if affordable(portfolio, plan, budget))]
     first += [_filled(portfolio, portfolio.nothing, budget, rng) for _ in range(tries // 4)]
     plans = list(dict.fromkeys(first))[: max(len(rivals), tries // 2)]
@@ -114,7 +110,7 @@ def _predict(portfolio: Portfolio, tried: list[Plan], values: Floats, plans: lis
 def _neighbour(portfolio: Portfolio, plan: Plan, budget: float, rng: np.random.Generator) -> Plan:
     """Give up a few investments, and mostly spend what that frees."""
     for index in rng.permutation(np.flatnonzero(plan))[: rng.integers(1, 4)]:
-        plan = _with(plan, index, int(rng.integers(plan[index])))
+        plan = with_level(plan, index, int(rng.integers(plan[index])))
     return _filled(portfolio, plan, budget, rng) if rng.random() < 0.9 else plan
 
 
@@ -126,7 +122,3 @@ def _filled(portfolio: Portfolio, plan: Plan, budget: float, rng: np.random.Gene
             levels[index] = choices[int(luck * len(choices))]
             left -= prices[levels[index]] - prices[owned]
     return tuple(levels)
-
-
-def _with(plan: Plan, index: int, level: int) -> Plan:
-    return (*plan[:index], level, *plan[index + 1 :])

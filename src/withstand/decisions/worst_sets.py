@@ -122,7 +122,9 @@ def worst(
     target = target if stated else target.exposed()
     aim = objective_for(target, output or target.main_output)
     names = [element.name for element in target.elements]
-    pool = sorted((i for i, e in enumerate(target.elements) if e.calibrated or not stated), key=lambda i: name_order(names[i]))
+    pool = sorted(
+        (i for i, e in enumerate(target.elements) if e.calibrated or not stated), key=lambda i: name_order(names[i])
+    )
     if not isinstance(k, int | np.integer) or not 1 <= k <= len(pool):
         raise InputError(f"k is {k}, and {len(pool)} elements can fail. Give a whole number from 1 to that.")
     runs = _default_runs(target, len(pool), k) if max_runs is None else max_runs
@@ -148,7 +150,9 @@ def worst(
             sets = list(dict.fromkeys([*combinations(range(len(pool)), 1), *combinations(range(len(pool)), k)]))
             tried = dict(zip(sets, losses(sets).tolist(), strict=True))
         else:
-            tried = _searched(target, [names[index] for index in pool], k, SetSearch(losses, len(pool), k, runs - 1), seed)
+            tried = _searched(
+                target, [names[index] for index in pool], k, SetSearch(losses, len(pool), k, runs - 1), seed
+            )
         best = sorted((each for each in tried if len(each) == k), key=lambda each: (-tried[each], each))[:SETS_KEPT]
         if target.ledger:
             note_cut_off_in(target, target.run(scenario, destroying(trials.damage, settings(best[:1]), np.array([0]))))

@@ -19,7 +19,13 @@ def annual_plans(result: Plans, curve: pd.DataFrame, search: str, context: Conte
     reading = "Each point is the least annual loss that was found for what it costs, with its 95% interval."
     blocks: list[str | Plot | Table] = [
         Plot("plans", reading, partial(_loss_against_cost, result, curve, currency, context)),
-        _table("The plans", result.table, [METHOD_STYLES[method].label for method in result.table["method"]], output, context),
+        _table(
+            "The plans",
+            result.table,
+            [METHOD_STYLES[method].label for method in result.table["method"]],
+            output,
+            context,
+        ),
         _table("The points of the curve", curve, ["Pays best" * best for best in curve["best"]], output, context, True),
         search,
     ]
@@ -41,7 +47,8 @@ def _bought(best: pd.Series, output: str, currency: str, context: Context) -> st
         return f"{budget}, no investment lowers the loss."
     return (
         f"{budget}, choose: {listing(best['investments'], 6)}. That costs {amount(best['cost'])}{currency}"
-        f"{',' if 'benefit' in best else ' and'} avoids {context.quantity(output, best['loss_avoided'])} a year{_returns(best)}."
+        f"{',' if 'benefit' in best else ' and'} "
+        f"avoids {context.quantity(output, best['loss_avoided'])} a year{_returns(best)}."
     )
 
 
@@ -63,7 +70,9 @@ def _stops_paying(curve: pd.DataFrame, currency: str) -> str:
     )
 
 
-def _table(caption: str, plans: pd.DataFrame, labels: list[str], output: str, context: Context, folded: bool = False) -> Table:
+def _table(
+    caption: str, plans: pd.DataFrame, labels: list[str], output: str, context: Context, folded: bool = False
+) -> Table:
     titles = {"annual_loss": f"{context.title_with_unit(output)} a year", "loss_avoided": "Avoided a year"}
     titles |= {"benefit": "Benefit", "benefit_cost_ratio": "Benefit-cost ratio"} if "benefit" in plans else {}
     last = list(titles)[-1]
@@ -76,7 +85,9 @@ def _table(caption: str, plans: pd.DataFrame, labels: list[str], output: str, co
         )
         for label, (_, plan) in zip(labels, plans.iterrows(), strict=True)
     ]
-    return Table(caption, ("Plan", "Buys", "Cost", *titles.values(), "Its 95% interval"), rows, 2, folded or len(rows) > 5)
+    return Table(
+        caption, ("Plan", "Buys", "Cost", *titles.values(), "Its 95% interval"), rows, 2, folded or len(rows) > 5
+    )
 
 
 def _loss_against_cost(result: Plans, curve: pd.DataFrame, currency: str, context: Context) -> Figure:

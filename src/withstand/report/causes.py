@@ -23,7 +23,11 @@ def _attribution(result: Attribution, context: Context) -> list[Section]:
     output, per = result.settings["output"], result.settings["per"]
     if not result.expected_loss > 0:
         rows = [(context.title(output), amount(result.expected_loss))]
-        return [Section("attribution", "What causes the loss", [Table("There is no loss to split", ("Output", "Loss"), rows)])]
+        return [
+            Section(
+                "attribution", "What causes the loss", [Table("There is no loss to split", ("Output", "Loss"), rows)]
+            )
+        ]
     reading = (
         "Each bar is an element's part of the loss, with its 95% interval. Elements that cause a loss only together "
         "share it, and one that merely fails alongside others gets none. The parts of all elements add up to the whole."
@@ -43,7 +47,9 @@ def _attribution(result: Attribution, context: Context) -> list[Section]:
 def _leaders(result: Attribution, context: Context) -> str:
     output, table = result.settings["output"], result.table[result.table["estimate"] > 0]
     leaders, others = table[:NAMED], table[NAMED:]
-    named = in_words([f"{row.element} ({row.share:.0%})" if len(leaders) > 1 else row.element for row in leaders.itertuples()])
+    named = in_words(
+        [f"{row.element} ({row.share:.0%})" if len(leaders) > 1 else row.element for row in leaders.itertuples()]
+    )
     whole = f"{context.quantity(output, result.expected_loss)} a {result.settings['per']}"
     close = list(others["element"][(others["high"] > leaders["low"].min()) & (others["low"] < others["high"])])
     doubt = f" {in_words(close[:NAMED])} may cause as much as the last of them." if close else ""
@@ -84,7 +90,9 @@ def _bars(result: Attribution) -> Figure:
 @sections.register
 def _worst_sets(result: WorstSets, context: Context) -> list[Section]:
     output, first = result.settings["output"], result.table.iloc[0]
-    rows = [(in_words(row.elements), amount(row.loss), amount(row.apart)) for row in result.table[:MOST_BARS].itertuples()]
+    rows = [
+        (in_words(row.elements), amount(row.loss), amount(row.apart)) for row in result.table[:MOST_BARS].itertuples()
+    ]
     how = "Every set was tried" if result.exhaustive else "The sets were searched, and a worse one may exist"
     blocks: list[str | Table] = [
         Table("The worst sets", ("Destroyed together", context.loss_title(output), "Sum of each alone"), rows),
@@ -96,4 +104,6 @@ def _worst_sets(result: WorstSets, context: Context) -> list[Section]:
         f"{context.quantity(output, first['loss'])}.{apart}"
     )
     harmless = f"No set of {result.settings['k']} that was tried loses anything."
-    return [Section("worst", "The worst sets of elements", blocks, [answer if first["loss"] > 0 else harmless], order=4)]
+    return [
+        Section("worst", "The worst sets of elements", blocks, [answer if first["loss"] > 0 else harmless], order=4)
+    ]

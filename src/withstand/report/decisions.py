@@ -13,6 +13,7 @@ from withstand.decisions.planning import Plans
 from withstand.decisions.priorities import Priorities
 from withstand.decisions.ranking import METHODS, Rankings
 from withstand.decisions.scheduling import Schedule
+from withstand.report.benefits import annual_plans
 from withstand.report.outcomes import draw_curves, performance_axes
 from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, resolving, sections
 from withstand.report.style import BLUE, GREY, INK, METHOD_STYLES, PALETTE, legend, panels, shorten
@@ -34,7 +35,7 @@ def _priorities(result: Priorities, context: Context) -> list[Section]:
     answers = [
         _first_choice(verb, ACTION_TITLES[action].lower(), result.table[result.table["action"] == action])
         for action, (verb, better) in wanted.items()
-        if context.find(better) is None
+        if context.find(better) is None and not any(output.is_loss for output in context.outputs.values())
     ]
     blocks = [Plot("priorities", reading, partial(_gain_bars, result))]
     return [Section("priorities", "What to improve first", blocks, [answer for answer in answers if answer])]
@@ -140,6 +141,12 @@ def _factor_curves(curves: pd.DataFrame, context: Context) -> Figure:
 
 @sections.register
 def _plans(result: Plans, context: Context) -> list[Section]:
+    search = (
+        f"The search took {result.runs:,} runs and "
+        f"{'ruled out every other affordable plan' if result.exhaustive else 'followed the most promising plans'}."
+    )
+    if result.curve is not None:
+        return [annual_plans(result, result.curve, search, context)]
     table, subject = result.table, context.title(result.settings["output"], capital=False)
     subject = f"mean {subject}" + (
         " in the worst tenth of scenarios" if result.settings["objective"] == "worst" else ""
@@ -166,8 +173,7 @@ def _plans(result: Plans, context: Context) -> list[Section]:
     blocks: list[str | Plot | Table] = [
         Plot("plans", reading, partial(_value_against_cost, result, context)),
         Table("The plans", ("Budget", "Chosen by", "Buys", "Cost", "Value", "95% interval"), rows, 3, folded=several),
-        f"The search took {result.runs:,} runs and "
-        f"{'ruled out every other affordable plan' if result.exhaustive else 'followed the most promising plans'}.",
+        search,
     ]
     spending = table[(table["method"] == "optimised") & table["investments"].map(bool)]
     budgets = list(spending.drop_duplicates("cost")["budget"]) or [table["budget"].max()]

@@ -10,7 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from withstand.decisions.attribution import Attribution
 from withstand.decisions.priorities import Priorities
+from withstand.decisions.worst_sets import WorstSets
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.sketch import MOST_LABELLED, Sketch, sketches
 from withstand.report.style import INK, PALE, RED, legend, panels, shorten
@@ -21,6 +23,7 @@ from withstand.simulators.network.schema import Network
 from withstand.simulators.network.simulation import Simulation
 
 MOST_NAMED = 6
+MOST_HALOS = 30
 
 
 @sections.register(Network)
@@ -45,11 +48,18 @@ def _map(description: Network | Community, context: Context) -> list[Section]:
 
 
 def _importance(context: Context) -> tuple[dict[str, float], str]:
-    """Each element's first-order indices together, or its gain where those are confounded. The largest is 1."""
+    """Each element's part of the loss, or else its first-order indices, or else its gain. The largest is 1."""
     given, priorities = context.find(GivenData), context.find(Priorities)
+    if attribution := context.find(Attribution):
+        parts = attribution.table.set_index("element")["estimate"]
+        return (parts[parts > 0][:MOST_HALOS] / parts.max()).to_dict(), "of the loss that element causes"
+    if (sets := context.find(WorstSets)) and given is None:
+        return dict.fromkeys(sets.table["elements"][0], 0.3), "that element counts in the worst set"
+    if context.damage_is_dependent and not priorities:
+        return {}, ""
     if given is None or given.table.empty:
         return {}, ""
-    if given.dependent and priorities:
+    if (given.dependent or context.damage_is_dependent) and priorities:
         shares = priorities.table[priorities.table["action"] == "halve_damage"].set_index("element")["gain"]
         meaning = f"service is won back by hardening that element; the leading {len(shares)} are shown"
     else:

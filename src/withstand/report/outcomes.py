@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from withstand.core.arrays import Floats
 from withstand.core.outputs import TOTAL
-from withstand.report.parts import Context, Plot, Section, Table, interval, number, sections
+from withstand.report.parts import Context, Plot, Section, Table, in_words, interval, number, sections
 from withstand.report.style import BLUE, INK, METHOD_STYLES, panels, shorten
+from withstand.runs.risk import AnnualRisk
 from withstand.runs.summaries import Bands, Outcomes
 
 
@@ -20,7 +22,7 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
     summary = result.summary()
     rows = [
         (
-            context.title(name),
+            context.title_with_unit(name) if result.outputs[name].is_loss else context.title(name),
             number(s["mean"]),
             interval(s["low"], s["high"]),
             *(number(s[key]) for key in ("sd", "p5", "median", "p95")),
@@ -37,7 +39,11 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
         "95th percentile",
     )
     blocks: list[str | Plot | Table] = [
-        Table(f"Over {len(result.values):,} scenarios", header, rows),
+        Table(
+            f"Over {len(result.values):,} scenarios" + ", each with its probability" * (result.sample is not None),
+            header,
+            rows,
+        ),
         Plot(
             "outputs",
             "Each bar is the share of scenarios with a result in that range. The dashed line is the mean.",
@@ -53,7 +59,13 @@ def _outcomes(result: Outcomes, context: Context) -> list[Section]:
         )
     answers = [_expected_loss(summary[TOTAL.name], context)] if is_resilience else []
     answers += [_time_to_goal(name, summary[name], context) for name in list(result.never_met)[:3]]
-    return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers)]
+    if context.find(AnnualRisk):
+        return [Section("outputs", "What one event loses", blocks, order=5)]
+    if losses := [name for name in context.by_prominence(summary) if result.outputs[name].is_loss]:
+        leading = [name for name in losses if result.outputs[name].resource is None] or losses[:3]
+        means = [context.quantity(name, summary[name]["mean"]) for name in leading]
+        answers.insert(0, f"On average a scenario costs {in_words(means)}.")
+    return [Section("outputs", "How much is lost" if is_resilience else "The outputs", blocks, answers, order=0)]
 
 
 def _expected_loss(total: dict[str, float], context: Context) -> str:
@@ -78,8 +90,11 @@ def _duration(time: float, unit: str) -> str:
     return f"{time:.0f} {unit}{'s' * plural}"
 
 
-def histogram(axes: Axes, values: np.ndarray, edges: np.ndarray, **style: object) -> None:
-    axes.stairs(np.histogram(values, edges)[0] / len(values), edges, **style)  # type: ignore[arg-type]
+def histogram(
+    axes: Axes, values: np.ndarray, edges: np.ndarray, weights: Floats | None = None, **style: object
+) -> None:
+    shares = np.histogram(values, edges, weights=weights)[0] / (len(values) if weights is None else 1)
+    axes.stairs(shares, edges, **style)  # type: ignore[arg-type]
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
 
@@ -99,8 +114,8 @@ def _histograms(result: Outcomes, context: Context) -> Figure:
     figure, grid = panels(drawn.shape[1], 2.4)
     for axes, (name, column) in zip(grid, drawn.items(), strict=True):
         values = column.to_numpy(dtype=float)
-        histogram(axes, values, bin_edges(values), fill=True, color=BLUE, alpha=0.8)
-        axes.axvline(values.mean(), color=INK, linestyle="--", linewidth=1)
+        histogram(axes, values, bin_edges(values), result.weights, fill=True, color=BLUE, alpha=0.8)
+        axes.axvline(np.average(values, weights=result.weights), color=INK, linestyle="--", linewidth=1)
         axes.set_xlabel(shorten(context.title(name), 40))
     grid[0].set_ylabel("Share of scenarios")
     return figure

@@ -57,11 +57,12 @@ class Page:
             results,
             model.declared_outputs if model else tabled,
             bool(description and description.phase_weights),
+            bool(model and model.simulator and model.simulator.damage_is_dependent),
         )
         made: dict[str, Section] = {}
         for section in (section for result in results for section in sections(result, context)):
             made.setdefault(section.anchor, section)  # two results on one page may bring the same section
-        self._sections = list(made.values())
+        self._sections = sorted(made.values(), key=lambda section: section.order)
         self._sections.append(_provenance(self._settings, factors))
 
     def figures(self) -> dict[str, Figure]:

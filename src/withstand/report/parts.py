@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from withstand.core.amounts import amount
 from withstand.core.errors import InputError
 from withstand.core.factors import Factor
 from withstand.core.outputs import Outputs, headline_outputs, most_prominent
@@ -24,6 +25,7 @@ class Context:
     outputs: Outputs = field(default_factory=dict)
     weighs_phases: bool = False
     """Whether the total is a weighted index, and not the share of service over the horizon."""
+    damage_is_dependent: bool = False
 
     def label(self, name: str, unit: bool = False) -> str:
         """A factor in words, with its name if that adds something: "a-b damage (F3)"."""
@@ -37,6 +39,28 @@ class Context:
     def title(self, output: str, capital: bool = True) -> str:
         title = self.outputs[output].label if output in self.outputs else ""
         return output if not title else title if capital else title[0].lower() + title[1:]
+
+    def unit(self, output: str) -> str:
+        return self.outputs[output].unit if output in self.outputs else ""
+
+    def title_with_unit(self, output: str) -> str:
+        return f"{self.title(output)} ({self.unit(output)})" if self.unit(output) else self.title(output)
+
+    def loss_title(self, output: str) -> str:
+        is_better_high = self.outputs[output].higher_is_better
+        return f"Loss of {self.title(output, capital=False)}" if is_better_high else self.title_with_unit(output)
+
+    def quantity(self, output: str, loss: float) -> str:
+        """A loss within a sentence: "1.9 M USD", "12 m3 of unserved water", "1.2% of total resilience"."""
+        described, subject = self.outputs[output], self.title(output, capital=False)
+        if described.higher_is_better:
+            return f"{amount(100 * loss)}% of {subject}"
+        if described.unit and described.is_loss and not described.resource:
+            return f"{amount(loss)} {described.unit}"
+        return f"{amount(loss)} {described.unit} of {subject}" if described.unit else f"{amount(loss)} in {subject}"
+
+    def by_prominence(self, outputs: Iterable[str]) -> list[str]:
+        return most_prominent(outputs, self.outputs)
 
     def main_output(self, outputs: Sequence[str]) -> str:
         """The one that the page's opening sentences speak of."""
@@ -75,6 +99,8 @@ class Section:
     """Paragraphs, figures and tables, in order."""
     answers: Sequence[str] = ()
     """Plain sentences for the top of the page."""
+    order: int = 10
+    """Sections with a lower number come first; the decision precedes the methods."""
 
 
 @singledispatch

@@ -67,6 +67,12 @@ def _ranking(result: GivenData, context: Context) -> Section:
         for output, noise in result.noise_share.items()
     ]
     blocks += [ranking_table(table, output, measures, context) for output in _outputs(result)]
+    if context.damage_is_dependent:
+        caution = (
+            "Elements fail together here. An index is high for any element that is damaged in the bad scenarios, "
+            "whether or not it causes their loss, so the indices overlap and are no guide to what to harden."
+        )
+        return Section("rankings", "What goes with the result", [caution, *blocks])
     return Section("rankings", "What drives the result", blocks, _drivers(result, context))
 
 

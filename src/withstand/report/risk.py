@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
+from withstand.core.amounts import amount, between
 from withstand.decisions.bearers import BorneBy
 from withstand.report.parts import Context, Plot, Section, Table, in_words, sections
 from withstand.report.style import BLUE, INK, panels, shorten
-from withstand.core.amounts import amount, between
 from withstand.runs.risk import AnnualRisk
 
 MOST_ROWS = 12
@@ -60,11 +61,23 @@ def _return_periods(table: pd.DataFrame, outputs: list[str], context: Context) -
 def _events(table: pd.DataFrame, output: str, context: Context) -> Table:
     own = table[(table["output"] == output) & (table["share"] > 0)]
     rows = [
-        (str(row.event), f"{row.rate:.3g}", amount(row.mean), f"{row.share:.1%}", between(row.low, row.high, "{:.1%}".format))
+        (
+            str(row.event),
+            f"{row.rate:.3g}",
+            amount(row.mean),
+            f"{row.share:.1%}",
+            between(row.low, row.high, "{:.1%}".format),
+        )
         for row in own[:MOST_ROWS].itertuples()
     ]
-    caption = "Each event's part" if len(own) <= MOST_ROWS else f"The {MOST_ROWS} events with the largest part, of {len(own):,}"
-    return Table(caption, ("Event", "Rate a year", f"{context.title_with_unit(output)} a year", "Share", "95% interval"), rows)
+    caption = (
+        "Each event's part"
+        if len(own) <= MOST_ROWS
+        else f"The {MOST_ROWS} events with the largest part, of {len(own):,}"
+    )
+    return Table(
+        caption, ("Event", "Rate a year", f"{context.title_with_unit(output)} a year", "Share", "95% interval"), rows
+    )
 
 
 def _exceedance(table: pd.DataFrame, outputs: list[str], context: Context) -> Figure:
@@ -78,12 +91,16 @@ def _exceedance(table: pd.DataFrame, outputs: list[str], context: Context) -> Fi
         axes.step(edges, [*steps["rate"], least], where="post", color=INK, linewidth=1.3)
         axes.set(xscale="log", yscale="log", xlabel=shorten(context.title_with_unit(output), 44))
         axes.xaxis.set_major_formatter(lambda value, _: amount(value))
-        axes.xaxis.set_minor_formatter(lambda value, _, ends=edges[[0, -1]]: amount(value) * bool(ends[1] < 12 * ends[0] and f"{value:e}"[0] in "25"))
+        axes.xaxis.set_minor_formatter(FuncFormatter(partial(_minor_label, bool(edges[-1] < 30 * edges[0]))))
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         axes.yaxis.set_minor_formatter(lambda value, _: "")
         axes.grid()
     grid[0].set_ylabel("Exceeded, times a year")
     return figure
+
+
+def _minor_label(wanted: bool, value: float, place: object) -> str:
+    return amount(value) if wanted and f"{value:e}"[0] in "25" else ""
 
 
 @sections.register
@@ -98,11 +115,16 @@ def _borne_by(result: BorneBy, context: Context) -> list[Section]:
     for by, title in BEARERS.items():
         own = table[table["output"].isin(leading) & table["by"].isin([by, "repairs" * (by == "resource")])]
         cells = {
-            (row.name, row.output): amount(row.mean) + (f" ({between(row.low, row.high)})" if row.low < row.high else "")
+            (row.name, row.output): amount(row.mean)
+            + (f" ({between(row.low, row.high)})" if row.low < row.high else "")
             for row in own.itertuples()
         }
         names = list(dict.fromkeys(name for output in leading for name in own["name"][own["output"] == output]))
-        names.sort(key=lambda name: -own["mean"][(own["name"] == name) & (own["output"] == leading[0])].sum() * (by == "resource"))
+        names.sort(
+            key=lambda name: (
+                -own["mean"][(own["name"] == name) & (own["output"] == leading[0])].sum() * (by == "resource")
+            )
+        )
         rows = [(name, *(cells.get((name, output), "0") for output in leading)) for name in names[:MOST_ROWS]]
         caption = f"By {by}" + (f": the first {MOST_ROWS} of {len(names):,}" if len(names) > MOST_ROWS else "")
         blocks += [Table(caption, (title, *map(context.title_with_unit, leading)), rows)] if rows else []

@@ -43,6 +43,13 @@ class AnnualRisk:
         -------
         dict
             With the keys `annual`, `exceedance`, `return_periods` and `event_shares`.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> study = withstand.analyze(withstand.load("two-feeders"), 64, fixing=False)
+        >>> list(study.annual.to_dict()["annual"])
+        ['unserved_power', 'customer_outage', 'cost']
         """
         return {
             "annual": self.expected.set_index("output").to_dict("index"),

@@ -9,7 +9,7 @@ import pandas as pd
 from withstand.core.arrays import Floats
 from withstand.core.model import ModelBase
 from withstand.core.outputs import Outputs
-from withstand.sampling.weighted import Z95, equally_weighted
+from withstand.sampling.weighted import Z95, WeightedSample, equally_weighted, weighted_quantile
 
 PERCENTILES = {"p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95}
 
@@ -24,16 +24,28 @@ class Outcomes:
     """For times to a goal, the share of runs that never meet it. `values` counts those as the last step."""
     allow_for_unseen: bool = False
     """Whether the intervals of resilience allow for scenarios that were not drawn, where few runs differ."""
+    sample: WeightedSample | None = None
+    """None if the scenarios are equally likely."""
+
+    @property
+    def weights(self) -> Floats | None:
+        return None if self.sample is None else self.sample.weights
 
     def summary(self) -> dict[str, dict[str, float]]:
         """For each output: `mean` with its 95% interval (`low`, `high`), `sd`, extremes and percentiles."""
-        summary = {str(name): _describe(column.to_numpy(dtype=float)) for name, column in self.values.items()}
+        summary = {
+            str(name): _describe(column.to_numpy(dtype=float), self.sample) for name, column in self.values.items()
+        }
         for (name, facts), (_, column) in zip(summary.items(), self.values.items(), strict=True):
             output, values = self.outputs[name], column.to_numpy(dtype=float)
+            if output.is_loss and len(values) > 1 and self.sample is None:
+                _, facts["low"], facts["high"] = equally_weighted(self.values).interval(values, (0, facts["max"]))
+            if output.is_loss:
+                facts["low"] = max(facts["low"], 0.0)
             if output.worst is None or output.undamaged is None:
                 continue
             least, most = sorted((output.worst, output.undamaged))
-            if self.allow_for_unseen and len(values) > 1:
+            if self.allow_for_unseen and len(values) > 1 and self.sample is None:
                 _, facts["low"], facts["high"] = equally_weighted(self.values).interval(values, (least, most))
             edges = min(least, facts["min"]), max(most, facts["max"])
             facts |= {key: float(np.clip(facts[key], *edges)) for key in ("low", "high")}
@@ -43,11 +55,16 @@ class Outcomes:
         return summary
 
 
-def outcomes(model: ModelBase, runs: pd.DataFrame) -> Outcomes:
+def outcomes(model: ModelBase, runs: pd.DataFrame, sample: WeightedSample | None = None) -> Outcomes:
     values, outputs = runs[list(model.outputs)], model.declared_outputs
     last_steps = {name: each.if_never_met for name, each in outputs.items() if each.if_never_met is not None}
-    shares = {name: float(np.isinf(values[name]).mean()) for name in last_steps}
-    return Outcomes(values.replace({name: {np.inf: last} for name, last in last_steps.items()}), outputs, shares)
+    shares = {
+        name: float(np.average(np.isinf(values[name]), weights=sample.weights if sample else None))
+        for name in last_steps
+    }
+    return Outcomes(
+        values.replace({name: {np.inf: last} for name, last in last_steps.items()}), outputs, shares, sample=sample
+    )
 
 
 def mean_with_interval(values: Floats) -> tuple[float, float, float]:
@@ -56,14 +73,20 @@ def mean_with_interval(values: Floats) -> tuple[float, float, float]:
     return float(values.mean()), float(values.mean() - margin), float(values.mean() + margin)
 
 
-def _describe(values: Floats) -> dict[str, float]:
-    mean, low, high = mean_with_interval(values)
-    percentiles = np.percentile(values, list(PERCENTILES.values()))
+def _describe(values: Floats, sample: WeightedSample | None) -> dict[str, float]:
+    if sample is None:
+        mean, low, high = mean_with_interval(values)
+        percentiles = np.percentile(values, list(PERCENTILES.values()))
+        spread = float(values.std(ddof=1)) if len(values) > 1 else np.nan
+    else:
+        mean, low, high = sample.interval(values, (values.min(), values.max()))
+        percentiles = np.array([weighted_quantile(values, sample.weights, rank / 100) for rank in PERCENTILES.values()])
+        spread = float(np.sqrt(sample.weights @ (values - mean) ** 2))
     return {
         "mean": mean,
         "low": low,
         "high": high,
-        "sd": float(values.std(ddof=1)) if len(values) > 1 else np.nan,
+        "sd": spread,
         "min": float(values.min()),
         **dict(zip(PERCENTILES, percentiles.tolist(), strict=True)),
         "max": float(values.max()),
@@ -91,3 +114,13 @@ def curve_bands(curves: Floats) -> Bands:
     table.insert(0, "mean", np.nanmean(kept, axis=0))
     table.insert(0, "runs", counts[: kept.shape[1]])
     return Bands(table.rename_axis("step"))
+
+
+def weighted_bands(curves: Floats, weights: Floats) -> Bands:
+    rows = []
+    for column in curves.T:
+        if weights[reached := np.isfinite(column)].sum() >= weights.sum() / 10:
+            values, own = column[reached], weights[reached]
+            ranks = (float(weighted_quantile(values, own, rank / 100)) for rank in PERCENTILES.values())
+            rows.append((len(values), np.average(values, weights=own), *ranks))
+    return Bands(pd.DataFrame(rows, columns=["runs", "mean", *PERCENTILES]).rename_axis("step"))

@@ -27,7 +27,7 @@ def draw_by_event(
     risk = chances * severity
     shares = BY_RATE * chances + EQUALLY / len(chances) + BY_RISK * (risk / risk.sum() if risk.any() else chances)
     group = _groups(shares * n, severity)
-    sizes, mass = _whole_runs(np.bincount(group, shares), n), np.bincount(group, chances)
+    sizes, mass = _whole_runs(np.bincount(group, shares).astype(float), n), np.bincount(group, chances)
     strata = np.repeat(np.arange(len(sizes)), sizes)
     points = unit_points(method, len(dimensions) + 1, n, seed)(n)
     mixture, points = points[:, -1], points[:, dimensions]
@@ -62,7 +62,7 @@ def _whole_runs(shares: Floats, n: int) -> Ints:
 def _by_rate_within(group: Ints, chances: Floats, strata: Ints, uniform: Floats) -> Ints:
     order = np.argsort(group, kind="stable")
     ends = np.cumsum(chances[order] / np.bincount(group, chances)[group[order]])  # each group spans one unit
-    first, last = (np.searchsorted(group[order], strata, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(group[order], strata, side=side) for side in ("left", "right"))
     return order[np.clip(np.searchsorted(ends, strata + uniform), first, last - 1)]
 
 

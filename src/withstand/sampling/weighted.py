@@ -51,6 +51,14 @@ class WeightedSample:
     def mean(self, values: Floats) -> float:
         return float(values.mean() if self.plain else values @ self.weights)
 
+    def leading(self, count: int) -> "WeightedSample":
+        """Its first rows, weighted to stand for all. Strata that they miss are left out."""
+        if count >= len(self):
+            return self
+        weights, strata = self.weights[:count], self.strata[:count]
+        weights = weights / np.bincount(strata, weights)[strata] * np.bincount(self.strata, self.weights)[strata]
+        return WeightedSample(self.scenarios[:count], weights / weights.sum(), strata, by_event=self.by_event)
+
     def centred(self, values: Floats) -> Floats:
         """Each run's weight times its distance from the mean of its stratum. `values` has a row per run."""
         sums = np.zeros((self.strata.max() + 1, values.shape[1]))

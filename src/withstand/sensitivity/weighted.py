@@ -127,8 +127,8 @@ def _between(sums: Floats, count: int, correct: bool) -> Floats:
 
 def weighted_over_time(causes: pd.DataFrame, curves: Floats, sample: WeightedSample, most_steps: int) -> OverTime:
     """At the steps that every scenario reaches."""
-    steps = np.flatnonzero(np.isfinite(curves).all(axis=0))
-    steps = [step for step in steps[:: -(-len(steps) // most_steps) or 1].tolist() if varies(curves[:, step])]
+    reached = np.flatnonzero(np.isfinite(curves).all(axis=0))
+    steps = [step for step in reached[:: -(-len(reached) // most_steps) or 1].tolist() if varies(curves[:, step])]
     causes = causes.loc[:, causes.nunique() > 1]
     found = list(zip(causes, weighted_first_order(causes, curves[:, steps], sample), strict=True))
     table = index_table(("performance", name, "first_order", own[i]) for i in range(len(steps)) for name, own in found)

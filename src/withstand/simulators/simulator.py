@@ -100,6 +100,15 @@ class Simulator(ModelBase):
             return ["To get losses in amounts, customers and money, and for a year, add `losses: {}` to the model."]
         return []
 
+    @property
+    def damage_is_dependent(self) -> bool:
+        """Whether elements tend to fail together, so that an index credits each with the others' losses."""
+        damaging = [index for index, factor in enumerate(self.factors) if factor.role == "damage"]
+        linked = self.correlation is not None and np.count_nonzero(self.correlation[np.ix_(damaging, damaging)]) > len(
+            damaging
+        )
+        return bool(linked) or any(factor.common_cause for factor in self.factors)
+
     def with_unserved(self) -> "Simulator":
         """The same model, dispatched in the same way, with the amounts not served among its outputs."""
         if self.ledger:
