@@ -28,22 +28,23 @@ def row_name(table: pd.DataFrame, position: int) -> str:
 def factor_values(factors: Sequence[Factor], scenarios: pd.DataFrame) -> Floats:
     """The factors' columns as a matrix, refusing values that make no sense."""
     names = [factor.name for factor in factors]
-    if absent := [name for name in names if name not in scenarios.columns]:
+    columns = scenarios.columns.tolist()
+    if columns != names and (absent := [name for name in names if name not in scenarios.columns]):
         raise InputError(
             f"the table has no column for {listing(absent)}. "
             "Add them, or call withstand.evaluate, which takes their means."
         )
-    chosen = scenarios if list(scenarios.columns) == names else scenarios[names]
+    chosen = scenarios if columns == names else scenarios[names]
     for factor in (factor for factor in factors if factor.levels):
         chosen = chosen.assign(**{factor.name: _numbered(factor, scenarios)})
     try:
         values = chosen.to_numpy(dtype=float)
     except (TypeError, ValueError):
         values = chosen.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    edges = np.array([(factor.limits.low, factor.limits.high) for factor in factors]).reshape(-1, 2).T
-    for index in np.flatnonzero(
-        ~((values > edges[0]) & (values < edges[1])).all(axis=0)
-    ).tolist():  # all others are fine
+    low, high, above = np.array([(f.limits.low, f.limits.high, f.limits.above_low) for f in factors]).reshape(-1, 3).T
+    least, most = values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)
+    fine = np.where(above, least > low, least >= low) & (most <= high) & np.isfinite(least) & np.isfinite(most)
+    for index in np.flatnonzero(~fine).tolist():
         factor, column = factors[index], values[:, index]
         if len(wrong := np.flatnonzero(~(np.isfinite(column) & factor.limits.allow(column)))):
             problem = _what_is_wrong(chosen.iloc[wrong[0], index], column[wrong[0]], factor)

@@ -15,6 +15,7 @@ from withstand.sampling.weighted import WeightedSample
 from withstand.simulators.simulator import Simulator
 
 LEADERS = 10
+EVEN_SPREAD = 25  # times the largest part
 ALWAYS_EXACT, MOST_EXACT = 3, 14  # players; with up to three, all subsets cost no more than two orders
 FEWEST_PAIRS = 2
 LIKELY_SPREAD = 0.1  # of a scenario's loss: what its few first orders may have missed
@@ -35,7 +36,10 @@ class Attributor:
     def unsettled(self, found: Contributions) -> Bools:
         """The leaders, and those that may yet be, whose parts are not known to the tolerance."""
         parts = found.of_elements()
-        return _contenders(parts) & (parts.margin > self._tolerance * abs(found.whole().estimate[0]))
+        # Where thousands share the loss, a small part of the whole would still leave the leaders in any order.
+        largest = np.abs(parts.estimate).max()
+        yardstick = np.clip(abs(found.whole().estimate[0]), largest, EVEN_SPREAD * largest)
+        return _contenders(parts) & (parts.margin > self._tolerance * yardstick)
 
     def over_all(self, sample: WeightedSample) -> Contributions:
         """For a sample that has every scenario there is."""
@@ -47,15 +51,15 @@ class Attributor:
         scenario, values = small, exact_values(game, small)
         more: Ints = np.repeat(large, FEWEST_PAIRS)
         while True:
-            before, fresh = game.runs, sampled_values(game, more, self._everyone, self._rng)
+            before, fresh = game.asked, sampled_values(game, more, self._everyone, self._rng)
             values = joined([values, fresh._replace(draw=fresh.draw + len(scenario))])
             scenario, self.runs = np.concatenate([scenario, more]), game.runs
             weights = (sample.weights / np.bincount(scenario))[scenario]
             draws = Round(weights, scenario, game.total[scenario], self._everyone, values)
             found = Contributions([draws], (game.total, sample.weights))
-            per_player = (game.runs - before) / max(1, game.players[more].sum())
-            affordable = min(game.runs / 2 + 1000, 0.9 * (self._max_runs - game.runs)) / max(per_player, 0.5)
-            if not len(large) or not (doubted := self.unsettled(found)).any():
+            per_player = (game.asked - before) / max(1, game.players[more].sum())
+            affordable = min(game.asked / 2 + 1000, 0.9 * (self._max_runs - game.asked)) / max(per_player, 0.5)
+            if not len(large) or affordable < game.players[large].min() or not (doubted := self.unsettled(found)).any():
                 return found
             if not len(more := _further_pairs(game, draws, sample.weights, large, doubted, affordable)):
                 return found
@@ -66,9 +70,9 @@ class Attributor:
         chances, self.runs = stakes / stakes.sum(), game.runs
 
         def draw(size: int, focus: Bools, number: int) -> Round:
-            before, drawn = game.runs, self._rng.choice(len(chances), size, p=chances)
+            before, drawn = game.asked, self._rng.choice(len(chances), size, p=chances)
             values = self._values(game, drawn, focus)
-            self.runs += game.runs - before
+            self.runs += game.asked - before
             return Round((weights / chances)[drawn] / size, np.zeros(size, np.int64), game.total[drawn], focus, values)
 
         return self._in_rounds(draw, chances @ game.players, 2, 10**6, (game.total, weights))

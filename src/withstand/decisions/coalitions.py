@@ -38,6 +38,8 @@ class Game:
     def __init__(self, model: Simulator, scenarios: pd.DataFrame, outputs: Sequence[str], running: Running) -> None:
         order = sorted(range(len(model.elements)), key=lambda index: name_order(model.elements[index].name))
         by_name, self._running, self.runs = np.array(order, dtype=np.int64), running, 0
+        self.asked = 0
+        """The runs, counting those that an equal one made needless."""
         self._trials = Trials(model, scenarios, outputs, _Sparing(by_name))
         self._aims = [objective_for(model, name) for name in outputs]
         row, column = np.nonzero((self._trials.harm > 0)[:, by_name])
@@ -69,7 +71,7 @@ class Game:
         packed = np.zeros((len(scenarios), 4 * words), np.uint8)
         packed[:, : -(-damaged.shape[1] // 8)] = np.packbits(damaged, axis=1)
         distinct, back = np.unique(np.column_stack([scenarios, packed.view(">u4")]), axis=0, return_inverse=True)
-        self.runs += len(distinct)
+        self.runs, self.asked = self.runs + len(distinct), self.asked + len(scenarios)
         values = self._trials.run_table(distinct[:, 1:], np.arange(len(distinct)), distinct[:, 0], self._running)
         worse = -np.column_stack([aim.scores(column) for aim, column in zip(self._aims, values.T, strict=True)])
         return worse[back.ravel()] - self._undamaged[scenarios]

@@ -6,6 +6,8 @@ A plan has one number per investment: 0 if it is not bought, else its level.
 from itertools import compress, count
 from operator import mul
 
+import numpy as np
+
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError
 from withstand.decisions.improvement import unchanged
@@ -37,6 +39,7 @@ class Portfolio:
             self.model = model.on_one_footing(upgraded(model.description, largest))
         self._built = {self.nothing: self.model}
         self._column = {element.name: index for index, element in enumerate(model.elements)}
+        self._columns = [np.array([self._column[n] for n in names if n in self._column], int) for names in self.targets]
 
     def cost(self, plan: Plan) -> float:
         return sum((self.prices[index][plan[index]] for index in compress(count(), plan)), 0.0)
@@ -66,11 +69,14 @@ class Portfolio:
                 investment = self.investments[index]
                 by, columns = (
                     investment.choices[plan[index] - 1].by,
-                    [self._column[name] for name in self.targets[index]],
+                    self._columns[index],
                 )
-                kept[columns] *= 1 - by if investment.harden else 1
-                faster[columns] *= 1 + by if investment.speed_repair else 1
-                sooner[columns] += by if investment.respond_sooner else 0
+                if investment.harden:
+                    kept[columns] *= 1 - by
+                elif investment.speed_repair:
+                    faster[columns] *= 1 + by
+                else:
+                    sooner[columns] += by
         return settings.ravel()
 
 

@@ -19,7 +19,7 @@ from withstand.decisions.race import Race, best_first
 MOST_ENTRANTS = 4096
 ROUNDS = 12
 FINALISTS = 96
-NEIGHBOURS = 4000
+NEIGHBOURS, MOST_NEIGHBOUR_CELLS = 4000, 100_000
 EXCHANGE_ROUNDS = 3
 EXCHANGE_SHARE = 0.25
 
@@ -89,7 +89,7 @@ def _explore(
         leaders = [plans[index] for index in best_first(portfolio, plans, values)]
         nearby = (
             _neighbour(portfolio, leaders[int(rng.exponential(3)) % len(leaders)], budget, rng)
-            for _ in range(NEIGHBOURS)
+            for _ in range(min(NEIGHBOURS, MOST_NEIGHBOUR_CELLS // len(portfolio.prices)))
         )
         if len(plans) + per_round > tries or not (fresh := sorted(set(nearby) - set(plans))):
             break

@@ -15,7 +15,7 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.decisions.coalitions import Game
 
 CHECKED_IN_FULL = 0.125
-SAME = 1e-10  # of the largest loss
+SAME = 1e-9  # of the largest loss
 MOST_CELLS = 20_000_000
 
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import Draws, Quantities
+from withstand.core.indicators import DECIMALS
 from withstand.core.outputs import Output
 from withstand.core.quantities import Amount, Quantity
 from withstand.core.schema import Finite, Name, Section
@@ -126,7 +127,10 @@ def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
 def _net_loss(parts: Floats) -> Floats:
     parts = np.ascontiguousarray(parts)  # so that a row's sum does not depend on the other rows
     total = parts.sum(axis=1)
-    return np.where(total > ROUNDING * np.abs(parts).sum(axis=1), total, 0.0)
+    lost = total > ROUNDING * np.abs(parts).sum(axis=1)
+    # Rounding error must not split scenarios that lose the same into a false spread.
+    scale = 10.0 ** np.maximum(DECIMALS - 1 - np.floor(np.log10(np.where(lost, total, 1.0))), 0)
+    return np.where(lost, np.round(total * scale) / scale, 0.0)
 
 
 def _loss(name: str, label: str, unit: str, prominence: int, resource: str | None = None) -> Output:

@@ -75,7 +75,8 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
 
 def _nominal(inputs: Inputs, draws: Draws) -> Floats:
     values, lengths = draws.matrix(inputs.values), inputs.lengths
-    amounts = values * np.repeat(draws.matrix(inputs.scales), lengths, axis=1)
+    scales = draws.matrix(inputs.scales) if len(inputs.scales.factors) else inputs.scales.constants[None]
+    amounts = values * np.repeat(scales, lengths, axis=1)
     if inputs.extra.any():
         # What is added follows the profile: more solar panels give nothing at night.
         peaks = np.repeat(np.maximum.reduceat(values, np.cumsum(lengths) - lengths, axis=1), lengths, axis=1)

@@ -173,7 +173,8 @@ def most_flow(program: Program, batch: Batch) -> Floats:
         steps_counted[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = steps
     starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
     counted = steps_counted > 0
-    return (np.maximum.reduceat(batch.nominal, starts, axis=1)[:, counted] * steps_counted[counted]).sum(axis=1)
+    peaks = np.maximum.reduceat(batch.nominal, starts, axis=1) if layout.has_profiles else batch.nominal
+    return (peaks[:, counted] * steps_counted[counted]).sum(axis=1)
 
 
 def _prices_are_uncertain(layout: Layout) -> bool:
