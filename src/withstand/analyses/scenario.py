@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from withstand.core.errors import InputError, collect_notices
+from withstand.core.errors import InputError, collect_notices, notify
 from withstand.core.model import Model
 from withstand.core.scenarios import require_table
+from withstand.damage.hazard_checks import hazard_notices
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery
 from withstand.simulators.network.simulation import Simulation
@@ -89,6 +90,8 @@ def simulate(
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
     damage = None if damage is None else require_table(damage, "damage")
     with collect_notices() as notices:
+        for notice in hazard_notices(target.failures):
+            notify(notice)
         details = target.simulate(values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps}))
     result = Scenario(model=target, settings={"values": dict(values or {})}, notices=notices, details=details)
     if out is not None:

@@ -40,7 +40,9 @@ def check(model: options.ModelName, json: options.Json = False) -> None:
         return
     show(f"{facts['name']}: valid, {len(facts['warnings']) or 'no'} warning{'s' * (len(facts['warnings']) != 1)}\n")
     for key, value in {**facts, "outputs": list(loaded.outputs)}.items():
-        if key not in ("name", "warnings"):
+        if key == "hazard":
+            _show_hazard(value)
+        elif key not in ("name", "warnings"):
             show(f"{key.replace('_', ' ').capitalize():16} {_in_words(value)}")
     show()
     if factors:
@@ -51,6 +53,17 @@ def check(model: options.ModelName, json: options.Json = False) -> None:
         )
     if len(factors) > MOST_FACTORS_SHOWN:
         show(f"There are {len(factors):,} factors in all; --json lists them.")
+
+
+def _show_hazard(facts: dict[str, Any]) -> None:
+    often = f", {facts['annual_rate']:.4g} a year in all" if facts["annual_rate"] else ""
+    show(f"{'Events':16} {facts['events']:,}{often}")
+    show(
+        f"{'Elements':16} {facts['exposed']:,} with a fragility, {facts['without_fragility']:,} without; "
+        f"{facts['outside']:,} outside a map, {facts['nodata']:,} on cells without a value"
+    )
+    for measure, own in facts["intensities"].items():
+        show(f"{f'Intensity, {measure}':16} {own['lowest']:.3g} to {own['highest']:.3g} {own['unit']}")
 
 
 def _in_words(value: Any) -> str:

@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from withstand.core.checks import UpperBound
-from withstand.core.errors import InputError
 from withstand.core.factors import DAMAGE, DELAY, REPAIR_TIME
 from withstand.core.quantities import Amount, Positive, Share
 from withstand.core.schema import Finite, Fraction, Name, Section, tag
+from withstand.hazard.sources import Rate
 
 MOST_STEPS = 100_000
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
+Fragilities = Annotated[
+    Annotated[Name, Tag(tag("one"))] | Annotated[tuple[Name, ...], Field(min_length=1), Tag(tag("several"))],
+    Discriminator(lambda value: tag("several" if isinstance(value, list | tuple) else "one")),
+]
 
 
 class Failure(Section):
@@ -23,14 +27,19 @@ class Failure(Section):
     repair_time: Annotated[Amount | None, REPAIR_TIME] = Field(
         None, description="Instead of a rate: steps that the repair takes"
     )
-    fragility: Name | None = Field(
-        None, description="Instead of a damage and its repair: one of the hazard's fragilities"
+    fragility: Fragilities | None = Field(
+        None,
+        description="Instead of a damage: one of the hazard's fragilities, a class such as `hazus:ESS2`, or a list",
     )
     response_time: Annotated[Amount | None, DELAY] = Field(
         None, description="When its repair starts; the shared one by default"
     )
     repair_cost: Amount | None = Field(None, description="What it costs to repair if destroyed; less damage costs less")
     probability: Fraction | None = Field(None, description="How likely it is; used only by `rank`")
+
+    @property
+    def fragilities(self) -> tuple[str, ...]:
+        return (self.fragility,) if isinstance(self.fragility, str) else self.fragility or ()
 
     @property
     def states_damage(self) -> bool:
@@ -40,12 +49,6 @@ class Failure(Section):
 
 def _destroyed(value: Any) -> Any:
     return dict.fromkeys(map(str, value), 1) if isinstance(value, list | tuple) else value or {}
-
-
-def _a_rate(rate: float) -> float:
-    if rate <= 0:
-        raise InputError(f"{rate:g} is no rate. Give the times a year, above 0; remove an event that never happens.")
-    return rate
 
 
 class Disruption(Section):
@@ -70,9 +73,7 @@ class Disruption(Section):
         {}, description="How likely each is; 1 by default"
     )
 
-    event_rates: dict[Name, Annotated[Finite, AfterValidator(_a_rate)]] = Field(
-        {}, description="Instead of weights: how many times each happens in a year"
-    )
+    event_rates: dict[Name, Rate] = Field({}, description="Instead of weights: how many times each happens in a year")
 
     def upper_bounds(self) -> list[UpperBound]:
         horizon, response = ("disruption", "horizon"), ("disruption", "response_time")

@@ -1,72 +1,87 @@
 """From a scenario's factors to the damage of each element: as stated, by event, or by fragility."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
 from withstand.core.distributions import Distribution
-from withstand.core.errors import InputError, Place, unknown
+from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import Draws, Factor, Quantities
-from withstand.core.quantities import Quantity
 from withstand.core.schema import validate
 from withstand.damage.disruption import Disruption, Failure
+from withstand.damage.elements import Element
+from withstand.damage.exposure import Exposure, Retrofit, states_of
+from withstand.damage.investments import Investment
 from withstand.damage.state import Damage, rate_from_time
 from withstand.hazard.events import EVENT, Events
-from withstand.hazard.fragility import Hazard, expose, hazard_damage, hazard_factors
+from withstand.hazard.schema import Hazard
 
 
-class Element(NamedTuple):
-    """A node, a link or a community's component that can be damaged."""
-
-    name: str
-    type: str
-    failure: Failure | None
-    """None if the model does not say what happens to it."""
-    place: Place
-    """Where the file says so."""
-    repair_time: Quantity | None
-    """None if it is repaired at a rate."""
-    sites: Sequence[str] = ()
-    """Where it stands: its locality, or a link's two ends."""
-    networks: Sequence[str] = ()
-    """The resources that it gives or carries."""
-    tags: Sequence[str] = ()
-    size: float = 1.0
-    """Its capacity, in a unit that all elements share."""
+class Described(Protocol):
+    """What a model file says that bears on damage."""
 
     @property
-    def calibrated(self) -> bool:
-        return self.failure is not None
+    def disruption(self) -> Disruption: ...
 
     @property
-    def probability(self) -> float | None:
-        return self.failure.probability if self.failure else None
+    def hazard(self) -> Hazard | None: ...
+
+    @property
+    def investments(self) -> Mapping[str, Investment]: ...
+
+    @property
+    def time_unit(self) -> str: ...
+
+
+def _all_events(disruption: Disruption, hazard: Hazard | None) -> Events:
+    """An event may have both a table of damage and intensities."""
+    own = hazard.events if hazard else {}
+    weights = {name: event.weight for name, event in own.items() if event.weight} | disruption.event_weights
+    rates = {name: event.rate for name, event in own.items() if event.rate} | disruption.event_rates
+    if weights and (missing := [name for name in own if name not in weights]) and not rates:
+        raise InputError(f"no weight is given for {listing(missing)}. Give every event one.", ("hazard", "events"))
+    try:
+        return Events(list({**disruption.events, **own}), weights, rates)
+    except InputError as error:
+        raise InputError(str(error), ("hazard", "events") if own and len(error.place) < 3 else error.place) from None
 
 
 class Failures:
     """Arrays have a row per scenario or event, and a column per element."""
 
-    def __init__(
-        self, disruption: Disruption, hazard: Hazard | None, elements: Sequence[Element], known: Collection[str]
-    ) -> None:
+    def __init__(self, description: Described, elements: Sequence[Element], known: Collection[str]) -> None:
         """`known` are the names of all elements, those that cannot fail included."""
-        self.disruption, self.hazard, self.elements = disruption, hazard, elements
-        self.exposures = {
-            index: expose(hazard, each.name, each.type, fragility, each.sites, (*each.place, "fragility"))
-            for index, each in enumerate(elements)
-            if each.failure and (fragility := each.failure.fragility)
-        }
-        self.events = Events(disruption.events, disruption.event_weights, disruption.event_rates)
+        self.disruption, self.hazard, self.elements = description.disruption, description.hazard, elements
+        self.events = _all_events(self.disruption, self.hazard)
+        self.exposed = [index for index, each in enumerate(elements) if each.failure and each.failure.fragility]
+        self.exposure = self._expose(description) if self.exposed else None
+        if self.hazard and self.hazard.events and not self.exposed:
+            raise InputError("no failure names a `fragility`, so these events damage nothing. Add one.", ("hazard",))
         self._event_damage = self._tabulate_events(known)
-        self._timed = np.array([e.repair_time is not None or i in self.exposures for i, e in enumerate(elements)], bool)
+        self._stated_time = np.array([each.repair_time is not None for each in elements], dtype=bool)
+        self._timed = self._stated_time.copy()
+        self._timed[self.exposed] = True
+
+    def _expose(self, description: Described) -> Exposure:
+        exposed = [self.elements[index] for index in self.exposed]
+        if self.hazard is None:
+            raise InputError("a fragility needs a `hazard` section. Add one.", (*exposed[0].place, "fragility"))
+        further = [name for each in description.investments.values() for name in each.to or ()]
+        for name, each in description.investments.items():
+            try:
+                states_of(each.to or (), self.hazard, description.time_unit, False)
+            except InputError as error:
+                raise InputError(str(error), ("investments", name, "to")) from None
+        return Exposure(self.hazard, exposed, self.events.names, description.time_unit, further)
 
     def _tabulate_events(self, known: Collection[str]) -> Floats:
         stated = {each.name: (index, each.failure) for index, each in enumerate(self.elements) if each.failure}
-        damage = np.zeros((len(self.events), len(self.elements)))
+        damage = np.zeros((len(self.events) if self.disruption.events else 0, len(self.elements)))
         for row, (event, hits) in enumerate(self.disruption.events.items()):
             for name, share in hits.items():
                 place = ("disruption", "events", event, name)
@@ -79,8 +94,11 @@ class Failures:
         return damage
 
     def factors(self) -> list[Factor]:
-        """Those that no number of the file stands for: the draws of the fragilities, and the event."""
-        return [*hazard_factors(list(self.exposures.values())), *self.events.factors()]
+        """Those that no number of the file stands for: the draws of the hazard, and the event."""
+        damage = np.array([math.fsum(self.disruption.events.get(name, {}).values()) for name in self.events.names])
+        if self.exposure and self.exposure.hazard.events:
+            damage += self.exposure.expected_damage()
+        return [*(self.exposure.factors() if self.exposure else ()), *self.events.factors(damage)]
 
     @cached_property
     def _stated(self) -> tuple[Quantities, Quantities, Quantities]:
@@ -92,24 +110,36 @@ class Failures:
         )
 
     def damage(
-        self, draws: Draws, rates: Floats, further: Floats | float = 0.0, instead: Floats | None = None
+        self,
+        draws: Draws,
+        rates: Floats,
+        further: Floats | float = 0.0,
+        instead: Floats | None = None,
+        retrofits: Mapping[int, Retrofit] | None = None,
     ) -> Damage:
         """What the file says; or how it would repair the damage `instead`.
 
         `rates` hold where no repair time does. `further` is damage that a simulator states in its own terms.
+        `retrofits` are by the elements' positions.
         """
         share, time, start = map(draws.matrix, self._stated)
         share += further
-        if self.events:
-            share += self._event_damage[self.events.drawn(draws)]
+        events = self.events.drawn(draws) if self.events else np.zeros(len(draws), np.int64)
+        if self.disruption.events:
+            share += self._event_damage[events]
         cost: Floats | float = np.nan
-        if self.hazard and (exposed := list(self.exposures)):
-            share[:, exposed], time[:, exposed], costs = hazard_damage(
-                self.hazard, list(self.exposures.values()), draws
+        if self.exposure:
+            own = (
+                {place: retrofits[index] for place, index in enumerate(self.exposed) if index in retrofits}
+                if retrofits
+                else {}
             )
-            if self._states_cost and instead is None:
+            found, columns = self.exposure.consequences(draws, events, own), self.exposed
+            share[:, columns] = found.share
+            time[:, columns] = np.where(self._stated_time[columns], time[:, columns], found.time)
+            if self.have_costs and instead is None:
                 cost = np.full_like(share, np.nan)
-                cost[:, exposed] = costs
+                cost[:, columns] = found.cost + found.cost_ratio * draws.matrix(self._full_costs)[:, columns]
         share = share if instead is None else instead
         rates = np.where(self._timed, rate_from_time(share, time), rates)
         return Damage(np.minimum(share, 1), rates, start, cost=cost)
@@ -117,22 +147,17 @@ class Failures:
     def destroyed(self, whole: Damage) -> Damage:
         """Completes `damage(instead=1)`: an element with a fragility is repaired as from its worst state."""
         rate, cost = whole.rate.copy(), np.full_like(whole.rate, np.nan)
-        for index, exposure in self.exposures.items() if self.hazard else ():
-            *_, state = self.hazard.fragilities[exposure.fragility].values()  # type: ignore[union-attr]
+        for index, state in zip(self.exposed, self.exposure.worst_states() if self.exposure else (), strict=True):
             time = state.repair_time.mean if isinstance(state.repair_time, Distribution) else state.repair_time
-            rate[:, index] = rate_from_time(np.ones(1), np.array([time]))
+            if not self._stated_time[index]:
+                rate[:, index] = rate_from_time(np.ones(1), np.array([time or 0.0]))
             cost[:, index] = np.nan if state.repair_cost is None else state.repair_cost
         return whole._replace(rate=rate, cost=cost)
 
     @cached_property
-    def _states_cost(self) -> bool:
-        fragilities = self.hazard.fragilities if self.hazard else {}
-        used = {each.fragility for each in self.exposures.values()}
-        return any(state.repair_cost is not None for name in used for state in fragilities[name].values())
-
-    @property
     def have_costs(self) -> bool:
-        return self._states_cost or any(e.failure and e.failure.repair_cost is not None for e in self.elements)
+        stated = any(each.failure and each.failure.repair_cost is not None for each in self.elements)
+        return stated or bool(self.exposure and self.exposure.has_costs)
 
     @cached_property
     def _full_costs(self) -> Quantities:
@@ -143,14 +168,15 @@ class Failures:
         return np.ascontiguousarray(np.where(np.isnan(damage.cost), by_share, damage.cost))
 
     def in_place_of_events(self, scenarios: pd.DataFrame) -> tuple[pd.DataFrame, list[Factor]]:
-        """The damage of each element that the events vary, as columns and as factors."""
-        varied, law = (
-            np.flatnonzero(np.ptp(self._event_damage, axis=0) > 0),
-            validate(Distribution, {"uniform": [0, 1]}),
-        )
+        """The damage of each element that the table of events varies, as columns and as factors."""
+        varied = np.flatnonzero(np.ptp(self._event_damage, axis=0) > 0)
+        shares = self._event_damage[self.events.positions(scenarios[EVENT].to_numpy())][:, varied]
+        return self.as_causes(shares, varied, scenarios.index)
+
+    def as_causes(self, shares: Floats, columns: Ints, index: pd.Index) -> tuple[pd.DataFrame, list[Factor]]:
+        law = validate(Distribution, {"uniform": [0, 1]})
         factors = [
             Factor(f"{name}.damage", law, label=f"{name} damage", element=name, parameter="damage", role="damage")
-            for name in (self.elements[index].name for index in varied.tolist())
+            for name in (self.elements[column].name for column in columns.tolist())
         ]
-        shares = self._event_damage[self.events.positions(scenarios[EVENT].to_numpy())][:, varied]
-        return pd.DataFrame(shares, scenarios.index, [factor.name for factor in factors]), factors
+        return pd.DataFrame(shares, index, [factor.name for factor in factors]), factors

@@ -12,7 +12,7 @@ from withstand.core.schema import Finite, Listed, Name, Section, tag
 NotNegative = Annotated[Finite, Field(ge=0)]
 Elements = Annotated[tuple[Name, ...], Listed, Field(min_length=1)]
 
-EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "spare_link")
+EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "strengthen", "change_class", "spare_link")
 EVERYWHERE, EACH = "all", "each"
 
 Costs = Annotated[
@@ -38,6 +38,11 @@ class Investment(Section):
     speed_repair: Elements | None = Field(None, description="Elements whose repair rate rises by the share `by`")
     respond_sooner: Elements | None = Field(None, description="Elements whose repair can start `by` steps sooner")
     add_capacity: Elements | None = Field(None, description="Elements whose capacity or storage grows `by` this amount")
+    strengthen: Elements | None = Field(None, description="Elements whose fragility's medians rise by the share `by`")
+    change_class: Elements | None = Field(
+        None, description="Elements that get the fragility `to` in place of their own"
+    )
+    to: Elements | None = Field(None, description="With `change_class`: the new fragility, such as `hazus:ESS1`")
     spare_link: dict[str, Any] | None = Field(
         None, description="A new link that never fails, written as under `links` (or a community's `components`)"
     )
@@ -77,7 +82,12 @@ class Investment(Section):
             raise InputError("a spare link is a single investment. Remove `each`.")
         if sum(getattr(self, effect) is not None for effect in EFFECTS) != 1:
             raise InputError(f"give exactly one effect: {', '.join(EFFECTS)}.")
-        if self.spare_link is not None:
+        if bool(self.change_class) != bool(self.to):
+            raise InputError("`change_class` and `to` belong together. Give both.")
+        if self.change_class:
+            if cost is None or self.by is not None or self.levels:
+                raise InputError("a change of class is bought whole. Give it a `cost`, and neither `by` nor `levels`.")
+        elif self.spare_link is not None:
             if self.cost is None or self.by is not None or self.levels:
                 raise InputError("a spare link is bought whole. Give it a `cost`, and neither `by` nor `levels`.")
         elif (self.levels and (cost, self.by) != (None, None)) or (not self.levels and None in (cost, self.by)):

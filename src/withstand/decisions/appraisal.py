@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Bools, Floats, Ints
-from withstand.decisions.improvement import improved
 from withstand.decisions.portfolio import Plan, Portfolio
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
 from withstand.sampling.space import generator
 from withstand.sampling.weighted import WeightedSample
+
+ONLY_IF_DAMAGED = ("harden", "speed_repair", "strengthen", "change_class")
 
 
 class Appraiser:
@@ -24,6 +25,7 @@ class Appraiser:
     def __init__(self, portfolio: Portfolio, sample: WeightedSample, output: str, running: Running) -> None:
         self.portfolio, self.sample, self._output, self._running = portfolio, sample, output, running
         self._trials: dict[Plan, Trials] = {}
+        self._invested = portfolio.retrofits.alteration(portfolio.model, sample.scenarios)
         self.acts = self._where_each_acts()
         """[investment, scenario]: whether buying it can make a difference."""
         # A run is known by the sum of 64 random bits for its scenario and for each level that acts in it.
@@ -63,7 +65,7 @@ class Appraiser:
     def _trials_with(self, works: Plan) -> Trials:
         if works not in self._trials:
             model = self.portfolio.model_with(works)
-            self._trials[works] = Trials(model, self.sample.scenarios, self._output, improved)
+            self._trials[works] = Trials(model, self.sample.scenarios, self._output, self._invested)
         return self._trials[works]
 
     def _keys_of(self, plans: Sequence[Plan], rows: Ints | None) -> np.ndarray:
@@ -79,13 +81,13 @@ class Appraiser:
         return keys
 
     def _where_each_acts(self) -> Bools:
-        portfolio, harm = self.portfolio, self._trials_with(self.portfolio.nothing).harm
+        portfolio, harm = self.portfolio, self._invested.harm(self._trials_with(self.portfolio.nothing).harm)
         pairs = list(zip(portfolio.investments, portfolio.targets, strict=True))
         enlarged = {name for investment, names in pairs if investment.add_capacity for name in names}
         column = {element.name: index for index, element in enumerate(portfolio.model.elements)}
         acts = np.ones((len(pairs), len(self.sample)), dtype=bool)
         for index, (investment, names) in enumerate(pairs):
-            if (investment.harden or investment.speed_repair) and enlarged.isdisjoint(names):
+            if investment.effect in ONLY_IF_DAMAGED and enlarged.isdisjoint(names):
                 acts[index] = harm[:, [column[name] for name in names]].any(axis=1)
         return acts
 

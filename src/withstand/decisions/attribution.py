@@ -9,7 +9,7 @@ import pandas as pd
 
 from withstand.core.errors import InputError, collect_notices, listing, notify
 from withstand.core.model import Model, note_assumptions
-from withstand.damage.failures import Element
+from withstand.damage.elements import Element
 from withstand.decisions.attributing import LEADERS, Attributor
 from withstand.decisions.bearers import note_horizon
 from withstand.decisions.contributions import Contributions, Estimates

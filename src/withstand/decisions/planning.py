@@ -24,6 +24,7 @@ from withstand.decisions.search import best_plan
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.simulators.simulator import Simulator, require_simulator
+from withstand.simulators.upgrades import RETROFITS
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
@@ -237,6 +238,7 @@ def _by_ranking(portfolio: Portfolio, rankings: pd.DataFrame, method: str, budge
 
     def turn(index: int) -> int:
         effect = portfolio.investments[index].effect
+        effect = EFFECT_OF_PHASE["mitigation"] if effect in RETROFITS else effect
         return min((place.get((effect, name), len(place)) for name in portfolio.targets[index]), default=len(place))
 
     levels, left = list(portfolio.nothing), budget * (1 + 1e-12)

@@ -11,6 +11,7 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError
 from withstand.decisions.improvement import unchanged
+from withstand.decisions.retrofits import Retrofits
 from withstand.simulators.simulator import Simulator
 from withstand.simulators.upgrades import Targets, upgraded
 
@@ -40,6 +41,7 @@ class Portfolio:
         self._built = {self.nothing: self.model}
         self._column = {element.name: index for index, element in enumerate(model.elements)}
         self._columns = [np.array([self._column[n] for n in names if n in self._column], int) for names in self.targets]
+        self.retrofits = Retrofits(self.investments, self._columns, list(self._column))
 
     def cost(self, plan: Plan) -> float:
         return sum((self.prices[index][plan[index]] for index in compress(count(), plan)), 0.0)
@@ -62,7 +64,7 @@ class Portfolio:
         return self._built[works]
 
     def settings(self, plan: Plan) -> Floats:
-        """The rest of a plan, as `improved` takes it. Effects on one element compound."""
+        """The rest of a plan, as `Invested` takes it. Effects on one element compound."""
         kept, faster, sooner = settings = unchanged(len(self._column))
         for index in compress(count(), plan):
             if not self._builds[index]:
@@ -75,9 +77,9 @@ class Portfolio:
                     kept[columns] *= 1 - by
                 elif investment.speed_repair:
                     faster[columns] *= 1 + by
-                else:
+                elif investment.respond_sooner:
                     sooner[columns] += by
-        return settings.ravel()
+        return np.concatenate([settings.ravel(), self.retrofits.settings(plan)])
 
 
 def affordable(portfolio: Portfolio, plan: Plan, budget: float) -> bool:

@@ -10,9 +10,9 @@ from withstand.core.design import require_runs
 from withstand.core.factors import Draws, Factor, uncertain_numbers
 from withstand.core.model import ModelBase
 from withstand.core.quantities import span
+from withstand.damage.exposure import DAMAGE_DRAW, Exposure
 from withstand.damage.failures import Failures
 from withstand.hazard.events import EVENT
-from withstand.hazard.fragility import Exposure, Hazard
 from withstand.runs.runner import BATCH_CELLS
 from withstand.sampling.by_event import draw_by_event
 from withstand.sampling.cells import RARE, Cells, choice_cells
@@ -23,6 +23,7 @@ from withstand.simulators.simulator import Simulator
 NEGLIGIBLE = 1e-9
 INTENSITY_TAIL = (0.0, 0.95, 0.995, 0.9995, 1.0)
 INTENSITY_DRAWS = 1024
+MOST_WITH_TAILS = 100
 SEVERITY_DRAWS, MOST_SEVERITY_DRAWS = 1024, 32  # in all, and of one event
 
 
@@ -39,10 +40,12 @@ def weighted_sample(
 
 
 def samples_by_event(model: ModelBase) -> bool:
-    simulator = model.simulator
-    return bool(simulator and simulator.failures.events and (simulator.annual_rate or simulator.ledger))
+    simulator, hazard = model.simulator, model.description and model.description.hazard
+    mapped = hazard and hazard.events
+    return bool(simulator and simulator.failures.events and (simulator.annual_rate or simulator.ledger or mapped))
 
 
+_known_tails: WeakKeyDictionary[Exposure, dict[str, Cells]] = WeakKeyDictionary()
 _known_severities: WeakKeyDictionary[Failures, Floats] = WeakKeyDictionary()
 
 
@@ -81,18 +84,40 @@ def rare_cells(model: ModelBase) -> dict[int, Cells]:
 
 def _hazard_tails(model: ModelBase) -> dict[str, Cells]:
     """The draws that have a rare damage state, and if there are any, the uncertain intensities."""
-    if model.simulator is None or (hazard := model.simulator.failures.hazard) is None:
+    if model.simulator is None or (exposure := model.simulator.failures.exposure) is None:
         return {}
-    exposures = model.simulator.failures.exposures
-    names = {number.factor for _, number in uncertain_numbers(hazard)}
-    strengths = [factor for factor in model.factors if factor.name in names]
-    draws, tails = _draws_of(strengths), {}
-    for exposure in exposures.values():
-        reached = _state_probabilities(hazard, exposure, draws)
-        reached = reached[(reached > NEGLIGIBLE) & (reached < 1 - NEGLIGIBLE)]
-        if (reached <= RARE).any():
-            tails[f"{exposure.element}.damage_draw"] = Cells(np.unique([0, *(1 - reached), 1]))
-    return tails | dict.fromkeys(names if tails else (), Cells(np.array(INTENSITY_TAIL)))
+    if exposure not in _known_tails:
+        names = {number.factor for _, number in uncertain_numbers(exposure.hazard)}
+        draws = _draws_of([factor for factor in model.factors if factor.name in names])
+        tails = _tails_in_events(exposure) if exposure.hazard.events else _tails_of_states(exposure, draws)
+        _known_tails[exposure] = tails | dict.fromkeys(names if tails else (), Cells(np.array(INTENSITY_TAIL)))
+    return _known_tails[exposure]
+
+
+def _tails_of_states(exposure: Exposure, draws: Draws) -> dict[str, Cells]:
+    chances: dict[int, list[float]] = {}
+    for columns, _, probability in exposure.probabilities(np.zeros(len(draws), np.int64), draws):
+        for column, own in zip(columns.tolist(), np.ascontiguousarray(probability.T), strict=True):
+            if NEGLIGIBLE < (chance := own.mean()) < 1 - NEGLIGIBLE:
+                chances.setdefault(column, []).append(chance)
+    return {
+        f"{exposure.elements[column].name}.{DAMAGE_DRAW}": Cells(np.unique([0, *(1 - np.array(own)), 1]))
+        for column, own in chances.items()
+        if min(own) <= RARE
+    }
+
+
+def _tails_in_events(exposure: Exposure) -> dict[str, Cells]:
+    """Each event has probabilities of its own, so the same tail of the draw serves them all.
+
+    Among hundreds of elements, some damage is never rare, and favouring each one's tail would gain next to nothing.
+    """
+    rare = np.zeros(len(exposure.elements), dtype=bool)
+    for events in exposure.in_batches() if len(rare) <= MOST_WITH_TAILS else ():
+        for columns, _, probability in exposure.probabilities(events):
+            rare[columns] |= ((probability > NEGLIGIBLE) & (probability <= RARE)).any(axis=0)
+    names = (f"{exposure.elements[column].name}.{DAMAGE_DRAW}" for column in np.flatnonzero(rare).tolist())
+    return dict.fromkeys(names, Cells(np.array(INTENSITY_TAIL)))
 
 
 def _draws_of(factors: Sequence[Factor]) -> Draws:
@@ -100,13 +125,3 @@ def _draws_of(factors: Sequence[Factor]) -> Draws:
         return Draws((), np.empty((1, 0)))
     points = unit_points("sobol", len(factors), INTENSITY_DRAWS, 0)(INTENSITY_DRAWS)
     return Draws(factors, from_unit_cube(factors, points))
-
-
-def _state_probabilities(hazard: Hazard, exposure: Exposure, draws: Draws) -> Floats:
-    """Of reaching each damage state, averaged over the intensity."""
-    from scipy.special import ndtr
-
-    with np.errstate(divide="ignore"):
-        shaking = sum(np.log(draws(exposure.intensities[end])) for end in (0, -1)) / 2 + draws(hazard.event)
-    states = hazard.fragilities[exposure.fragility].values()
-    return np.array([ndtr((shaking - np.log(state.median)) / state.dispersion).mean() for state in states])

@@ -17,26 +17,23 @@ RATES = ("disruption", "event_rates")
 
 
 class Events:
-    def __init__(
-        self, hits: Mapping[str, Mapping[str, float]], weights: Mapping[str, float], rates: Mapping[str, float]
-    ) -> None:
-        """`hits` has each event's damage by element. An event without a weight has 1."""
-        _check_frequencies(hits, weights, rates)
-        self.annual_rate = math.fsum(rates.values()) if rates else None
-        self.names, self._hits = list(hits), hits
-        self.weights = [(rates or weights).get(name, 1) for name in hits]
+    def __init__(self, names: list[str], weights: Mapping[str, float], rates: Mapping[str, float]) -> None:
+        """An event without a weight has 1."""
+        _check_frequencies(dict.fromkeys(names), weights, rates)
+        self.names, self.annual_rate = names, math.fsum(rates.values()) if rates else None
+        self.weights = [(rates or weights).get(name, 1) for name in names]
         self.numbers = _numbers(self.names)
         self._order = np.argsort(self.numbers)
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def factors(self) -> list[Factor]:
+    def factors(self, damage: Floats) -> list[Factor]:
         """The event's number. It has no meaningful mean, so a single scenario takes the most damaging one."""
         if not self.names:
             return []
         numbers = self.numbers.tolist()
-        worst = numbers[int(np.argmax([math.fsum(hits.values()) for hits in self._hits.values()]))]
+        worst = numbers[int(damage.argmax())]
         law = validate(Distribution, {"choice": numbers, "weights": self.weights, "default": worst})
         levels = tuple(self.names)
         return [

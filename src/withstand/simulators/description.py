@@ -14,7 +14,7 @@ from withstand.core.quantities import Amount, span
 from withstand.core.schema import Name, Section
 from withstand.damage.disruption import Disruption
 from withstand.damage.investments import Investment, NotNegative
-from withstand.hazard.fragility import Hazard
+from withstand.hazard.schema import Hazard
 from withstand.simulators.losses import Losses
 
 MOST_ELEMENTS = 200_000
@@ -48,6 +48,7 @@ class Description(Section):
     name: str = Field("Model", description="The title of reports")
     description: str = Field("", description="Shown under the title of reports")
     time_unit: str = Field("step", description="What one step is, such as `h`")
+    crs: Name | None = Field(None, description="The coordinate system of all positions, such as `EPSG:4326`")
     phase_weights: PhaseWeights | None = Field(None, description="By default the phases' lengths")
     hazard: Hazard | None = Field(None, description="Intensities and fragility curves")
     losses: Losses | None = Field(None, description="Asks for losses in amounts, customers and money")

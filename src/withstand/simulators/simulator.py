@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
 from withstand.core.checks import UpperBound, checked_draws
 from withstand.core.errors import InputError
 from withstand.core.factors import Draws, Factor
 from withstand.core.model import Model, ModelBase, Traces, require_model
 from withstand.core.outputs import Output
 from withstand.core.schema import validate
-from withstand.damage.failures import Element, Failures
+from withstand.damage.elements import Element
+from withstand.damage.exposure import CELLS_AT_ONCE, Retrofit
+from withstand.damage.failures import Failures
+from withstand.damage.hazard_checks import hazard_notices
 from withstand.damage.state import Damage
 from withstand.hazard.events import EVENT
 from withstand.simulators.community.schema import Community
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
     from withstand.simulators.network.simulation import Simulation
 
 Described = Network | Community
+
+MOST_RANKED = 40
 
 
 class Run(NamedTuple):
@@ -94,11 +99,14 @@ class Simulator(ModelBase):
         return self.ledger.outputs if self.ledger else []
 
     def assumptions(self) -> list[str]:
+        notices = hazard_notices(self.failures)
         if self.ledger:
-            return self.ledger.notices()
+            return [*notices, *self.ledger.notices()]
         if self._unused_prices or self.annual_rate:
-            return ["To get losses in amounts, customers and money, and for a year, add `losses: {}` to the model."]
-        return []
+            notices.append(
+                "To get losses in amounts, customers and money, and for a year, add `losses: {}` to the model."
+            )
+        return notices
 
     @property
     def damage_is_dependent(self) -> bool:
@@ -129,11 +137,13 @@ class Simulator(ModelBase):
     def draws(self, scenarios: pd.DataFrame) -> Draws:
         return checked_draws(self.factors, self._upper_bounds, scenarios)
 
-    def damage(self, scenarios: pd.DataFrame) -> Damage:
+    def damage(self, scenarios: pd.DataFrame, retrofits: Mapping[int, Retrofit] | None = None) -> Damage:
         """What the model says happens to its elements in these scenarios."""
-        return self._damage(self.draws(scenarios))
+        return self._damage(self.draws(scenarios), retrofits=retrofits)
 
-    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
+    def _damage(
+        self, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
+    ) -> Damage:
         raise NotImplementedError
 
     def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
@@ -156,9 +166,24 @@ class Simulator(ModelBase):
         """The columns to rank, and their factors. An event's number explains nothing, so its damage stands in."""
         if not self.failures.events:
             return super().causes(scenarios)
+        if self.description.hazard and self.description.hazard.events:
+            table, derived = self.failures.as_causes(*self._most_damaged(scenarios), scenarios.index)
+            others = [factor for factor in self.factors if not (factor.levels or factor.is_draw)]
+            return pd.concat([scenarios[[factor.name for factor in others]], table], axis=1), [*others, *derived]
         table, derived = self.failures.in_place_of_events(scenarios)
         others = [factor for factor in self.factors if not factor.levels]
         return pd.concat([scenarios.drop(columns=EVENT), table], axis=1), [*others, *derived]
+
+    def _most_damaged(self, scenarios: pd.DataFrame) -> tuple[Floats, Ints]:
+        """The damage of the elements whose damage varies most, and their positions. It replaces a hazard's draws."""
+        size = max(1, CELLS_AT_ONCE // len(self.elements))
+        batches = (scenarios[first : first + size] for first in range(0, len(scenarios), size))
+        shares = np.vstack([self.damage(batch).share.astype(np.float32) for batch in batches])
+        stated = {factor.element for factor in self.factors if factor.role == "damage" and not factor.is_draw}
+        spread = shares.std(axis=0)
+        ranked = sorted(range(len(spread)), key=lambda index: (-spread[index], self.elements[index].name))
+        columns = np.array([index for index in ranked if self.elements[index].name not in stated][:MOST_RANKED], int)
+        return shares[:, columns].astype(float), columns
 
     def saved(self) -> dict[str, Any]:
         stated = self.description.model_dump(mode="json", by_alias=True, exclude_unset=True, warnings=False)

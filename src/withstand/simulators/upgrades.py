@@ -17,24 +17,28 @@ from withstand.simulators.simulator import Described
 AnyDescribed = TypeVar("AnyDescribed", Network, Community)
 
 
+RETROFITS = ("strengthen", "change_class")
+
+
 def _labels(description: Described, effect: str) -> dict[str, set[str]]:
     """The elements that an effect can act on, each with the words that pick it."""
     if isinstance(description, Community):
         elements = take_inventory(description)
         able = [c for c in elements if (len(c.kind.supply) == 1 if effect == "add_capacity" else c.failure)]
+        able = [c for c in able if effect not in RETROFITS or (c.failure and c.failure.fragility)]
         return {each.name: {each.name, each.type, EVERYWHERE} for each in able}
     limited = (name for name in (*description.nodes, *description.links) if description.capacity_of(name) is not None)
-    return {
-        name: description.labels_of(name)
-        for name in (limited if effect == "add_capacity" else description.disruption.failures)
-    }
+    failing = (
+        name for name, each in description.disruption.failures.items() if effect not in RETROFITS or each.fragility
+    )
+    return {name: description.labels_of(name) for name in (limited if effect == "add_capacity" else failing)}
 
 
 class Targets:
     """Which elements a description's investments act on."""
 
     def __init__(self, description: Described) -> None:
-        self._description, self._picks = description, dict[bool, dict[str, dict[str, int]]]()
+        self._description, self._picks = description, dict[str, dict[str, dict[str, int]]]()
 
     def of(self, name: str) -> list[str]:
         investment = self._description.investments[name]
@@ -46,18 +50,19 @@ class Targets:
         return [element for element in chosen if element in among]
 
     def _picked(self, words: Sequence[str], investment: Investment, place: Place) -> list[str]:
-        if (enlarges := bool(investment.add_capacity)) not in self._picks and words:
-            picks = self._picks[enlarges] = {}
+        if (effect := investment.effect) not in self._picks and words:
+            picks = self._picks[effect] = {}
             for index, (element, labels) in enumerate(_labels(self._description, investment.effect).items()):
                 for label in labels:
                     picks.setdefault(label, {})[element] = index
         found: dict[str, int] = {}
         for word in words:
-            if word not in self._picks[enlarges]:
-                needs = "have one capacity or supply" if enlarges else "be among the failures"
-                problem = f"{unknown('element', word, sorted(self._picks[enlarges]))} It must exist and {needs}."
+            if word not in self._picks[effect]:
+                needs = "have one capacity or supply" if investment.add_capacity else "be among the failures"
+                needs = "have a fragility" if effect in RETROFITS else needs
+                problem = f"{unknown('element', word, sorted(self._picks[effect]))} It must exist and {needs}."
                 raise InputError(problem, ("investments", *place))
-            found |= self._picks[enlarges][word]
+            found |= self._picks[effect][word]
         return sorted(found, key=found.__getitem__)
 
 

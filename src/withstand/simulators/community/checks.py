@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from withstand.core.checks import UpperBound, check_ranges
 from withstand.core.errors import InputError, Place, listing, unknown
-from withstand.hazard.fragility import check_sites
+from withstand.hazard.intensities import check_sites
 from withstand.simulators.community.inventory import REPAIR, PlacedElement
 from withstand.simulators.community.schema import Community, ComponentType, Resource
 
@@ -107,7 +107,12 @@ def _check_failure(element: PlacedElement, has_events: bool) -> None:
         raise InputError(f"'{element.name}' is indestructible. Remove that, or this failure.", place)
     repairs = [key for key in ("repair_rate", "repair_time") if getattr(failure, key) is not None]
     sizes = (failure.damage is not None) + (failure.fragility is not None)
-    if sizes > 1 or not (sizes or has_events) or len(repairs) > (0 if failure.fragility else 1):
+    if (
+        sizes > 1
+        or not (sizes or has_events)
+        or len(repairs) > 1
+        or (failure.fragility and failure.repair_rate is not None)
+    ):
         raise InputError(
             "give `fragility` alone, or `damage` with at most one of `repair_rate` and `repair_time`.", place
         )

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.factors import REPAIR_TIME, Factor, Meaning, find_factors, own_copy
 from withstand.core.quantities import Quantity
-from withstand.damage.failures import Element, Failures
-from withstand.hazard.fragility import explain_hazard
+from withstand.damage.elements import Element
+from withstand.damage.exposure import explain_hazard
+from withstand.damage.failures import Failures
 from withstand.simulators.community.schema import (
     Activity,
     Community,
@@ -122,14 +123,14 @@ def community_failures(community: Community, inventory: list[PlacedElement], vul
             each.type,
             each.failure,
             each.failure_place,
-            repair_speed(each)[1],
+            each.failure.repair_time if each.failure and each.failure.fragility else repair_speed(each)[1],
             each.ends,
             networks_of(community, each),
             (each.type,),
         )
         for each in map(inventory.__getitem__, vulnerable)
     ]
-    return Failures(community.disruption, community.hazard, elements, dict.fromkeys(each.name for each in inventory))
+    return Failures(community, elements, dict.fromkeys(each.name for each in inventory))
 
 
 def community_factors(

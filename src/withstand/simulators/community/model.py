@@ -19,6 +19,8 @@ from withstand.core.quantities import span
 from withstand.core.scenarios import note_unset, one_scenario
 from withstand.damage.crews import last_repair_ends
 from withstand.damage.disruption import MOST_STEPS
+from withstand.damage.exposure import Retrofit
+from withstand.damage.hazard_checks import hazard_facts
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.accounts import note_cut_off_in
@@ -191,6 +193,7 @@ class CommunityModel(Simulator):
             "localities": len(self.description.localities),
             "resources": list(self.description.resources),
             "failures": [each.name for each in self.elements if each.calibrated],
+            **hazard_facts(self.failures, [each.name for each in self.inventory]),
             "goals": list(self.description.goals),
             "warnings": [*([unmet] if short else []), *self._warnings, *self.assumptions()],
         }
@@ -201,8 +204,10 @@ class CommunityModel(Simulator):
         disruption = self.description.disruption.model_copy(update={"max_steps": steps})
         return CommunityModel(self.description.model_copy(update={"disruption": disruption}), self._warnings)
 
-    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
-        return self.failures.damage(draws, draws.matrix(self._rates), instead=instead)
+    def _damage(
+        self, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
+    ) -> Damage:
+        return self.failures.damage(draws, draws.matrix(self._rates), 0.0, instead, retrofits)
 
     def _widened(self, damage: Damage) -> Damage:
         """From a column per element that can be damaged to one for each in the inventory."""

@@ -1,5 +1,6 @@
 """The numbers of some scenarios, as the arrays that the solvers read."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,6 +9,7 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.factors import Draws, Quantities
 from withstand.core.indicators import steps_needed
 from withstand.core.quantities import peak
+from withstand.damage.exposure import Retrofit
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
 from withstand.simulators.network.layout import Layout
@@ -101,7 +103,9 @@ def _initial_stock(layout: Layout, draws: Draws) -> Floats:
     return arrivals
 
 
-def stated_damage(layout: Layout, draws: Draws, instead: Floats | None = None) -> Damage:
+def stated_damage(
+    layout: Layout, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
+) -> Damage:
     """What the file says, with amounts as shares of peak capacity; or how it would repair the damage `instead`."""
     inputs, capacity = inputs_of(layout), _peaks(layout, draws)
 
@@ -109,7 +113,7 @@ def stated_damage(layout: Layout, draws: Draws, instead: Floats | None = None) -
         return np.divide(draws.matrix(amounts), whole, out=np.zeros_like(whole), where=whole > 0)
 
     rates, lost = shares(inputs.recovery_rate, capacity), shares(inputs.magnitude, capacity)
-    damage = layout.failures.damage(draws, rates, lost, instead)
+    damage = layout.failures.damage(draws, rates, lost, instead, retrofits)
     if instead is not None or not inputs.loses_stock:
         return damage
     # Of the storage in the file, so that added storage loses no more stock.

@@ -3,7 +3,7 @@
 from withstand.core.checks import UpperBound, check_ranges
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.quantities import span
-from withstand.hazard.fragility import check_sites
+from withstand.hazard.intensities import check_sites
 from withstand.simulators.description import MOST_ELEMENT_STEPS, MOST_ELEMENTS
 from withstand.simulators.network.schema import Buffer, Converter, Network, Transporter, User, gives, takes
 
@@ -117,7 +117,7 @@ def _check_failures(network: Network) -> None:
         if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
             raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
         sizes, repairs = ([k for k in keys if getattr(failure, k) is not None] for keys in (SIZES, REPAIR_KEYS))
-        if len(sizes) > 1 or len(repairs) > (0 if failure.fragility else 1):
+        if len(sizes) > 1 or len(repairs) > 1 or (failure.fragility and failure.recovery_rate is not None):
             raise InputError(f"{' and '.join(sizes + repairs)} say the same in different ways. Keep one way.", place)
         if not sizes and failure.loss is None and not network.disruption.events:
             if failure.outage:

@@ -57,7 +57,7 @@ class Engine:
         self._intact_shortfall: Floats | None = None
         self._intact = np.empty((1, 0))
         # At the means a table of events gives its worst, while most events leave nearly everything intact.
-        typical = self._before_failure(means) if network.disruption.events else self._after_failure(means)
+        typical = self._before_failure(means) if layout.failures.events else self._after_failure(means)
         first_step = typical._replace(steps=np.array([1]))
         self._closed_loop = self._new_solver(horizon_program(layout, lookahead), first_step)
 

@@ -7,8 +7,8 @@ from typing import Any
 from withstand.core.errors import Place
 from withstand.core.factors import Factor, Meaning, find_factors
 from withstand.core.names import name_order
+from withstand.damage.exposure import explain_hazard
 from withstand.damage.failures import Failures
-from withstand.hazard.fragility import explain_hazard
 from withstand.simulators.network.schema import Buffer, Network
 
 _WORDS = {
@@ -30,7 +30,7 @@ def network_factors(network: Network, failures: Failures, outputs: Sequence[str]
 
     further = failures.factors()
     factors = find_factors(network, explain, outputs, further)
-    places += [("draws", factor.element) if factor.element else ("event",) for factor in further]
+    places += [("draws", factor.element) if factor.element else (factor.name,) for factor in further]
     dimensions = _dimensions(network, places)
     return tuple(replace(factor, dimension=dimensions[index]) for index, factor in enumerate(factors))
 

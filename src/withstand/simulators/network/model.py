@@ -20,6 +20,8 @@ from withstand.core.quantities import typical
 from withstand.core.scenarios import note_unset, one_scenario, row_name
 from withstand.core.schema import validate
 from withstand.damage.crews import last_repair_ends, queued_for_crews
+from withstand.damage.exposure import Retrofit
+from withstand.damage.hazard_checks import hazard_facts
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.accounts import note_cut_off_in
@@ -107,15 +109,20 @@ class NetworkModel(Simulator):
     def repairs_end(self, damage: Damage) -> Floats:
         return last_repair_ends(damage, self._crews)
 
-    def _damage(self, draws: Draws, instead: Floats | None = None) -> Damage:
-        return stated_damage(self._layout, draws, instead)
+    def _damage(
+        self, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
+    ) -> Damage:
+        return stated_damage(self._layout, draws, instead, retrofits)
 
     def damage_from_table(self, scenario: pd.DataFrame, table: pd.DataFrame) -> Damage:
         failures = self.description.disruption.failures
         damage, stated = damage_columns(table, list(failures))
         own = stated_damage(self._layout, self.draws(scenario), damage[None])
         # A fragility's repair time goes with a damage state, which the table does not name.
-        silent = [name in self._uncalibrated or each.fragility is not None for name, each in failures.items()]
+        silent = [
+            name in self._uncalibrated or (bool(each.fragility) and each.repair_time is None)
+            for name, each in failures.items()
+        ]
         return own._replace(
             rate=filled_rates(list(failures), damage, stated, np.where(silent, np.nan, own.rate[0]))[None]
         )
@@ -163,6 +170,7 @@ class NetworkModel(Simulator):
             "links": len(network.links),
             "resources": list(network.resources),
             "failures": list(network.disruption.failures),
+            **hazard_facts(self.failures, network.nodes | network.links),
             "solver": self.solver,
             "lookahead": engine.lookahead,
             "longest_transit": longest_transit(network),

@@ -6,7 +6,9 @@ from typing import Any
 from withstand.core.errors import InputError, unknown
 from withstand.core.factors import own_copy
 from withstand.core.names import name_order
-from withstand.damage.failures import Element, Failures
+from withstand.damage.elements import Element
+from withstand.damage.failures import Failures
+from withstand.hazard.hazus import is_hazus
 from withstand.simulators.network.schema import Network, NetworkFailure
 
 
@@ -14,7 +16,7 @@ def with_rules_applied(network: Network) -> Network:
     """With a failure of its own for each element that a rule picks. A later rule wins over an earlier one."""
     stated, elements = network.disruption.failures, [*network.nodes, *network.links]
     if all(key in network.nodes or key in network.links for key in stated):
-        return network
+        return _with_outages(network)
     failures: dict[str, NetworkFailure] = {}
     picks = picked_by(network, elements)
     for key, names in picks.items():
@@ -22,7 +24,20 @@ def with_rules_applied(network: Network) -> Network:
     update: dict[str, Any] = {"failures": failures}
     if network.disruption.crews and (order := default_repair_order(picks)) != list(failures):
         update["repair_order"] = tuple(followed_by(network.disruption.repair_order, order))
-    return network.model_copy(update={"disruption": network.disruption.model_copy(update=update)})
+    return _with_outages(network.model_copy(update={"disruption": network.disruption.model_copy(update=update)}))
+
+
+def _with_outages(network: Network) -> Network:
+    """An element that has a fragility but no capacity can only be up or down."""
+    failures = network.disruption.failures
+    whole = {
+        name: failure.model_copy(update={"outage": True})
+        for name, failure in failures.items()
+        if failure.fragility and not failure.outage and network.capacity_of(name) is None
+        if network.hazard and (network.hazard.events or any(map(is_hazus, failure.fragilities)))
+    }
+    disruption = network.disruption.model_copy(update={"failures": failures | whole})
+    return network.model_copy(update={"disruption": disruption}) if whole else network
 
 
 def default_repair_order(picks: Mapping[str, Sequence[str]]) -> list[str]:
@@ -60,7 +75,9 @@ def network_failures(network: Network, unstated: Collection[str] = ()) -> Failur
             (link.source, link.target) if (link := network.links.get(name)) else (),
             network.networks_of(name),
             (link or network.nodes[name]).tags,
+            length=link.length if link else None,
+            all_or_nothing=failure.outage,
         )
         for name, failure in network.disruption.failures.items()
     ]
-    return Failures(network.disruption, network.hazard, elements, network.nodes | network.links)
+    return Failures(network, elements, network.nodes | network.links)

@@ -55,7 +55,7 @@ class Site(Section):
 
     needs: Annotated[tuple[Need, ...], BeforeValidator(_as_needs)] = Field((), description="A need, or a list of them")
     tags: Names = Field((), description="Words by which failures and investments can pick it")
-    position: tuple[Finite, Finite] | None = Field(None, description="[x, y] on the report's map")
+    position: tuple[Finite, Finite] | None = Field(None, description="[x, y] on the map, longitude first")
 
 
 class Supplier(Site):
@@ -145,6 +145,9 @@ class Link(Section):
     two_way: bool = Field(False, description="Also carries the other way, with the same capacity")
     resource: Name | None = Field(None, description="Needed only between converters that share several")
     reactance: Real | None = Field(None, description="Makes it a two-way line that obeys Kirchhoff's voltage law")
+    geometry: tuple[tuple[Finite, Finite], ...] | None = Field(
+        None, min_length=2, description="Its course as points [x, y], ends included; by default a straight line"
+    )
     length: Annotated[Finite, Field(ge=0)] | None = Field(None, description="In km, for costs and repairs by length")
     tags: Names = Field((), description="Words by which failures and investments can pick it")
 

@@ -1,0 +1,220 @@
+"""The elements that name a fragility, under their hazard."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.core.arrays import Floats, Ints
+from withstand.core.distributions import Distribution
+from withstand.core.errors import InputError, Place, listing, unknown
+from withstand.core.factors import DAMAGE, REPAIR_TIME, Draws, Factor, Meaning
+from withstand.core.quantities import Limits
+from withstand.core.schema import validate
+from withstand.damage.elements import Element
+from withstand.hazard.fragility import Consequences, Fragile, consequences, probability
+from withstand.hazard.hazus import hazus_states, is_hazus
+from withstand.hazard.intensities import Exposed, Intensities, Site
+from withstand.hazard.measures import UNITS
+from withstand.hazard.schema import Hazard
+from withstand.hazard.states import DamageState
+
+DAMAGE_DRAW, REPAIR_DRAW = "damage_draw", "repair_draw"
+CELLS_AT_ONCE = 1_000_000
+
+
+class Retrofit(NamedTuple):
+    """What investments make of an element's fragility."""
+
+    fragilities: tuple[str, ...] = ()
+    """In place of its own, if any."""
+    strength: float = 1.0
+
+
+def states_of(names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool) -> list[DamageState]:
+    """Of several fragilities, the least damaging states come first, so that the worst one reached wins."""
+    states: list[DamageState] = []
+    for name in names:
+        if name in hazard.fragilities:
+            states += hazard.fragilities[name].values()
+        elif is_hazus(name):
+            states += hazus_states(name, hazard.hazus, time_unit, all_or_nothing).values()
+        else:
+            raise InputError(
+                unknown("fragility", name, hazard.fragilities) + " A Hazus class is written as hazus:ESS2."
+            )
+    return sorted(states, key=lambda state: state.damage)
+
+
+class Exposure:
+    """Arrays have a column per exposed element."""
+
+    def __init__(
+        self, hazard: Hazard, elements: Sequence[Element], events: Sequence[str], time_unit: str, further: Sequence[str]
+    ) -> None:
+        """`further` are the fragilities that investments may bring."""
+        self.hazard, self.elements, self._events, self._time_unit = hazard, elements, events, time_unit
+        self._states: dict[tuple[tuple[str, ...], bool], list[DamageState]] = {}
+        self._own = [self.states(each, each.failure.fragilities if each.failure else ()) for each in elements]
+        self.measures = {measure for states in self._states.values() for state in states for measure in state.measures}
+        others = {
+            m for name in further for state in states_of([name], hazard, time_unit, False) for m in state.measures
+        }
+        sites = [Site(each.name, each.sites, each.length, (*each.place, "fragility")) for each in elements]
+        self.intensities = Intensities(hazard, sites, events, self.measures | others)
+        for element, states in zip(elements, self._own, strict=True):
+            self.check_measures(element, states)
+        # Without events, as where a class may change, every element has both draws whether it needs them or not.
+        always = bool(further) or not hazard.events
+        self._drawn = {
+            DAMAGE_DRAW: [always or any(state.is_random for state in own) for own in self._own],
+            REPAIR_DRAW: [always or any(isinstance(s.repair_time, Distribution) for s in own) for own in self._own],
+        }
+
+    def states(self, element: Element, names: tuple[str, ...]) -> list[DamageState]:
+        key = names, element.all_or_nothing
+        try:
+            if key not in self._states:
+                self._states[key] = states_of(names, self.hazard, self._time_unit, element.all_or_nothing)
+        except InputError as error:
+            raise InputError(str(error), (*element.place, "fragility")) from None
+        if element.repair_time is None and any(s.damage and s.repair_time is None for s in self._states[key]):
+            problem = (
+                f"{listing(names)} does not say how long the repair takes. Add a `repair_time` here or to its states."
+            )
+            raise InputError(problem, element.place)
+        return self._states[key]
+
+    def check_measures(self, element: Element, states: Sequence[DamageState]) -> None:
+        place, used = (*element.place, "fragility"), {measure for state in states for measure in state.measures}
+        if not self.hazard.events and len(self.measures) > 1:
+            raise InputError(
+                f"the fragilities use {listing(sorted(self.measures))}, but hazard.intensity is a single number. "
+                "Give the intensities under hazard.events, each with its `measure`.",
+                place,
+            )
+        if used.isdisjoint(self.intensities.given):
+            raise InputError(
+                f"its fragility needs {' or '.join(sorted(used))}, but the events give "
+                f"{listing(sorted(self._measures_of_events)) or 'no intensities'}. Correct the `measure`, "
+                "or add a map.",
+                place,
+            )
+        by_length = any(state.repairs_per_km for state in states)
+        if by_length and element.length is None and (len(element.sites) < 2 or element.name not in self._mapped):
+            raise InputError(f"repairs per km need a line, and '{element.name}' has no `length`. Give it one.", place)
+
+    @cached_property
+    def _mapped(self) -> set[str]:
+        return {name for field in self.hazard.fields for name in field.elements}
+
+    @property
+    def _measures_of_events(self) -> set[str]:
+        return self.intensities.given | {field.measure for field in self.hazard.fields}
+
+    def factors(self) -> list[Factor]:
+        """Uniform draws: the higher they are, the worse an element's state and the longer its repair."""
+        law, limits = validate(Distribution, {"uniform": [0, 1]}), Limits(0, 1)
+        kinds = {DAMAGE_DRAW: ("damage", DAMAGE), REPAIR_DRAW: ("repair time", REPAIR_TIME)}
+        draws = [
+            Factor(
+                f"{e.name}.{key}",
+                law,
+                None,
+                f"{e.name} {words}",
+                "",
+                e.name,
+                key,
+                limits,
+                e.type,
+                is_draw=True,
+                **vars(effect),
+            )
+            for index, e in enumerate(self.elements)
+            for key, (words, effect) in kinds.items()
+            if self._drawn[key][index]
+        ]
+        return [*draws, *self.intensities.factors()]
+
+    @cached_property
+    def _draw_names(self) -> dict[str, list[str]]:
+        return {
+            key: [f"{e.name}.{key}" for e, has in zip(self.elements, own, strict=True) if has]
+            for key, own in self._drawn.items()
+        }
+
+    @cached_property
+    def _groups(self) -> list[Fragile]:
+        return self._grouped({})
+
+    def _grouped(self, retrofits: Mapping[int, Retrofit]) -> list[Fragile]:
+        groups: dict[int, tuple[list[DamageState], list[int]]] = {}
+        for index, states in enumerate(self._own):
+            if changed := retrofits.get(index, Retrofit()).fragilities:
+                self.check_measures(self.elements[index], states := self.states(self.elements[index], changed))
+            groups.setdefault(id(states), (states, []))[1].append(index)
+        return [
+            Fragile(states, np.array(own), np.array([retrofits.get(index, Retrofit()).strength for index in own]))
+            for states, own in groups.values()
+        ]
+
+    def consequences(self, draws: Draws, events: Ints, retrofits: Mapping[int, Retrofit]) -> Consequences:
+        exposed, found = (
+            Exposed(self.intensities, len(self.elements), events, draws),
+            np.zeros((4, len(draws), len(self.elements))),
+        )
+        damage_draw, repair_draw = np.full((2, *found.shape[1:]), 0.5)
+        for key, own in ((DAMAGE_DRAW, damage_draw), (REPAIR_DRAW, repair_draw)):
+            own[:, self._drawn[key]] = draws.columns(self._draw_names[key])
+        for group in self._grouped(retrofits) if retrofits else self._groups:
+            found[:, :, group.columns] = consequences(
+                group, exposed, damage_draw[:, group.columns], repair_draw[:, group.columns]
+            )
+        return Consequences._make(found)
+
+    def worst_states(self) -> list[DamageState]:
+        return [states[-1] for states in self._own]
+
+    @cached_property
+    def has_costs(self) -> bool:
+        return any(state.repair_cost is not None for states in self._states.values() for state in states)
+
+    def probabilities(self, events: Ints, draws: Draws | None = None) -> Iterator[tuple[Ints, DamageState, Floats]]:
+        """For each state: its elements, and [scenario, element] the probability that they reach it."""
+        exposed = Exposed(self.intensities, len(self.elements), events, draws)
+        return ((g.columns, state, probability(state, g, exposed)) for g in self._groups for state in g.states)
+
+    def in_batches(self) -> list[Ints]:
+        """All events, a few at a time."""
+        return np.array_split(np.arange(len(self._events)), 1 + len(self._events) * len(self.elements) // CELLS_AT_ONCE)
+
+    def expected_damage(self) -> Floats:
+        """Per event, roughly, at its median intensities."""
+        return np.concatenate(
+            [
+                sum((p.sum(axis=1) * (state.damage + 0.01) for _, state, p in self.probabilities(own)), 0.0 * own)
+                for own in self.in_batches()
+            ]
+        )
+
+    def ranges(self) -> dict[str, dict[str, float | str]]:
+        """By measure, the lowest and highest median intensity at any element that an event reaches."""
+        found: dict[str, dict[str, float | str]] = {}
+        for measure in sorted(self.intensities.given & self.measures) if self.hazard.events else ():
+            peaks = (
+                Exposed(self.intensities, len(self.elements), own, None).log_peak(measure) for own in self.in_batches()
+            )
+            ends = np.exp([(p[p > -np.inf].min(initial=np.inf), p.max(initial=-np.inf)) for p in peaks])
+            found[measure] = {
+                "lowest": min(ends[:, 0].min(), ends[:, 1].max()),
+                "highest": ends[:, 1].max(),
+                "unit": UNITS[measure],
+            }
+        return found
+
+
+def explain_hazard(place: Place) -> Meaning:
+    if place[1] == "intensity":
+        return Meaning(None, f"{place[2]}.intensity", f"Intensity at {place[2]}")
+    return Meaning(None, str(place[1]), "Strength of the event" if place[1] == "event" else "Intensity")

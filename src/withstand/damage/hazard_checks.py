@@ -1,0 +1,85 @@
+"""What `check` says of a hazard, so that no element is spared by an oversight."""
+
+from collections.abc import Collection
+from typing import Any
+
+from withstand.core.errors import listing
+from withstand.damage.exposure import Exposure
+from withstand.damage.failures import Failures
+from withstand.hazard.hazus import LOST, is_hazus
+
+
+def hazard_facts(failures: Failures, known: Collection[str]) -> dict[str, Any]:
+    """`known` are the names of all elements. Empty unless the hazard has events."""
+    exposure = failures.exposure
+    if exposure is None or not exposure.hazard.events:
+        return {}
+    exposed = {each.name for each in exposure.elements}
+    return {
+        "hazard": {
+            "events": len(exposure.hazard.events),
+            "annual_rate": failures.events.annual_rate,
+            "exposed": len(exposed),
+            "outside": len(_off_the_map(exposure, "outside")),
+            "nodata": len(_off_the_map(exposure, "nodata")),
+            "without_fragility": len(known) - len(exposed),
+            "intensities": exposure.ranges(),
+        }
+    }
+
+
+def _off_the_map(exposure: Exposure, how: str) -> dict[str, list[str]]:
+    """The elements, each with the maps that miss it."""
+    exposed, found = {each.name for each in exposure.elements}, dict[str, list[str]]()
+    for field in exposure.hazard.fields:
+        for name in field.outside if how == "outside" else field.nodata:
+            if name in exposed:
+                found.setdefault(name, []).append(field.source)
+    return found
+
+
+def hazard_notices(failures: Failures) -> list[str]:
+    if (exposure := failures.exposure) is None:
+        return []
+    notices = []
+    for how, where in (("outside", "outside"), ("nodata", "on cells without a value in")):
+        if missed := _off_the_map(exposure, how):
+            maps = listing(dict.fromkeys(source for own in missed.values() for source in own), 3)
+            notices.append(
+                f"{len(missed):,} of {len(exposure.elements):,} elements with a fragility lie wholly or partly {where} "
+                f"{maps}: {listing(missed, 4)}. They count as unharmed there. If that is not known, use a fuller map."
+            )
+    if absent := sorted(exposure.measures - exposure.intensities.given):
+        notices.append(f"No event gives {listing(absent)}, so the damage that fragilities have for it is left out.")
+    return [*notices, *_idle_events(exposure, failures), *_hazus_notices(exposure, failures)]
+
+
+def _idle_events(exposure: Exposure, failures: Failures) -> list[str]:
+    hazard, tabled = exposure.hazard, failures.disruption.events
+    used = {name for field in hazard.fields if field.measure in exposure.measures for name in field.events}
+    for name, event in hazard.events.items():
+        typed = event.intensity or event.default_intensity is not None
+        measure = event.measure or (min(exposure.measures) if len(exposure.measures) == 1 else "pga")
+        used |= {name} if name in tabled or (typed and measure in exposure.measures) else set()
+    if idle := [name for name in hazard.events if name not in used]:
+        return [
+            f"No fragility responds to {listing(idle, 4)}, which therefore damages nothing. The fragilities use "
+            f"{listing(sorted(exposure.measures))}; add one for the measure of that event."
+        ]
+    return []
+
+
+def _hazus_notices(exposure: Exposure, failures: Failures) -> list[str]:
+    if not any(is_hazus(name) for each in exposure.elements if each.failure for name in each.failure.fragilities):
+        return []
+    lost = LOST | (exposure.hazard.hazus.damage if exposure.hazard.hazus else {})
+    notices = [
+        "The Hazus figures are second-hand; check them before you quote a result. Hazus does not say how much capacity "
+        f"a state takes, so this is assumed: {listing(f'{state} {share:.0%}' for state, share in lost.items())}. An "
+        "element without a capacity is down from 50%. Change it under hazard.hazus.damage."
+    ]
+    if failures.disruption.crews:
+        notices.append(
+            "Hazus's restoration times already allow for scarce crews, so limiting the crews too counts that twice."
+        )
+    return notices

@@ -1,0 +1,97 @@
+"""Investments that change a fragility, and so decide afresh which scenarios damage an element."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.arrays import Floats, Ints
+from withstand.core.errors import InputError
+from withstand.damage.exposure import CELLS_AT_ONCE, Retrofit
+from withstand.damage.investments import Investment
+from withstand.damage.state import Damage
+from withstand.decisions.improvement import improved
+from withstand.simulators.simulator import Simulator
+
+MOST_VARIANTS = 64
+
+
+class Retrofits:
+    """An element's variants are numbered by the levels of the investments that change its fragility."""
+
+    def __init__(self, investments: Sequence[Investment], columns: Sequence[Ints], names: Sequence[str]) -> None:
+        acting: dict[int, list[int]] = {}
+        for index, investment in enumerate(investments):
+            for column in columns[index].tolist() if investment.strengthen or investment.change_class else ():
+                acting.setdefault(column, []).append(index)
+        self.columns = np.array(list(acting), dtype=np.int64)
+        self._steps: dict[int, list[tuple[int, int]]] = {}
+        """Per investment: its elements' places in `columns`, and what a level adds to the number of their variant."""
+        self._variants: list[list[Retrofit]] = []
+        for place, (column, own) in enumerate(acting.items()):
+            sizes = [1 + len(investments[index].choices) for index in own]
+            if np.prod(sizes, dtype=float) > MOST_VARIANTS:
+                raise InputError(f"too many investments change the fragility of '{names[column]}'. Make them `levels`.")
+            for position, index in enumerate(own):
+                self._steps.setdefault(index, []).append((place, int(np.prod(sizes[position + 1 :]))))
+            chosen = [investments[index] for index in own]
+            self._variants.append([_combined(chosen, levels) for levels in product(*map(range, sizes))])
+
+    def settings(self, plan: Sequence[int]) -> Floats:
+        variants = np.zeros(len(self.columns))
+        for index, steps in self._steps.items():
+            for place, step in steps if plan[index] else ():
+                variants[place] += step * plan[index]
+        return variants
+
+    def alteration(self, model: Simulator, scenarios: pd.DataFrame) -> "Invested":
+        count = max(map(len, self._variants), default=1)
+        found = np.empty((3, count - 1, len(scenarios), len(self.columns)))
+        size = max(1, CELLS_AT_ONCE // max(1, len(model.elements)))
+        for variant, first in product(range(1, count), range(0, len(scenarios), size)):
+            changes = {
+                int(c): own[variant] for c, own in zip(self.columns, self._variants, strict=True) if variant < len(own)
+            }
+            damage = model.damage(scenarios[first : first + size], changes)
+            for values, own in zip(found, (damage.share, damage.rate, damage.cost), strict=True):
+                values[variant - 1, first : first + size] = np.broadcast_to(own, damage.share.shape)[:, self.columns]
+        return Invested(self.columns, found)
+
+
+def _combined(investments: Sequence[Investment], levels: Sequence[int]) -> Retrofit:
+    """Strengthening compounds. Of two changes of class, the later in the file holds."""
+    found = Retrofit()
+    for investment, level in zip(investments, levels, strict=True):
+        if level and investment.to:
+            found = found._replace(fragilities=investment.to)
+        elif level:
+            found = found._replace(strength=found.strength * (1 + investment.choices[level - 1].by))
+    return found
+
+
+@dataclass(frozen=True)
+class Invested:
+    """Each row of settings is what `improved` takes, followed by the variant of each retrofitted element."""
+
+    columns: Ints
+    variants: Floats
+    """[share or rate or cost, variant from the first retrofit on, scenario, column]."""
+
+    def __call__(self, damage: Damage, settings: Floats, rows: np.ndarray) -> Damage:
+        usual, variant = np.split(settings, [3 * damage.share.shape[1]], axis=1)
+        row, place = np.nonzero(variant)
+        if len(row):
+            whole = np.array([damage.share, damage.rate, np.broadcast_to(damage.cost, damage.share.shape)])
+            whole[:, row, self.columns[place]] = self.variants[
+                :, variant[row, place].astype(np.int64) - 1, rows[row], place
+            ]
+            damage = damage._replace(share=whole[0], rate=whole[1], cost=whole[2])
+        return improved(damage, usual)
+
+    def harm(self, own: Floats) -> Floats:
+        """[scenario, element]: above 0 where the element is damaged as it is, or in any variant."""
+        harm = own.copy()
+        harm[:, self.columns] += ((self.variants[0] > 0) | (self.variants[2] > 0)).any(axis=0)
+        return harm

@@ -1,0 +1,101 @@
+"""The lifeline classes of FEMA's Hazus, as damage states. `hazus.csv` has the figures, each with its source."""
+
+import csv
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from withstand.core.errors import InputError, unknown
+from withstand.core.schema import Fraction, Name, Section, validate
+from withstand.core.times import steps_per_day
+from withstand.hazard.states import DamageState
+
+PREFIX = "hazus:"
+LOST = {
+    "slight": 0.0,
+    "moderate": 0.5,
+    "extensive": 1.0,
+    "complete": 1.0,
+    "leak": 0.0,
+    "break": 1.0,
+    "out of service": 1.0,
+}
+"""Hazus gives repair costs and times, but not the capacity that is lost. This is our assumption."""
+DOWN_FROM = 0.5
+PIPE_DAYS = {"leak": 4 / 24, "break": 8 / 24}  # for a crew of four (Hazus-MH MR4)
+IN_FIXED_UNITS = {"g": 1.0, "cm/s": 1.0, "inch": 2.54, "ft": 0.3048}
+
+
+class Hazus(Section):
+    """What Hazus leaves open."""
+
+    damage: dict[Name, Fraction] = Field({}, description="State: the share of capacity that it takes")
+    liquefaction: Fraction = Field(1.0, description="Its probability, which multiplies pipes' repairs from `pgd`")
+
+    @field_validator("damage")
+    @classmethod
+    def _known_states(cls, damage: dict[str, float]) -> dict[str, float]:
+        for state in damage:
+            if state.lower() not in LOST:
+                raise InputError(unknown("state", state, LOST), (state,))
+        return {state.lower(): share for state, share in damage.items()}
+
+
+@cache
+def classes() -> dict[str, list[dict[str, str]]]:
+    found: dict[str, list[dict[str, str]]] = {}
+    with Path(__file__).with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            found.setdefault(row["class"], []).append(row)
+    return found
+
+
+def is_hazus(fragility: str) -> bool:
+    return fragility.lower().startswith(PREFIX)
+
+
+def hazus_states(
+    fragility: str, settings: Hazus | None, time_unit: str, all_or_nothing: bool
+) -> dict[str, DamageState]:
+    """An element that is `all_or_nothing` is down where it would lose half its capacity, and else unharmed."""
+    name, settings = fragility[len(PREFIX) :].strip().upper(), settings or validate(Hazus, {})
+    if name not in classes():
+        raise InputError(unknown("Hazus class", name, classes()))
+    rows, lost = classes()[name], LOST | settings.damage
+    if rows[0]["coefficient"]:
+        states = _pipe_states(rows, settings.liquefaction, time_unit)
+    else:
+        states = {row["state"]: _facility_state(row, time_unit) for row in rows}
+    shares = {state: float(lost[state] >= DOWN_FROM) if all_or_nothing else lost[state] for state in states}
+    return {state: validate(DamageState, own | {"damage": shares[state]}) for state, own in states.items()}
+
+
+def _facility_state(row: dict[str, str], time_unit: str) -> dict[str, Any]:
+    level = float(row["median"]) * IN_FIXED_UNITS[row["unit"]]
+    state: dict[str, Any] = {"measure": row["measure"], "cost_ratio": row["cost_ratio"] or None}
+    state |= {"median": level, "dispersion": row["dispersion"]} if row["dispersion"] else {"threshold": level}
+    if row["restoration_days"]:  # Hazus's normal distribution could be negative; this has the same mean and variance
+        mean = float(row["restoration_days"])
+        variance = math.log1p((float(row["restoration_sd"]) / mean) ** 2)
+        state["repair_time"] = {
+            "lognormal": [math.log(mean * steps_per_day(time_unit)) - variance / 2, math.sqrt(variance)]
+        }
+    return state
+
+
+def _pipe_states(rows: list[dict[str, str]], liquefaction: float, time_unit: str) -> dict[str, dict[str, Any]]:
+    """Every repair is at least a leak."""
+    rates: dict[str, dict[str, tuple[float, float]]] = {"leak": {}, "break": {}}
+    for row in rows:
+        exponent = float(row["exponent"])
+        rate = float(row["coefficient"]) / IN_FIXED_UNITS[row["unit"]] ** exponent
+        rate *= liquefaction if row["measure"] == "pgd" else 1
+        rates["leak"][row["measure"]] = rate, exponent
+        rates["break"][row["measure"]] = rate * float(row["break_share"]), exponent
+    return {
+        state: {"repairs_per_km": own, "repair_time": PIPE_DAYS[state] * steps_per_day(time_unit), "cost_ratio": 1}
+        for state, own in rates.items()
+    }
