@@ -19,7 +19,14 @@ MOST_USERS_SHOWN = 8
 MOST_FACTORS_SHOWN = 40
 
 
-def check(model: options.ModelName, json: options.Json = False) -> None:
+def check(
+    model: options.ModelName,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Draw the network over its hazard: .png, .svg or .pdf.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
     """Validate and describe a model, and warn of what looks amiss."""
     loaded = withstand.load(model)
     facts = loaded.check()
@@ -35,6 +42,10 @@ def check(model: options.ModelName, json: options.Json = False) -> None:
     ]
     for warning in facts["warnings"]:
         say(f"Warning: {warning}")
+    if out:
+        _draw(loaded, out, force)
+    elif loaded.description and loaded.description.hazard and loaded.description.hazard.fields:
+        say("Note: add --out map.png to see the network over its hazard.")
     if json:
         show_json({**facts, "factors": factors, "outputs": list(loaded.outputs)})
         return
@@ -53,6 +64,19 @@ def check(model: options.ModelName, json: options.Json = False) -> None:
         )
     if len(factors) > MOST_FACTORS_SHOWN:
         show(f"There are {len(factors):,} factors in all; --json lists them.")
+
+
+def _draw(model: "withstand.ModelBase", path: Path, force: bool) -> None:
+    """Under a hazard, the elements without a fragility are pale."""
+    from withstand.report.maps import save_maps
+    from withstand.report.sketch import sketches
+    from withstand.simulators.simulator import require_simulator
+
+    target = require_simulator(model, "A map")
+    exposed = {target.elements[index].name for index in target.failures.exposed}
+    drawn = (name for each in sketches(target.description).values() for name in (*each.marks, *each.lines))
+    for written in save_maps(target.description, path, set(drawn) - exposed if exposed else (), force):
+        say(f"Wrote {written}")
 
 
 def _show_hazard(facts: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +11,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from withstand.core.errors import require_choice
 from withstand.decisions.attribution import Attribution
 from withstand.decisions.priorities import Priorities
 from withstand.decisions.worst_sets import WorstSets
+from withstand.formats.output import atomic, refuse_overwrite
+from withstand.report.hazard_maps import add_scale, aspect_of, backdrops, draw_backdrop
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.sketch import MOST_LABELLED, Sketch, sketches
-from withstand.report.style import INK, PALE, RED, legend, panels, shorten
+from withstand.report.style import INK, PALE, RED, legend, panels, save_picture, shorten
 from withstand.sensitivity.given import GivenData
 from withstand.sensitivity.indices import ranked
 from withstand.simulators.community.schema import Community
@@ -37,6 +41,7 @@ def _map(description: Network | Community, context: Context) -> list[Section]:
         placement.between and description.types[placement.type].indestructible for placement in description.components
     ):
         reading += " Dotted lines are never damaged."
+    reading += " The darker the ground, the stronger the hazard." * bool(backdrops(description))
     importance, meaning = _importance(context)
     if importance:
         reading += f" The wider the red halo, the more {meaning}."
@@ -72,24 +77,38 @@ def _importance(context: Context) -> tuple[dict[str, float], str]:
 
 
 def draw_map(
-    description: Network | Community, halos: Mapping[str, float] | None = None, muted: Collection[str] = ()
+    description: Network | Community,
+    halos: Mapping[str, float] | None = None,
+    muted: Collection[str] = (),
+    measure: str = "",
 ) -> Figure:
-    """`halos` gives elements a red halo of a size from 0 to 1; `muted` elements are drawn in grey."""
+    """`halos` gives elements a red halo of a size from 0 to 1; `muted` elements are drawn in grey.
+
+    Beneath them is the map of this one of the hazard's `backdrops`, or else of the first.
+    """
     layers, halos = sketches(description), halos or {}
     first, columns = next(iter(layers.values())), min(2, len(layers))
     small = len(first.labels) <= MOST_LABELLED
     extent = np.ptp(list(first.labels.values()), axis=0)
     height = np.clip(1.6 + 8 * extent[1] / (extent[0] or 1), 3, 7.5) if first.to_scale else 4.0 if small else 7.0
-    figure, grid = panels(len(layers), height / columns, columns)
+    maps = backdrops(description) if first.to_scale else {}
+    beneath, aspect = (
+        maps.get(measure := measure or next(iter(maps), "")),
+        aspect_of(description, next(iter(first.labels.values()))[1]),
+    )
+    figure, grid = panels(len(layers), height / columns + 0.5 * bool(beneath) / -(-len(layers) // columns), columns)
     size = (45 if first.to_scale else 110) if small else np.clip(4000 // len(first.labels), 2, 45)
     for axes, (title, drawn) in zip(grid, layers.items(), strict=True):
+        image = beneath and draw_backdrop(axes, beneath)
         _draw_lines(axes, drawn, halos, muted, small)
         _draw_marks(axes, drawn, halos, muted, size)
         _write_names(axes, drawn, halos, small)
         axes.update_datalim(list(drawn.labels.values()))  # all panels show the same area
         axes.margins(0.04, 0.08)
-        axes.set(aspect="equal" if drawn.to_scale else "auto", adjustable="datalim", title=shorten(title))
+        axes.set(aspect=aspect if drawn.to_scale else "auto", adjustable="datalim", title=shorten(title))
         axes.set_axis_off()
+    if beneath and image:
+        add_scale(grid, image, measure, beneath)
     keys = {
         text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else _dashes(first, text))
         for text, (marker, colour) in first.legend.items()
@@ -154,3 +173,15 @@ def _write_names(axes: Axes, drawn: Sketch, halos: Mapping[str, float], small: b
     box = None if small else {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
     for name, point in named.items():
         axes.annotate(shorten(name, 24), point, (0, 13 * beside), textcoords="offset points", bbox=box, **style)
+
+
+def save_maps(description: Network | Community, path: Path, unexposed: Collection[str], force: bool) -> list[Path]:
+    """The network over each measure of its hazard. `path` is a picture's file, or a folder for them."""
+    path, measures = path if path.suffix else path / "map.png", list(backdrops(description)) or [""]
+    require_choice("kind of picture", path.suffix.lower(), (".png", ".svg", ".pdf"))
+    paths = [path, *(path.with_stem(f"{path.stem}-{measure.split()[0]}") for measure in measures[1:])]
+    refuse_overwrite(paths, force)
+    for own, measure in zip(paths, measures, strict=True):
+        with atomic(own) as scratch:
+            save_picture(partial(draw_map, description, None, unexposed, measure), scratch)
+    return paths

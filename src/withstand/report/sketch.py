@@ -66,7 +66,7 @@ def sketches(description: Network | Community) -> dict[str, Sketch]:
 def _network(network: Network) -> Sketch:
     edges = [(link.source, link.target) for link in network.links.values()]
     stated = {name: node.position for name, node in network.nodes.items() if node.position}
-    to_scale = len(set(stated.values())) > len(network.nodes) / 3
+    to_scale = len(set(stated.values())) > len(network.nodes) / 3 or bool(network.crs and stated)
     placed = place_near(stated, list(network.nodes), edges) if to_scale else place_nodes(list(network.nodes), edges)
     colours = dict(zip(network.resources, cycle(COLOURS), strict=False))
     kinds: set[str] = {node.kind for node in network.nodes.values()}
@@ -75,7 +75,11 @@ def _network(network: Network) -> Sketch:
         for name, node in network.nodes.items()
     }
     lines = {
-        name: Line(placed.route(link.source, link.target), colours[network.carried(link)[0]], not link.two_way)
+        name: Line(
+            list(link.geometry) if to_scale and link.geometry else placed.route(link.source, link.target),
+            colours[network.carried(link)[0]],
+            not link.two_way,
+        )
         for name, link in network.links.items()
     }
     legend = {kind: (marker, GREY) for kind, marker in KIND_MARKERS.items() if kind in kinds}

@@ -1,0 +1,177 @@
+"""Fragilities of every form, the Hazus classes, retrofits and scatter, against closed forms and other tools."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from loss_models import feeders
+from scipy import stats
+from shared_data import SHARED, needs_shared
+from small_models import village
+
+import withstand
+from withstand.hazard.fields import IntensityField, Packed
+from withstand.hazard.scatter import EARTH_RADIUS, CorrelatedScatter, correlation_range
+
+
+def shaken(failures, fragilities=None, **events):
+    data = feeders(failures=failures, horizon=2000)
+    data["links"]["h"]["length"] = 5
+    return data | {"hazard": {"events": events, "fragilities": fragilities or {}}}
+
+
+def everywhere(intensity, measure="pga", **more):
+    return {"default_intensity": intensity, "measure": measure, **more}
+
+
+def damage_of(data, n=4096):
+    model = withstand.load(data)
+    return model.damage(withstand.sample(model, n))
+
+
+@needs_shared
+def test_the_hazus_classes_against_wntr():
+    expected = pd.read_csv(SHARED / "hazards" / "fragility" / "expected_exceedance.csv")
+    for name, rows in expected.groupby("id"):
+        events = {f"at {pga}": everywhere(pga) for pga in rows["pga_g"]}
+        model = withstand.load(shaken({"plant": {"fragility": f"hazus:{name}", "repair_time": 1}}, **events))
+        found = [each[:, 0] for *_, each in model.failures.exposure.probabilities(np.arange(len(rows)))]
+        assert np.transpose(found) == pytest.approx(rows.iloc[:, 2:].to_numpy(), abs=1e-12)
+
+
+def test_hazus_times_and_costs_and_that_slight_damage_is_no_blackout():
+    damage = damage_of(shaken({"bus": {"fragility": "hazus:ESS2", "repair_cost": 100}}, x=everywhere(0.3)))
+    reached = stats.norm.cdf(np.log(0.3 / np.array([0.13, 0.26, 0.34, 0.74])) / [0.65, 0.5, 0.4, 0.4])
+    share, cost, hours = damage.share[:, 0], damage.cost[:, 0], damage.repair_times[:, 0]
+    assert [np.mean(cost >= least) for least in (4.9, 10.9, 54.9, 99.9)] == pytest.approx(reached, abs=2e-3)
+    assert (set(share[cost < 6]), set(share[cost > 6])) == ({0}, {1})
+    extensive = hours[np.isclose(cost, 55)] / 24
+    assert (extensive.mean(), extensive.std()) == pytest.approx((7, 3.5), rel=0.05)
+
+
+def test_the_share_of_capacity_can_be_changed():
+    data = shaken({"plant": {"fragility": "hazus:ESS2"}}, x=everywhere(0.2))
+    assert set(damage_of(data, 256).share[:, 0]) == {0, 0.5, 1}
+    data["hazard"]["hazus"] = {"damage": {"Slight": 0.1, "moderate": 0.3}}
+    assert set(damage_of(data, 256).share[:, 0]) == {0, 0.1, 0.3, 1}
+
+
+def test_a_brittle_pipe_by_the_worked_example():
+    damage = damage_of(shaken({"h": {"fragility": "hazus:PWP1", "repair_cost": 1}}, x=everywhere(30, "pgv")))
+    assert (damage.cost.mean(), damage.share.mean()) == pytest.approx((1.053, 0.190), abs=2e-3)
+    assert set(np.round(damage.repair_times[damage.share > 0], 6) % 4) == {0}
+    by_ground = damage_of(shaken({"h": {"fragility": "hazus:PWP2"}}, x=everywhere(2.54, "pgd")))
+    assert by_ground.share.mean() == pytest.approx(1 - np.exp(-5 * 0.8 * 0.3), abs=2e-3)
+
+
+def test_thresholds_and_tabulated_curves():
+    usual = {"measure": "depth", "damage": 1, "repair_time": 1}
+    fragilities = {
+        "step": {"out": usual | {"threshold": 1.2}},
+        "table": {"out": usual | {"curve": [[1, 0], [2, 0.5]]}},
+        "by depth": {"wet": usual | {"damage_curve": [[0, 0], [2, 0.4]]}},
+    }
+    failures = {name: {"fragility": each} for name, each in zip("abh", fragilities, strict=True)}
+    for depth, expected in ((1.1, [0, 0.05, 0.22]), (1.2, [1, 0.1, 0.24]), (9, [1, 0.5, 0.4]), (0, [0, 0, 0])):
+        found = damage_of(shaken(failures, fragilities, x=everywhere(depth, "depth")), 1024).share.mean(axis=0)
+        assert found == pytest.approx(expected, abs=2e-3)
+
+
+def test_two_kinds_of_hazard_in_one_year():
+    both = {"bus": {"fragility": ["hazus:ESS2", "hazus:ESS"], "repair_time": 10}}
+    events = {"quake": everywhere(0.26, rate=0.01), "flood": everywhere(1.3, "depth", rate=0.02)}
+    annual = withstand.analyze(withstand.load(shaken(both, **events)), 512, fixing=False).to_dict()["annual"]
+    assert annual["unserved_power"]["low"] < (0.01 * 0.5 + 0.02) * 400 < annual["unserved_power"]["high"] < 10.5
+
+
+def test_a_rare_state_in_a_frequent_event_is_not_missed():
+    fragility = {"f": {"out": {"median": 1, "dispersion": 1, "damage": 1, "repair_time": 10}}}
+    event = everywhere(float(np.exp(stats.norm.ppf(1e-3))), rate=1)
+    study = withstand.analyze(
+        withstand.load(shaken({"bus": {"fragility": "f"}}, fragility, x=event)), 512, fixing=False
+    )
+    assert study.annual.expected["mean"][0] == pytest.approx(0.4, rel=0.2)
+
+
+def test_events_shake_a_community_too():
+    hazard = {"events": {"x": {"intensity": {"hill": 5}, "rate": 0.1}, "y": {"intensity": {"lake": 5}, "rate": 1}}}
+    data = village({"plant": {"fragility": "hazus:EPP1", "repair_time": 2}}, hazard=hazard, time_unit="day")
+    model = withstand.load(data)
+    assert (model.simulate().outputs["total"] < 1, model.simulate({"event": "y"}).outputs["total"]) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    ("investment", "moderate"),
+    [({"strengthen": "bus", "by": 0.5}, (0.39, 0.5)), ({"change_class": "bus", "to": "hazus:ESS1"}, (0.29, 0.55))],
+    ids=["strengthen", "change_class"],
+)
+def test_a_retrofit_avoids_what_its_new_curve_says(investment, moderate):
+    data = shaken({"bus": {"fragility": "hazus:ESS2", "repair_time": 10}}, x=everywhere(0.26, rate=0.01))
+    best = withstand.plan(
+        withstand.load(data | {"investments": {"anchor": investment | {"cost": 1}}}), 1, n=512
+    ).table.iloc[0]
+    avoided = 0.01 * 1400 * (0.5 - stats.norm.cdf(np.log(0.26 / moderate[0]) / moderate[1]))
+    assert best["investments"] == ["anchor"]
+    assert best["loss_avoided_low"] < avoided < best["loss_avoided_high"]
+    assert best["loss_avoided"] == pytest.approx(avoided, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("failure", "event", "changes", "words"),
+    [
+        ({"fragility": "hazus:ESS9"}, everywhere(1), {}, "unknown Hazus class 'ESS9'"),
+        ({"fragility": "hazus:ESS2"}, everywhere(1, "wind"), {}, "needs pga, but the events give wind"),
+        ({"fragility": "hazus:PWE1"}, everywhere(1), {}, "does not say how long the repair takes"),
+        ({"fragility": "hazus:PWP1"}, everywhere(1, "pgv"), {}, "repairs per km need a line"),
+        ({"fragility": "hazus:ESS2"}, everywhere(1), {"time_unit": "step"}, "length of a step"),
+        ({"fragility": "hazus:ESS2"}, {"intensity": {"buss": 1}}, {}, "unknown place 'buss'"),
+    ],
+)
+def test_what_does_not_fit_is_refused(failure, event, changes, words):
+    with pytest.raises(withstand.InputError, match=words):
+        withstand.load(shaken({"bus": failure}, x=event) | changes)
+
+
+@needs_shared
+def test_the_correlation_against_openquake():
+    expected = pd.read_csv(SHARED / "hazards" / "memphis-event-set" / "expected_correlation.csv")
+    for row in expected[expected["measure"].isin(["PGA", "PGV"])].itertuples():
+        reach = correlation_range(row.measure.lower(), row.vs30_clustering)
+        assert np.exp(-3 * row.distance_km / reach) == pytest.approx(row.correlation, abs=1e-7)
+
+
+def test_scatter_at_thousands_of_places_has_the_correlation_of_its_distances():
+    positions = np.random.default_rng(0).random((2500, 2)) * 0.3
+    positions[1] = positions[0]
+    scatter = CorrelatedScatter(positions, 8.5)
+    values = scatter.draw(np.linspace(0, 1, 1500))
+    assert np.array_equal(values[:, 0], values[:, 1])
+    assert np.array_equal(scatter.draw(np.ones(1))[0], values[-1])
+    some = slice(2, 400)
+    km = np.linalg.norm(positions[some, None] - positions[some], axis=2) * np.radians(EARTH_RADIUS)
+    error = np.cov(values[:, some].T) - np.exp(-3 * km / 8.5)
+    assert (
+        max(abs(error[(km >= near) & (km < far)].mean()) for near, far in ((0, 0.01), (0.01, 1), (1, 4), (4, 99)))
+        < 0.015
+    )
+
+
+def test_scatter_widens_a_fragility_and_joins_neighbours():
+    field = IntensityField(
+        events=["x"],
+        measure="pga",
+        source="map",
+        elements=["a", "b"],
+        segments=Packed.of([1, 1], "<i4"),
+        lengths=Packed.of([0, 0]),
+        median=Packed.of([[0.2, 0.2]]),
+        within=Packed.of([[0.4]]),
+        between=Packed.of([[0.3]]),
+        positions=Packed.of([[0, 0], [0, np.degrees(2 / EARTH_RADIUS)]], "<f8"),
+    )
+    fragility = {"f": {"out": {"threshold": 0.3, "damage": 1, "repair_time": 1}}}
+    data = shaken({name: {"fragility": "f"} for name in "ab"}, fragility, x={})
+    data["hazard"]["fields"] = [field.model_dump()]
+    share, margin = damage_of(data, 8192).share, np.log(0.2 / 0.3) / 0.5
+    correlation = (0.3**2 + 0.4**2 * np.exp(-6 / 8.5)) / 0.25
+    both = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]]).cdf([margin, margin])
+    assert (share.mean(), share.prod(axis=1).mean()) == pytest.approx((stats.norm.cdf(margin), both), abs=0.01)
