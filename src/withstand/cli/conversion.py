@@ -13,7 +13,11 @@ from withstand.core.errors import InputError
 
 def convert(
     source: Annotated[
-        Path, Argument(help="A MATPOWER .m, an EPANET .inp, a pyrecodes *_Main.json, or a table of nodes.")
+        Path,
+        Argument(
+            help="A MATPOWER .m, an EPANET .inp, a pyrecodes *_Main.json, or a table of nodes. "
+            "A table may be a GIS layer: .geojson, .shp or .gpkg."
+        ),
     ],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The model file to write.")],
     links: Annotated[Path | None, Option(metavar="TABLE", help="Tables: the links.")] = None,
@@ -23,6 +27,13 @@ def convert(
     ] = None,
     resource: Annotated[str | None, Option(help="Tables: the resource of nodes that name none.")] = None,
     two_way: Annotated[bool, Option("--two-way", help="Tables: links carry both ways.")] = False,
+    snap: Annotated[
+        float | None, Option(metavar="METRES", help="Layers: lines without ids join nodes this near their ends.")
+    ] = None,
+    crs: Annotated[
+        str | None,
+        Option(metavar="CODE", help="Tables: the coordinate system of the model, and of layers that state none."),
+    ] = None,
     velocity: Annotated[
         float | None, Option(help="EPANET: pipe capacities from this many m/s, not from a run.")
     ] = None,
@@ -42,6 +53,8 @@ def convert(
         columns=columns,
         resource=resource,
         two_way=two_way,
+        snap=snap,
+        crs=crs,
         velocity=velocity,
         pump_power=pump_power,
         force=force,

@@ -21,7 +21,7 @@ from withstand.simulators.network.rules import default_repair_order, followed_by
 from withstand.simulators.network.schema import Network
 
 MOST_FILES = 200
-SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch")
+SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch", "crs")
 IN_WRITTEN_ORDER = (("resources",), ("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"))
 
 

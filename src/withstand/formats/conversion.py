@@ -7,10 +7,12 @@ from typing import Any
 from withstand.core.errors import InputError, listing
 from withstand.formats.documents import read_document
 from withstand.formats.epanet import epanet_model
+from withstand.formats.gis_layers import as_layer, is_layer_file, layers_named, split_layer
+from withstand.formats.gis_networks import LINES_ALONE
 from withstand.formats.imported import ILLUSTRATIVE, Imported
 from withstand.formats.loading import load
 from withstand.formats.matpower import matpower_model
-from withstand.formats.network_tables import from_tables
+from withstand.formats.network_tables import from_tables, network_from
 from withstand.formats.output import refuse_overwrite
 from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.tables import SUFFIXES
@@ -21,7 +23,7 @@ OPTIONS = {
     ".m": (),
     ".json": (),
     ".inp": ("velocity", "pump_power"),
-    "tables": ("links", "dependencies", "columns", "resource", "two_way"),
+    "tables": ("links", "dependencies", "columns", "resource", "two_way", "snap", "crs"),
 }
 
 
@@ -34,6 +36,8 @@ def convert(
     columns: Mapping[str, str] | None = None,
     resource: str | None = None,
     two_way: bool = False,
+    snap: float | None = None,
+    crs: str | None = None,
     velocity: float | None = None,
     pump_power: float | None = None,
     force: bool = False,
@@ -43,18 +47,23 @@ def convert(
     Parameters
     ----------
     source : str or Path
-        A MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table of nodes. A workbook
-        may hold all tables, as sheets called nodes, links and dependencies.
+        A MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table or GIS layer of
+        nodes. A workbook or a GeoPackage may hold all tables, called nodes, links and dependencies. A layer of lines
+        is converted alone, with nodes at their ends.
     out : str or Path, optional
         The YAML file to write.
     links, dependencies : str or Path, optional
-        For a table of nodes, the other tables; see `from_tables`.
+        For a table or layer of nodes, the others; see `from_tables`.
     columns : mapping, optional
         For tables, our column names with yours.
     resource : str, optional
         For tables, the resource of the nodes that name none.
     two_way : bool, default False
         For tables, whether links carry both ways where no column says so.
+    snap : float, optional
+        For layers, the metres within which the end of a line joins the nearest node, where no id names one.
+    crs : str, optional
+        For tables and layers, the model's coordinate system, and that of any which states none; see `from_tables`.
     velocity : float, optional
         For EPANET, the speed in m/s from which the pipes' capacities follow. By default they come from a run.
     pump_power : float, optional
@@ -86,6 +95,8 @@ def convert(
         "columns": columns,
         "resource": resource,
         "two_way": two_way or None,
+        "snap": snap,
+        "crs": crs,
         "velocity": velocity,
         "pump_power": pump_power,
     }
@@ -99,7 +110,7 @@ def convert(
         title = {key: imported.data[key] for key in ("format", "name")}
         imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
     try:
-        load(imported.data)
+        load(_completed(imported))
     except InputError as error:
         raise InputError(f"{path} does not make a valid model: {error}") from None
     if out is not None:
@@ -107,11 +118,27 @@ def convert(
     return imported
 
 
+def _completed(imported: Imported) -> dict[str, Any]:
+    """For the check, with stand-ins for what an including file must add: the hazard, or the users of lines alone."""
+    data = imported.data
+    if "nodes" in data and "horizon" not in data["disruption"]:
+        failures = {key: {"damage": 0, "outage": True} for key in data["disruption"]["failures"]}
+        data = data | {"disruption": {"horizon": 1, "failures": failures}}
+    if LINES_ALONE in imported.warnings:
+        name, node = next(iter(data["nodes"].items()))
+        data = data | {"nodes": data["nodes"] | {name: node | {"kind": "user", "demand": 1}}}
+    return data
+
+
 def _read(path: Path, options: dict[str, Any]) -> Imported:
     suffix = path.suffix.lower().partition("#")[0]
-    kind = "tables" if suffix in (*SUFFIXES, ".txt") else suffix
+    is_layer = is_layer_file(path)
+    kind = "tables" if is_layer or suffix in (*SUFFIXES, ".txt") else suffix
     if kind not in OPTIONS:
-        raise InputError(f"{path}: unknown format. Give a .m, .inp or pyrecodes .json file, or a table of nodes.")
+        raise InputError(
+            f"{path}: unknown format. Give a .m, .inp or pyrecodes .json file, or a table of nodes, "
+            "or a layer as .geojson, .shp or .gpkg."
+        )
     if strangers := [name for name in options if name not in OPTIONS[kind]]:
         raise InputError(f"{listing(strangers)} has no meaning for {path.name}. Leave it out.")
     if kind == ".m":
@@ -122,8 +149,22 @@ def _read(path: Path, options: dict[str, Any]) -> Imported:
         if not is_main_file(read_document(path).data):
             raise InputError(f"{path} is no pyrecodes main file. Give the one whose name ends in _Main.json.")
         return pyrecodes_model(path)
+    if is_layer:
+        return _read_layers(path, options)
     sheets = sheets_named(path, ["nodes", "links", "dependencies"]) if path.suffix.lower() == ".xlsx" else {}
     tables: dict[str, Any] = {**sheets, **options}
     if "links" not in tables:
         raise InputError(f"{path} is taken as the table of nodes. Give that of the links too, with --links.")
     return from_tables(tables.pop("nodes", path), **tables)
+
+
+def _read_layers(path: Path, options: dict[str, Any]) -> Imported:
+    file, name = split_layer(path)
+    tables: dict[str, Any] = {**layers_named(path), **options}
+    nodes, links = tables.pop("nodes", None), tables.get("links")
+    first = as_layer(path, "links" if not (name or nodes or "links" in options) else "nodes")
+    if first and first.has_lines and "links" not in options:
+        return network_from(file.stem, nodes, **tables | {"links": first})
+    if links is None:
+        raise InputError(f"{path} is taken as the layer of nodes. Give that of the links too, with --links.")
+    return network_from(file.stem, first, **tables)

@@ -8,6 +8,8 @@ from typing import Any
 from withstand.core.errors import InputError
 
 ILLUSTRATIVE = "THE DISRUPTION IS ILLUSTRATIVE"
+MOST_LISTED = 100
+"""Of the elements that a user has to find and correct."""
 
 
 @dataclass(repr=False)

@@ -10,6 +10,7 @@ from withstand.core.factors import uncertain_numbers
 from withstand.core.schema import validate
 from withstand.damage.investments import EACH
 from withstand.formats.documents import Document
+from withstand.formats.network_failures import is_illustration
 from withstand.simulators.description import check_size
 from withstand.simulators.network.checks import check_structure
 from withstand.simulators.network.crews import network_tags
@@ -61,6 +62,8 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         if not isinstance(part.data, Mapping):
             raise InputError("this is not a model. It needs keys such as `nodes`.")
         network = as_network(part.data)
+        if network.crs and is_illustration(network.disruption):  # it would add its damage to that of a real hazard
+            return standalone(Document(part.source, {**part.data, "disruption": None}, part.lines), path, prefix, None)
         _check_crews(network)
         data = {
             key: copy.deepcopy(value) for key, value in part.data.items() if key not in OWN_KEYS and value is not None

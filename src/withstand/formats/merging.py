@@ -45,11 +45,17 @@ def _plain(value: Any) -> Any:
 
 
 def _is_unit(place: Place) -> bool:
-    return place == ("time_unit",) or (len(place) == 2 and place[0] == "resources")
+    return place in (("time_unit",), ("crs",)) or (len(place) == 2 and place[0] == "resources")
 
 
 def _require_one_unit(first: Any, second: Any, place: Place) -> None:
-    if first and second and unicodedata.normalize("NFKC", str(first)) != unicodedata.normalize("NFKC", str(second)):
+    if place == ("crs",):
+        if first and second and str(first).strip().upper() != str(second).strip().upper():
+            raise InputError(
+                f"crs is '{first}' in one file and '{second}' in another, and positions are not converted. "
+                "Convert each network's layers with the same --crs."
+            )
+    elif first and second and unicodedata.normalize("NFKC", str(first)) != unicodedata.normalize("NFKC", str(second)):
         raise InputError(
             f"{'.'.join(map(str, place))} is '{first}' in one file and '{second}' in another, and amounts are not "
             "converted. Write both in one unit."

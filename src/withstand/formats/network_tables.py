@@ -1,48 +1,42 @@
-"""A network from tables of nodes, links and dependencies, or from a NetworkX graph."""
+"""A network from tables or GIS layers of nodes, links and dependencies, or from a NetworkX graph."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
-from withstand.core.errors import InputError, listing, require_choice, unknown
-from withstand.core.scenarios import row_name
+from withstand.core.errors import InputError, listing, unknown
 from withstand.core.schema import validate
-from withstand.formats.cells import as_name
-from withstand.formats.imported import Imported, illustrative_disruption
-from withstand.formats.tables import read_table
+from withstand.formats.gis_layers import Layer, as_layer, split_layer
+from withstand.formats.gis_networks import mapped_rows, unconnected
+from withstand.formats.imported import Imported
+from withstand.formats.network_columns import OF_FAILURES, OF_USERS, Reader, Row, Table
+from withstand.formats.network_failures import add_failures, illustration
 from withstand.simulators.network.checks import check_structure
 from withstand.simulators.network.schema import Need, Network
 
-Table: TypeAlias = str | Path | pd.DataFrame
-
-AMOUNTS = ("capacity", "demand", "balance", "weight", "priority", "storage", "initial")
-KEYS = {
-    "nodes": ("name", "kind", "resource", *AMOUNTS, "input", "output", "factor", "x", "y", "tags"),
-    "links": ("name", "from", "to", "capacity", "delay", "efficiency", "two_way", "reactance", "tags"),
-    "dependencies": ("node", "needs", "mode", "served"),
-}
-REQUIRED = {"nodes": ("name",), "links": ("from", "to"), "dependencies": ("node", "needs")}
-NAMES = ("name", "from", "to", "node", "needs", "resource", "input", "output", "tags")
-HORIZON = 48
-
 
 def from_tables(
-    nodes: Table,
+    nodes: Table | None,
     links: Table,
     dependencies: Table | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     resource: str | None = None,
     two_way: bool = False,
+    snap: float | None = None,
+    crs: str | None = None,
 ) -> Imported:
-    """Make a network from tables.
+    """Make a network from tables or GIS layers.
+
+    A layer is a GeoDataFrame, a GeoJSON file, a shapefile, or a layer of a GeoPackage (``FILE.gpkg#NAME``).
 
     Parameters
     ----------
-    nodes : DataFrame, str or Path
-        A row per node, with its `name` and columns such as `capacity` and `demand`.
+    nodes : DataFrame, str, Path or None
+        A row per node, with its `name` and columns such as `capacity` and `demand`. With None, nodes are made at the
+        ends of the links' lines.
     links : DataFrame, str or Path
         A row per link, with `from`, `to` and columns such as `capacity`.
     dependencies : DataFrame, str or Path, optional
@@ -53,6 +47,11 @@ def from_tables(
         The resource of the nodes that name none.
     two_way : bool, default False
         Whether links carry both ways, where no column says so.
+    snap : float, optional
+        The metres within which the end of a line joins the nearest node, where no id names one.
+    crs : str, optional
+        The model's coordinate system, such as ``"EPSG:4326"``; by default that of the nodes' layer. Columns `x` and
+        `y`, and layers that state no system, are taken to be in it. Other layers are brought into it.
 
     Returns
     -------
@@ -69,19 +68,53 @@ def from_tables(
     >>> withstand.load(imported.data).check()["nodes"]
     {'supplier': 1, 'user': 1}
     """
-    reader, places, guessed = _Reader(columns or {}), {}, False
-    data: dict[str, Any] = {"format": 1, "name": Path(nodes).stem if isinstance(nodes, str | Path) else "Network"}
+    named_after = links if nodes is None else nodes
+    name = split_layer(named_after)[0].stem if isinstance(named_after, str | Path) else "Network"
+    return network_from(name, nodes, links, dependencies, columns, resource, two_way, snap, crs)
+
+
+def network_from(
+    title: str,
+    nodes: Table | Layer | None,
+    links: Table | Layer,
+    dependencies: Table | None = None,
+    columns: Mapping[str, str] | None = None,
+    resource: str | None = None,
+    two_way: bool = False,
+    snap: float | None = None,
+    crs: str | None = None,
+) -> Imported:
+    """As `from_tables`, but its layers may have been read already."""
+    data: dict[str, Any] = {"format": 1, "name": title}
+    imported = Imported(data)
+    reader = Reader(columns or {}, imported)
+    nodes, links = as_layer(nodes, "nodes") or nodes, as_layer(links, "links") or links
+    node_rows: Iterable[Row]
+    link_rows: Iterable[Row]
+    is_drawn = any(isinstance(each, Layer) and any(each.geometries) for each in (nodes, links))
+    if is_drawn or nodes is None or snap is not None or crs is not None:
+        node_rows, link_rows, data["crs"] = mapped_rows(reader, nodes, links, snap, crs, imported)
+    else:
+        node_rows, link_rows = reader.rows("nodes", nodes), reader.rows("links", links)
     data |= {"resources": {}, "nodes": {}, "links": {}}
-    for where, row in reader.rows("nodes", nodes):
+    places, failures, guessed, no_users = {}, {}, False, []
+    for where, row in node_rows:
         name, guessed = row.pop("name"), guessed or not {"kind", "balance"} & set(row)
         if name in data["nodes"]:
             raise InputError(f"{where}: the name '{name}' is used twice. Rename one.")
+        failures[name], of_users = Row(where, _taken(row, OF_FAILURES)), _taken(row, OF_USERS)
         data["nodes"][name], places["nodes", name] = _node(row, resource, where), where
-    for where, row in reader.rows("links", links):
+        if data["nodes"][name]["kind"] == "user":
+            data["nodes"][name] |= of_users
+        elif any(of_users.values()):
+            no_users.append(name)
+    for where, row in link_rows:
         name = _free_name(row.pop("name", None), row, data)
+        failures[name] = Row(where, _taken(row, OF_FAILURES))
         data["links"][name], places["links", name] = ({"two_way": True} if two_way else {}) | row, where
-    for where, row in reader.rows("dependencies", dependencies) if dependencies is not None else ():
-        _add_need(data["nodes"], row, where)
+    if dependencies is not None:
+        for where, row in reader.rows("dependencies", as_layer(dependencies, "dependencies") or dependencies):
+            _add_need(data["nodes"], row, where)
     reader.check_mapping_was_used()
     named = (
         r
@@ -89,8 +122,24 @@ def from_tables(
         for r in (node.get("resource"), *node.get("inputs", ()), *node.get("outputs", ()))
     )
     data["resources"] = dict.fromkeys(filter(None, named), "")
-    data["disruption"], illustration = illustrative_disruption("links", HORIZON, outage=True)
-    _check(data, places)
+    data["disruption"] = illustration()[0]
+    network = _check(data, places)
+    imported.assumptions += _assumptions(guessed, two_way, dependencies is not None)
+    if no_users:
+        imported.ignored.append(f"The customers and value of nodes that are no users: {listing(no_users)}.")
+    if network.crs:
+        imported.warnings += unconnected(network)
+    if unlimited := [name for name, link in data["links"].items() if "capacity" not in link]:
+        imported.warnings.append(f"These links have no capacity, and so no limit: {listing(unlimited)}.")
+    add_failures(imported, network, failures)
+    return imported
+
+
+def _taken(row: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    return {key: row.pop(key) for key in keys if key in row}
+
+
+def _assumptions(guessed: bool, two_way: bool, has_needs: bool) -> list[str]:
     assumptions = [
         "An empty capacity is unlimited, and so is a transporter's of 0. Users count equally unless they have a weight."
     ]
@@ -101,11 +150,9 @@ def from_tables(
         )
     if not two_way:
         assumptions.append("Links carry one way, from `from` to `to`, unless they have `two_way` or a reactance.")
-    if dependencies is not None:
+    if has_needs:
         assumptions.append("Without a `mode`, a node needs all the nodes listed for it.")
-    unlimited = [name for name, link in data["links"].items() if "capacity" not in link]
-    warnings = [f"These links have no capacity, and so no limit: {listing(unlimited)}."] if unlimited else []
-    return Imported(data, [*assumptions, illustration], reader.ignored, warnings)
+    return assumptions
 
 
 def from_networkx(graph: Any, *, columns: Mapping[str, str] | None = None, resource: str | None = None) -> Imported:
@@ -147,71 +194,6 @@ def from_networkx(graph: Any, *, columns: Mapping[str, str] | None = None, resou
 
 def _position(facts: Mapping[str, Any]) -> dict[str, Any]:
     return dict(zip("xy", facts.get("pos", ()), strict=False))
-
-
-class _Reader:
-    def __init__(self, mapping: Mapping[str, str]) -> None:
-        for key in mapping:
-            require_choice("column to map", key, [name for t in KEYS for k in KEYS[t] for name in (k, f"{t}.{k}")])
-        self._mapping, self._seen = mapping, set[str]()
-        self.ignored: list[str] = []
-
-    def rows(self, kind: str, source: Table) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Where each row stands, and its cells that are not empty under our names."""
-        numbers = {_folded(name) for key in KEYS[kind] if key not in NAMES for name in (key, self._asked(kind, key))}
-        table = (
-            source
-            if isinstance(source, pd.DataFrame)
-            else read_table(source, as_text=lambda c: _folded(c) not in numbers)
-        )
-        origin = table.attrs.get("source", f"the {kind}")
-        if not len(table):
-            raise InputError(f"{origin} has no rows. Add them.")
-        found = self._columns(kind, table, origin)
-        cells = {key: table[column].tolist() for key, column in found.items()}
-        for position in range(len(table)):
-            row = {key: values[position] for key, values in cells.items()}
-            row = {key: _name(value) if key in NAMES else value for key, value in row.items() if not _is_empty(value)}
-            where = row_name(table, position) if "source" in table.attrs else f"{origin}, {row_name(table, position)}"
-            if empty := [found[key] for key in REQUIRED[kind] if key not in row]:
-                raise InputError(f"{where}, column '{empty[0]}': the cell is empty. Fill it in.")
-            yield where, row | ({"tags": [tag.strip() for tag in row["tags"].split(",")]} if "tags" in row else {})
-
-    def _asked(self, kind: str, key: str) -> str | None:
-        return self._mapping.get(f"{kind}.{key}", self._mapping.get(key))
-
-    def _columns(self, kind: str, table: pd.DataFrame, origin: str) -> dict[str, Any]:
-        """The column behind each of our keys. One that is mapped to a key no longer stands for its own name."""
-        theirs = {_folded(column): column for column in table}
-        self._seen |= set(theirs)
-        asked = {key: self._asked(kind, key) for key in KEYS[kind]}
-        mapped = {key: theirs[_folded(name)] for key, name in asked.items() if name and _folded(name) in theirs}
-        found = {key: theirs[key] for key in asked if key in theirs and theirs[key] not in mapped.values()} | mapped
-        if absent := [key for key in REQUIRED[kind] if key not in found]:
-            raise InputError(
-                f"{origin} has no column '{absent[0]}', only {listing(table.columns)}. "
-                f"Map one to it, as with --column {absent[0]}=COLUMN."
-            )
-        if unused := [column for column in table if column not in found.values()]:
-            self.ignored.append(f"In {origin}, the columns {listing(unused, 30)}.")
-        return found
-
-    def check_mapping_was_used(self) -> None:
-        for column in self._mapping.values():
-            if _folded(column) not in self._seen:
-                raise InputError(f"in the mapping of columns: {unknown('column', column, sorted(self._seen))}")
-
-
-def _folded(column: Any) -> str:
-    return "_".join(str(column).casefold().replace("-", " ").split())
-
-
-def _is_empty(value: Any) -> bool:
-    return not isinstance(value, list | tuple | dict) and bool(pd.isna(value))
-
-
-def _name(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else as_name(value)
 
 
 def _kind(row: dict[str, Any], balance: float | None) -> str:
@@ -287,10 +269,11 @@ def _add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
         needs.append({mode: [row["needs"]], **({"served": row["served"]} if "served" in row else {})})
 
 
-def _check(data: dict[str, Any], places: Mapping[tuple[str, str], str]) -> None:
+def _check(data: dict[str, Any], places: Mapping[tuple[str, str], str]) -> Network:
     """As a model file would be, but with the rows to blame."""
     try:
-        check_structure(validate(Network, data))
+        check_structure(network := validate(Network, data))
     except InputError as error:
         where = places.get(error.place[:2], "the tables")  # type: ignore[arg-type]
         raise InputError(", ".join([where, *map(str, error.place[2:3])]) + f": {error}") from None
+    return network

@@ -1,8 +1,10 @@
 """Writing a model as YAML that people can read: a line per element."""
 
 import io
+import json
+import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from withstand.formats.imported import Imported
 from withstand.formats.output import write_text
 
 ONE_LINE = 130
+IN_BLOCKS = ("nodes", "links", "disruption", "failures")
+_PLAIN = re.compile(r"(?!(?i:null|true|false|yes|no|on|off|y|n)\Z)[A-Za-z][\w.+-]*( [\w.+-]+)*", re.ASCII)
 
 
 def write_model(imported: Imported, source: str, path: Path) -> None:
@@ -26,11 +30,38 @@ def write_model(imported: Imported, source: str, path: Path) -> None:
         notes += ["", f"{heading}:", *(f"- {entry}" for entry in entries)] if entries else []
     printable = ("".join(char if char.isprintable() else " " for char in note) for note in notes)
     lines = (line for note in printable for line in textwrap.wrap(note, 116, subsequent_indent="  ") or [""])
+    # A network on a map has so many numbers that the library would take most of the conversion's time.
+    text = "".join(_blocks(imported.data)) if "crs" in imported.data else _dumped(imported.data)
+    write_text("".join(f"# {line}".rstrip() + "\n" for line in lines) + text, path)
+
+
+def _blocks(data: Mapping[str, Any], indent: str = "", holds_names: bool = False) -> Iterator[str]:
+    for key, value in data.items():
+        if key in IN_BLOCKS and value and not holds_names:
+            yield f"{indent}{key}:\n"
+            yield from _blocks(value, indent + "  ", key != "disruption")
+        else:
+            yield f"{indent}{_in_line(key)}: {_in_line(value)}\n"
+
+
+def _in_line(value: Any) -> str:
+    if isinstance(value, str):
+        return value if _PLAIN.fullmatch(value) else json.dumps(value, ensure_ascii=not value.isprintable())
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_in_line(key)}: {_in_line(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_in_line, value)) + "]"
+    if hasattr(value, "tolist"):
+        return _in_line(value.tolist())
+    return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
+
+
+def _dumped(data: Mapping[str, Any]) -> str:
     yaml, text = YAML(), io.StringIO()
     yaml.width = 1_000_000
     yaml.representer.ignore_aliases = lambda *_: True
-    yaml.dump(_styled(imported.data, 0), text)
-    write_text("".join(f"# {line}".rstrip() + "\n" for line in lines) + text.getvalue(), path)
+    yaml.dump(_styled(data, 0), text)
+    return text.getvalue()
 
 
 def _styled(value: Any, depth: int) -> Any:
