@@ -247,7 +247,13 @@ def test_value_and_length_are_read_only_if_mapped_and_for_users():
     plain = water(nodes, links).data
     assert "value" not in plain["nodes"]["town"] and "length" not in plain["links"]["a"]
     imported = water(nodes, mains(length=70), columns={"value": "value", "length": "length"}, crs="EPSG:4326")
-    assert imported.data["nodes"]["town"] == dict(kind="user", resource="water", demand=8, customers=0, value=3)
+    assert imported.data["nodes"]["town"] == {
+        "kind": "user",
+        "resource": "water",
+        "demand": 8,
+        "customers": 0,
+        "value": 3,
+    }
     assert imported.data["nodes"]["well"] == plain["nodes"]["well"] and "no users: well, joint" in said(imported)
     assert imported.data["links"]["a"]["length"] == 70
 

@@ -164,7 +164,8 @@ def _read_layers(path: Path, options: dict[str, Any]) -> Imported:
     nodes, links = tables.pop("nodes", None), tables.get("links")
     first = as_layer(path, "links" if not (name or nodes or "links" in options) else "nodes")
     if first and first.has_lines and "links" not in options:
-        return network_from(file.stem, nodes, **tables | {"links": first})
+        tables["links"] = first
+        return network_from(file.stem, nodes, **tables)
     if links is None:
         raise InputError(f"{path} is taken as the layer of nodes. Give that of the links too, with --links.")
     return network_from(file.stem, first, **tables)

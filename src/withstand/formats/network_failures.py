@@ -39,7 +39,7 @@ def add_failures(imported: Imported, network: Network, stated: Mapping[str, Row]
         return
     elements = imported.data["nodes"] | imported.data["links"]
     taken = {word for name in elements for word in network.labels_of(name)}
-    rules, own, strangers = {}, {}, Counter[str]()
+    rules, own, strangers = dict[str, Any](), {}, Counter[str]()
     for name, (where, cells) in fragile.items():
         names = [_fragility(each.strip()) for each in cells["fragility"].split(",") if each.strip()]
         strangers.update(each for each in names if each.removeprefix(PREFIX) not in classes())
