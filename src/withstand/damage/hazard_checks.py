@@ -41,7 +41,7 @@ def _off_the_map(exposure: Exposure, how: str) -> dict[str, list[str]]:
 def hazard_notices(failures: Failures) -> list[str]:
     if (exposure := failures.exposure) is None:
         return []
-    notices = []
+    notices = list(dict.fromkeys(notice for field in exposure.hazard.fields for notice in field.notices))
     for how, where in (("outside", "outside"), ("nodata", "on cells without a value in")):
         if missed := _off_the_map(exposure, how):
             maps = listing(dict.fromkeys(source for own in missed.values() for source in own), 3)

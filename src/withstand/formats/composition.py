@@ -16,6 +16,7 @@ from withstand.formats.documents import Document, read_document
 from withstand.formats.events import FREQUENCIES, check_weights, read_costs, read_events
 from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
 from withstand.formats.included_crews import note_unstaffed, with_included_crews
+from withstand.formats.maps.paths import with_map_paths
 from withstand.formats.merging import merge, overlay
 from withstand.simulators.network.rules import default_repair_order, followed_by, picked_by
 from withstand.simulators.network.schema import Network
@@ -54,7 +55,7 @@ def _composed(
         return document, None
     data, lines = lower_keys(document.data), document.lines
     with document.locating():
-        data = _with_costs_read(_with_events_read(data, folder), folder)
+        data = with_map_paths(_with_costs_read(_with_events_read(data, folder), folder), folder)
         entries = data.pop("include", None) or []
     files: list[Included] = []
     for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):

@@ -134,6 +134,17 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     if network.hazard:
         hazard = {"event": 0} | lower_keys(data["hazard"])
         data["hazard"] = hazard | {"intensity": keys(hazard.get("intensity"))}
+        if network.hazard.events:
+            data["hazard"]["events"] = {
+                name: event | ({"intensity": keys(event["intensity"])} if event.get("intensity") else {})
+                for name, event in ((str(name).strip(), lower_keys(each)) for name, each in hazard["events"].items())
+            }
+        if network.hazard.fields:
+            data["hazard"]["fields"] = [
+                field.model_dump(exclude_unset=True)
+                | {key: [prefix + name for name in getattr(field, key)] for key in ("elements", "outside", "nodata")}
+                for field in network.hazard.fields
+            ]
     return data
 
 

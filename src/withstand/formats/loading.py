@@ -9,6 +9,7 @@ from withstand.core.functions import FunctionModel, Takes, named_factors
 from withstand.core.model import ModelBase
 from withstand.core.outputs import Output
 from withstand.formats.documents import Document
+from withstand.formats.maps.lookup import with_maps_read
 from withstand.formats.models import describe, is_parameter_file, open_model
 from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
@@ -55,7 +56,7 @@ def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto")
     with document.locating():
         if is_surrogate(document.data):
             return SurrogateModel(document.data)
-        description = describe(document)
+        description = with_maps_read(describe(document))
         if isinstance(description, Network):
             return NetworkModel(description, solver)
         if solver != "auto":

@@ -65,6 +65,7 @@ class IntensityField(Section):
     outside: tuple[Name, ...] = Field((), description="Elements that lie wholly or partly off the map")
     nodata: tuple[Name, ...] = Field((), description="Elements that lie wholly or partly on cells without a value")
     backdrop: Backdrop | None = None
+    notices: tuple[str, ...] = Field((), description="What was doubtful when the maps were read")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from withstand.core.errors import InputError
 from withstand.core.factors import COMMON_CAUSE, DAMAGE
 from withstand.core.quantities import Amount, Real
-from withstand.core.schema import Name, Section
+from withstand.core.schema import Listed, Name, Section
 from withstand.hazard.fields import IntensityField
 from withstand.hazard.hazus import Hazus
-from withstand.hazard.sources import HazardEvent
+from withstand.hazard.sources import EventSet, HazardEvent, OpenQuake, ReturnPeriods
 from withstand.hazard.states import DamageState
 
 
@@ -26,6 +26,13 @@ class Hazard(Section):
         0.0, description="Added to the logarithm of every intensity, which correlates the damage"
     )
     events: dict[Name, HazardEvent] = Field({}, description="Instead of one intensity: events, each with its own")
+    event_sets: Annotated[tuple[EventSet, ...], Listed] = Field(
+        (), description="A raster with a band per event, or a table with a column of events; or a list of them"
+    )
+    return_periods: Annotated[tuple[ReturnPeriods, ...], Listed] = Field(
+        (), description="Rasters by return period, or a list of such sets"
+    )
+    openquake: OpenQuake | None = Field(None, description="Earthquakes that OpenQuake has exported")
     soils_clustered: bool = Field(False, description="Whether like soils lie together, so that scatter reaches further")
     fragilities: dict[Name, dict[Name, DamageState]] = Field(
         {}, description="Fragility name: its damage states by name, the slightest first"

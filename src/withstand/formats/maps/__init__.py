@@ -1,0 +1,1 @@
+"""Hazard maps, read once into the intensities at a model's elements."""

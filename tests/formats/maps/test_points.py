@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pytest
+from mapped_models import field_of, notices, on_map, one_event, peaks, refused
+from shared_data import SHARED, needs_shared
+
+import withstand
+
+POINTS = {"a": [10.01, 50], "b": [10.09, 50]}
+
+
+def table(tmp_path, text, **keys):
+    (tmp_path / "field.csv").write_text(text)
+    return {"points": tmp_path / "field.csv", "units": {"pga": "g"}} | keys
+
+
+@needs_shared
+def test_infrarisks_points_are_in_web_mercator():
+    pytest.importorskip("pyproj")
+    file = SHARED / "hazards" / "memphis-scenarios" / "203078_7.7_gms.csv"
+    rows = pd.read_csv(file)[::40]
+    east, north = np.degrees(rows.lon_UTM / 6378137), np.degrees(np.arctan(np.sinh(rows.lat_UTM / 6378137)))
+    points = {str(index): [east[index] + 0.001, north[index]] for index in rows.index}
+    event = {"points": file, "columns": {"x": "lon_UTM", "y": "lat_UTM"}, "units": {"pga": "g", "pgv": "cm/s"}}
+    assert list(map(peaks(one_event(event | {"crs": "EPSG:3857"}, points)).get, points)) == pytest.approx(
+        list(rows.PGA)
+    )
+    assert "is not longitude and latitude" in refused(one_event, event, points)
+
+
+def test_the_nearest_point_holds_as_far_as_the_spacing_suggests(tmp_path):
+    event = table(tmp_path, "Lon,Lat,PGA\n10,50,20\n10.1,50,\n", units={"pga": "%g"})
+    model = one_event(event, POINTS | {"far": [10.3, 50]})
+    assert peaks(model)["a"] == pytest.approx(0.2)
+    assert (field_of(model).nodata, field_of(model).outside) == (("b",), ("far",))
+    assert not field_of(one_event(event | {"max_distance": 20}, {"far": [10.3, 50]})).outside
+
+
+def test_each_event_of_a_table_has_its_own_points(tmp_path):
+    text = "storm,x,y,pga\n01,10,50,0.6\n01,10.1,50,0.1\n1,10.01,50,0.2\n1,10.09,50,0.9\n"
+    stated = table(tmp_path, text, columns={"event": "storm"}, max_distance=5)
+    model = withstand.load(on_map({"event_sets": stated | {"years": 10, "name": "storm"}}, POINTS))
+    assert model.failures.events.names == ["storm 01", "storm 1"]
+    assert model.damage(pd.DataFrame({"event": [1, 2]})).share.tolist() == [[1, 0], [0, 1]]
+    assert "has the events 01, 1" in refused(one_event, stated, POINTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("x,y,pga\n10,50,30\n10.1,50,1", "30 g, which cannot be"),
+        ("x,y,pga\n10,50,-9999\n10.1,50,1", "nodata: -9999"),
+        ("x,y,pga\n50,10,1\n50,10.1,1", "With x and y swapped they fit"),
+        ("x,y,pga\n35,-90.1,1\n35,-90.2,1", "axes seem swapped"),
+        ("x,y,pga\n20,50,1\n20.1,50,1", "It covers longitude 20 to 20.1"),
+        ("x,y,pga\n10,50,strong\n10.1,50,1", "line 2"),
+        ("x,y,pga\n10,50,1\n10,50,0.5\n10.1,50,1", "another value"),
+        ("x,y,pga\n10,50,1", "max_distance"),
+        ("x,y,shaking\n10,50,1\n10.1,50,1", "columns: {pga: NAME}"),
+    ],
+)
+def test_what_cannot_be_right_is_refused(tmp_path, text, said):
+    message = refused(one_event, table(tmp_path, text), POINTS)
+    assert said in message and "hazard.events.big" in message
+
+
+@pytest.mark.parametrize(("value", "said"), [(5, "very rare"), (0.004, "Check their unit"), (-1, "count as 0")])
+def test_what_is_doubtful_is_named(tmp_path, value, said):
+    assert said in notices(one_event(table(tmp_path, f"x,y,pga\n10,50,{value}\n10.1,50,{value}"), POINTS))
