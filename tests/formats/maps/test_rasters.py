@@ -92,7 +92,7 @@ def test_return_periods_give_hazuss_annual_loss(tmp_path):
     model = withstand.load(on_map(hazard, {"a": POINTS["a"]}, None, "depth", state=state, losses={}))
     assert field_of(model).events == ("10-year", "25-year", "50-year", "100-year", "500-year")
     result = withstand.analyze(model).to_dict()
-    assert result["annual"]["repair_cost"]["mean"] == pytest.approx(0.921)
+    assert result["annual"]["cost"]["mean"] == pytest.approx(0.921)
     assert "fail together" in " ".join(result["notices"])
 
 
