@@ -10,7 +10,7 @@ from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_outputs
 from withstand.cli.terminal import digits, say, show, show_json, show_table
-from withstand.core.errors import listing, require_choice
+from withstand.core.errors import collect_notices, listing, require_choice
 from withstand.formats.examples import examples
 from withstand.formats.output import refuse_overwrite, write_text
 
@@ -28,7 +28,8 @@ def check(
     json: options.Json = False,
 ) -> None:
     """Validate and describe a model, and warn of what looks amiss."""
-    loaded = withstand.load(model)
+    with collect_notices() as said:
+        loaded = withstand.load(model)
     facts = loaded.check()
     factors = [
         {
@@ -40,7 +41,7 @@ def check(
         }
         for f in loaded.factors
     ]
-    for warning in facts["warnings"]:
+    for warning in (warning for warning in facts["warnings"] if warning not in said):
         say(f"Warning: {warning}")
     if out:
         _draw(loaded, out, force)

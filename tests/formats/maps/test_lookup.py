@@ -5,6 +5,7 @@ import sys
 import pandas as pd
 import pytest
 from mapped_models import by_element, field_of, notices, on_map, one_event, peaks, refused, write_shakemap
+from running import cli
 from small_models import village
 
 import withstand
@@ -116,3 +117,10 @@ def test_a_model_that_does_not_fit_its_map_is_refused(grid, points, keys, said):
 )
 def test_keys_that_would_do_nothing_are_refused(event, said):
     assert said in refused(one_event, event, POINTS)
+
+
+def test_check_says_a_notice_of_loading_once(tmp_path, grid):
+    data = on_map({"events": {"big": {"rate": 0.01, "shakemap": grid}}}, POINTS, crs=None)
+    (tmp_path / "model.json").write_text(json.dumps(data))
+    result = cli("check", tmp_path / "model.json", "--json")
+    assert result.err.count("has no `crs`") == 1 and "has no `crs`" in " ".join(result.json["warnings"])
