@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from true_indices import from_conditionals
 from truths import ishigami, truth
 
 from withstand.sensitivity.distances import DISTANCES, Distances
@@ -42,6 +43,23 @@ def test_a_weak_effect_has_an_estimate_and_an_idle_factor_a_small_one():
     weak, idle = ([distances(x[i], 0.1 * x[0] + x[2])["delta"] for x in draws] for i in (0, 1))
     assert np.median([index.estimate for index in weak if not index.significant]) > 0.005  # it is 0.032
     assert np.mean([index.estimate for index in idle]) < 0.01
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [lambda u: np.abs(u - 0.5), lambda u: np.sin(8 * np.pi * u), lambda u: np.abs(u - 0.4) < 0.05],
+    ids=["kink", "waves", "window"],
+)
+def test_intervals_hold_for_a_weak_effect_that_is_narrow_or_turns(shape):
+    nodes = (np.arange(400) + 0.5) / 400
+    size = 0.14 / shape(nodes).std()  # 2% of the variance, which 1,000 runs can barely tell
+    means = size * shape(nodes)
+    given = np.diff(stats.norm.cdf(np.linspace(-7, 7, 701) - means[:, None]))
+    true = from_conditionals(np.full(400, 1 / 400), given, means, 1)
+    random = [np.random.default_rng(seed).random((1024, 2)) for seed in range(30)]
+    for draws in (random, [stats.qmc.Sobol(2, rng=seed).random_base2(10) for seed in range(10)]):
+        found = [distances(u[:, 0], size * shape(u[:, 0]) + stats.norm.ppf(u[:, 1])) for u in draws]
+        assert min(share_held(found, measure, true[measure]) for measure in DISTANCES) >= 0.85
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -33,6 +33,11 @@ FINER_MARGINS = 1.5  # how far a finer smoothing may raise the interval, in marg
 FADING = 4  # the power by which an estimate fades below the limit of chance; chosen by trial
 UNRESOLVED_CELLS = {"delta": 9, "ks": 9, "kuiper": 9, "cvm": 2, "ad": 5}
 """What an effect that is sharper than the grid may lose; chosen by trial on outputs that one factor fixes."""
+CLOSE_LOOK = {"delta": 2, "ks": 2, "kuiper": 2, "cvm": 3, "ad": 3}
+"""The halvings of the widest smoothing at which an upper end is always taken; chosen by trial on weak, narrow effects.
+
+Smoothing takes about twice the share from a square, so the last two look closer.
+"""
 
 
 class Distances:
@@ -124,11 +129,21 @@ def _index(measure: str, pair: _Pair) -> Index:
     if blurred:
         top = min(top, max(most, pair.ceiling))
     half = unseen_effect(measure, grid, pair.rows) / 2
+    if not blurred and seen.score > 0:  # a square's error grows with its size, and the truth may be the larger
+        half = max(half, margin**2 / (4 * seen.score))
     high = top + half + np.hypot(margin, half)  # as in Wilson's interval, which stays open when nothing was seen
+    # A weak effect gets a wide smoothing whatever its shape, which wipes out one that is narrow or turns often.
+    if row < (close := min(CLOSE_LOOK[measure], rows - 1)):
+        high = max(high, _upper_end(grid, attempt(False, close, column), attempt(True, close, column)))
     # A distance is never negative, so noise alone would make it look like an effect.
     estimate = middle * min(pair.evidence, 1) ** FADING
     estimate, low, high = (float(min(1, max(0, x))) for x in (estimate, (least - margin) * significant, high))
     return Index(estimate, min(low, estimate), high, significant)
+
+
+def _upper_end(grid: Grid, fair: Witness, seen: Witness) -> float:
+    """The bound from one smoothing. Midway between the two scores, what noise adds and takes cancels."""
+    return (fair.score + seen.score) / 2 + Z95 * standard_error(grid, seen.credit())
 
 
 def _unresolved(measure: str, pair: _Pair, score: float) -> float:
