@@ -39,6 +39,10 @@ class FirstOrder:
 
     def index(self, order: Ints, groups: Ints | None) -> Index:
         """`order` sorts the runs by the factor; `groups` are the sizes of its groups, if it has few values."""
+        return self.with_influence(order, groups)[0]
+
+    def with_influence(self, order: Ints, groups: Ints | None) -> tuple[Index, Floats]:
+        """The index, and how much each run, in that order, moves it."""
         values = self.output[order]
         fitted, terms = self.conditional_mean(values, groups)
         count, residual = len(values), values - fitted
@@ -49,7 +53,7 @@ class FirstOrder:
         margin = float(error * student(influence))
         hidden = unresolved(residual, terms) if groups is None else _unseen(fitted, residual, groups)
         low, high = max(0.0, found.estimate - margin), min(1.0, found.estimate + margin + hidden)
-        return widened(found._replace(low=low, high=high), self._kurtosis, count)
+        return widened(found._replace(low=low, high=high), self._kurtosis, count), influence
 
     def conditional_mean(self, values: Floats, groups: Ints | None) -> tuple[Floats, int]:
         """The fitted mean of sorted values, and the number of terms it took."""

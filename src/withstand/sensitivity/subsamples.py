@@ -168,16 +168,14 @@ def _from_means(sample: Sample, part: Part, labels: Ints, independent: bool) -> 
     spread = squares - 2 * means * means.mean() + means.mean() ** 2
     between = means.var() / spread.mean()
 
-    def indices(effect: Floats, scale: float, names: Iterable[str]) -> dict[str, Index]:
+    def indices(effect: Floats, scale: float, names: Iterable[str], terms: int = 0) -> dict[str, Index]:
         estimator, no_effect, found = FirstOrder(effect), NoEffect(effect), {}
-        error = np.std(standardised(effect) ** 2 - spread / spread.mean()) / np.sqrt(len(effect))  # of the scale
+        on_scale = estimator.output**2 - spread / spread.mean()
         for name in names:
-            index = estimator.index(factors[name].order, factors[name].groups)
-            middle, doubt = index.estimate * scale, Z95 * index.estimate * scale * error
-            low = middle - np.hypot(middle - index.low * scale, doubt)
-            high = middle + np.hypot(index.high * scale - middle, doubt)
-            ends = np.clip([middle, low, high], 0, 1).tolist()
-            found[name] = Index(ends[0], ends[1], ends[2], index.significant, no_effect.p_value(factors[name]))
+            order = factors[name].order
+            index, on_index = estimator.with_influence(order, factors[name].groups)
+            index = _scaled(index, on_index, scale, on_scale[order], terms)
+            found[name] = index._replace(p_value=no_effect.p_value(factors[name]))
         return found
 
     found = indices(means, between, factors)
@@ -191,10 +189,26 @@ def _from_means(sample: Sample, part: Part, labels: Ints, independent: bool) -> 
         if terms > len(means) / 2 or rest.std() < 1e-9:
             break
         scale = between * rest.var() / (1 - terms / len(means)) ** 2
-        for name, index in indices(rest, scale, [name for name in factors if name not in removed]).items():
+        for name, index in indices(rest, scale, [name for name in factors if name not in removed], terms).items():
             # A vanishing share may be no more than the misfit of what was removed.
-            found[name] = index if index.estimate > MISFIT else index._replace(significant=False, p_value=1.0)
+            found[name] = index if index.estimate > MISFIT else index._replace(low=0.0, significant=False, p_value=1.0)
     return {(name, "first_order"): index for name, index in found.items()}
+
+
+def _scaled(index: Index, on_index: Floats, scale: float, on_scale: Floats, terms: int) -> Index:
+    """The product of two estimates, given each group's influence on the first and on the logarithm of the second.
+
+    Groups that spread a factor widely raise both, so their errors add up to more than independent ones would.
+    """
+    middle, both = index.estimate * scale, on_index.std() * on_scale.std()
+    # What a removed term takes of this factor's effect by chance is chi-squared, and the product loses it twice.
+    error = np.sqrt(on_scale.var() / len(on_scale) + 8 * terms / len(on_scale) ** 2)
+    doubt = middle * np.abs(np.expm1(np.array([-Z95, Z95]) * error))
+    together = max(0.0, float(np.cov(on_index, on_scale, ddof=0)[0, 1] / both)) if both > 0 else 0.0
+    own = np.abs(np.array([index.low, index.high]) * scale - middle)
+    below, above = np.sqrt(own**2 + doubt**2 + 2 * together * own * doubt)
+    estimate, low, high = np.clip([middle, middle - below, middle + above], 0, 1).tolist()
+    return Index(estimate, low, high, index.significant)
 
 
 def pooled_interactions(
