@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.stats import qmc
 
 from withstand.core.arrays import Floats
@@ -49,6 +50,23 @@ def by_enumeration(function: Function, failing: Sequence[float], idle: int) -> T
     return _by_measure([*found, *[dict.fromkeys(found[0], 0.0)] * idle])
 
 
+def _class_shares(runs: Floats, edges: Floats) -> Floats:
+    return np.array([np.bincount(np.searchsorted(edges, row), minlength=len(edges) + 1) / len(row) for row in runs])
+
+
+def _delta_of_halves(first: Floats, second: Floats) -> float:
+    """Delta from two independent tables of conditional probabilities.
+
+    Summing absolute differences would count the tables' own error as an effect. So each says where the other is
+    to be summed, which can only fall short, and the best of several smoothings is taken.
+    """
+    one, other = (table - table.mean(axis=0) for table in (first, second))
+    return max(
+        float(np.sum((gaussian_filter1d(one, width) > 0) * other + (gaussian_filter1d(other, width) > 0) * one))
+        for width in (0.1, 1, 2, 4, 8, 16)
+    ) / (2 * len(one))
+
+
 def by_quadrature(function: Function, dimensions: int, ranked: int, nodes: int = NODES) -> Truths:
     """For a function on the unit cube whose output keeps a density when one input is known.
 
@@ -56,13 +74,14 @@ def by_quadrature(function: Function, dimensions: int, ranked: int, nodes: int =
 
     The first `ranked` inputs are factors, and any others the model's own noise.
     """
-    points = qmc.Sobol(dimensions, rng=1).random(POINTS)
+    points = np.vstack([qmc.Sobol(dimensions, rng=seed).random(POINTS // 2) for seed in (1, 3)])
     outputs = function(qmc.Sobol(dimensions, rng=2).random(16 * POINTS))
     edges, found = np.unique(np.quantile(outputs, np.arange(1, BINS) / BINS)), []
     for index in range(ranked):
         held = np.arange(dimensions) == index
         runs = np.array([function(np.where(held, node, points)) for node in (np.arange(nodes) + 0.5) / nodes])
-        given = np.array([np.bincount(np.searchsorted(edges, row), minlength=len(edges) + 1) for row in runs]) / POINTS
-        indices = from_conditionals(np.full(nodes, 1 / nodes), given, runs.mean(axis=1), outputs.var())
+        first, second = (_class_shares(half, edges) for half in np.hsplit(runs, 2))
+        indices = from_conditionals(np.full(nodes, 1 / nodes), (first + second) / 2, runs.mean(axis=1), outputs.var())
+        indices["delta"] = _delta_of_halves(first, second)
         found.append(indices | {"total_order": runs.var(axis=0).mean() / outputs.var()})
     return _by_measure(found)
