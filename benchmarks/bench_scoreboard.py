@@ -159,6 +159,7 @@ On the two smooth models that the literature uses most:
 SALib {version("SALib")} is `rbd_fast`, `delta`, the mean of `pawn`, and `sobol`, with {RESAMPLES} resamples (30 for
 `sobol`). Because of its cost it has {PEER_SEEDS} seeds, and {PEER_DELTA_SEEDS} for `delta` and `pawn`; of models with
 over six factors it ranks four. True values are closed forms, exact enumerations or quadratures
-(`benchmarks/true_indices.py`). The models that are held out were written after the estimators were final.
+(`benchmarks/true_indices.py`). The models that are held out had no part in designing or tuning the estimators.
+Of them, only `outage` was written after the last change to the intervals.
 
 {markdown_table(["Model", "Is", "Held out"], models)}"""

@@ -31,7 +31,7 @@ class Known:
     code: float | None = None
     """What the function returns for a run that failed."""
     held_out: bool = False
-    """Whether it was written only after the estimators were final."""
+    """Whether it had no part in designing or tuning the estimators."""
 
 
 def fails(chance: float) -> Mapping[str, Any]:
@@ -131,6 +131,12 @@ def _skewed_product_truths() -> Truths:
     return distances | {"first_order": first.tolist(), "total_order": total.tolist()}
 
 
+def _outage(x: Floats) -> Floats:
+    """Demand, which follows the hour of the day, times the part of a repair that storage does not cover."""
+    repair, storage = 12 * np.sqrt(-np.log1p(-x[:, 0])), 2 + 8 * x[:, 1]
+    return np.maximum(0, repair - storage) * (1 + 0.3 * np.sin(4 * np.pi * x[:, 2])) * (0.8 + 0.4 * x[:, 3])
+
+
 MODELS = {
     "ishigami": Known("Ishigami's function", [{"uniform": [-np.pi, np.pi]}] * 4, ishigami, _published("ishigami")),
     "gaussian": Known("A sum of normal factors", [NORMAL] * 5, _gaussian, _published("additive_gaussian")),
@@ -213,7 +219,6 @@ MODELS = {
         [UNIFORM] * 5,
         _sobol_g,
         cache(lambda: by_quadrature(_sobol_g, 5, 5)),
-        held_out=True,
     ),
     "shortfall": Known(
         "Demand beyond two supplies, which is 0 in four runs of five",
@@ -234,6 +239,13 @@ MODELS = {
         [NORMAL] * 4,
         _skewed_product,
         cache(_skewed_product_truths),
+        held_out=True,
+    ),
+    "outage": Known(
+        "Demand with two daily peaks, lost while a Weibull repair outlasts storage",
+        [UNIFORM] * 5,
+        _outage,
+        cache(lambda: by_quadrature(_outage, 5, 5)),
         held_out=True,
     ),
 }
