@@ -142,11 +142,12 @@ model, measure, sampler and size; [scoreboard.csv](scoreboard.csv) has all {len(
 | Width | The median interval over the one needed, which is twice the 95th percentile of the error |
 
 A case fails if, for any one factor, under 90% of the seeds have an interval that holds or such a notice.
-**{len(failing)} cases fail**, and {excused} more pass only by their notice. With 100 seeds, an exact 95% interval falls
-below 90% for one factor in a hundred. On random rows the median width is **{width:.1f}**, and {too_wide} of {widths}
-cases are over {WIDEST:g}. Intervals treat Sobol' points as random, so there they are wider than needed.
+**{len(failing)} of {len(table)} cases fail**, and {excused} pass only by their notice. With 100 seeds, an exact 95%
+interval falls below 90% for one factor in a hundred. On random rows the median width is **{width:.1f}**, and
+{too_wide} of {widths} cases are over {WIDEST:g}, up to {random["width"].max():.1f}.
+Intervals treat Sobol' points as random, so there they are wider than needed.
 
-These are the cases that fail and the worst case of each model, the worst first:
+These are any cases that fail and the worst case of each model, the worst first:
 
 {_table(shown)}
 

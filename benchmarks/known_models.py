@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import binom
+from scipy.stats import binom, weibull_min
 from true_indices import Function, Truths, by_enumeration, by_quadrature, from_conditionals
 
 from withstand.core.arrays import Floats
@@ -137,6 +137,20 @@ def _outage(x: Floats) -> Floats:
     return np.maximum(0, repair - storage) * (1 + 0.3 * np.sin(4 * np.pi * x[:, 2])) * (0.8 + 0.4 * x[:, 3])
 
 
+def _outage_truths() -> Truths:
+    """The variances are summed over hours of repair, as evenly spaced quantiles would miss their tail."""
+    repair, storage = (np.arange(8000) + 0.5) / 100, 2 + (np.arange(200) + 0.5) / 25
+    chances, hours = weibull_min.pdf(repair, 2, scale=12) / 100, np.maximum(0, repair[:, None] - storage)
+    by_repair, by_storage = chances @ hours.mean(axis=1) ** 2, np.mean((chances @ hours) ** 2)
+    mean, square = np.mean(chances @ hours), np.mean(chances @ hours**2)
+    demand = 1 + np.array([0.3**2 / 2, 0.4**2 / 12, 0])  # the mean squares of the other terms, whose means are 1
+    whole = square * demand.prod()
+    first = np.array([by_repair, by_storage, *(mean**2 * demand)]) - mean**2
+    total = whole - np.array([by_storage * demand.prod(), by_repair * demand.prod(), *(whole / demand)])
+    shares = {"first_order": first, "total_order": total}
+    return by_quadrature(_outage, 5, 5) | {key: (part / (whole - mean**2)).tolist() for key, part in shares.items()}
+
+
 MODELS = {
     "ishigami": Known("Ishigami's function", [{"uniform": [-np.pi, np.pi]}] * 4, ishigami, _published("ishigami")),
     "gaussian": Known("A sum of normal factors", [NORMAL] * 5, _gaussian, _published("additive_gaussian")),
@@ -245,7 +259,7 @@ MODELS = {
         "Demand with two daily peaks, lost while a Weibull repair outlasts storage",
         [UNIFORM] * 5,
         _outage,
-        cache(lambda: by_quadrature(_outage, 5, 5)),
+        cache(_outage_truths),
         held_out=True,
     ),
 }

@@ -70,7 +70,8 @@ def _delta_of_halves(first: Floats, second: Floats) -> float:
 def by_quadrature(function: Function, dimensions: int, ranked: int, nodes: int = NODES) -> Truths:
     """For a function on the unit cube whose output keeps a density when one input is known.
 
-    Ishigami's delta comes out within 0.006, and its other indices within 0.001.
+    Ishigami's delta comes out within 0.006, and its other indices within 0.001. The shares of variance run low for
+    an input that makes the output unbounded.
 
     The first `ranked` inputs are factors, and any others the model's own noise.
     """
