@@ -54,6 +54,8 @@ NETWORK = Fields(
     capacity=by_step("capacity"),
     down=by_step("down", values="reason"),
     repairs=REPAIRS,
+    pressure=by_step("pressure"),
+    leaked=by_step("leaked"),
 )
 COMMUNITY = Fields(
     Recovery,

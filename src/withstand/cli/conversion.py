@@ -35,7 +35,7 @@ def convert(
         Option(metavar="CODE", help="Tables: the coordinate system of the model, and of layers that state none."),
     ] = None,
     velocity: Annotated[
-        float | None, Option(help="EPANET: pipe capacities from this many m/s, not from a run.")
+        float | None, Option(help="EPANET: a flow model without pressures, whose pipes carry this many m/s.")
     ] = None,
     pump_power: Annotated[float | None, Option(help="EPANET: pumps need this many kWh per m³.")] = None,
     force: options.Force = False,

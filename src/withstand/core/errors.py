@@ -1,6 +1,7 @@
 """What the library raises and warns with."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -39,15 +40,34 @@ class Notice(UserWarning):
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _silent = ContextVar("silent", default=False)
+_TALLY = re.compile(r".* Times that this happened: \d+\.")
 
 
 def notify(message: str) -> None:
-    """Warn the caller, and tell whoever is collecting notices for a report."""
+    """Warn the caller, and tell whoever is collecting notices for a report. The counts of a tally are added up."""
+    is_tally = _TALLY.fullmatch(message) is not None
     for collected in _collectors.get():
-        if message not in collected:
+        if is_tally:
+            _add_up(message, collected)
+        elif message not in collected:
             collected.append(message)
-    if not _silent.get():
+    if not _silent.get() and not (is_tally and _collectors.get()):
         warnings.warn(message, Notice, stacklevel=3)
+
+
+def tally(message: str, count: int) -> None:
+    """Give notice of something that batch after batch may count again."""
+    if count:
+        notify(f"{message} Times that this happened: {count}.")
+
+
+def _add_up(message: str, collected: list[str]) -> None:
+    text, _, count = message.rstrip(".").rpartition(" ")
+    for index, earlier in enumerate(collected):
+        if earlier.startswith(text):
+            collected[index] = f"{text} {int(count) + int(earlier.removeprefix(text).rstrip('.'))}."
+            return
+    collected.append(message)
 
 
 @contextmanager
@@ -59,6 +79,8 @@ def collect_notices(silently: bool = False) -> Iterator[list[str]]:
     finally:
         _collectors.reset(token)
         _silent.reset(quiet)
+    for message in () if silently or _collectors.get() else filter(_TALLY.fullmatch, collected):
+        notify(message)  # only now is its count complete
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Factors: the uncertain inputs of a model."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -213,6 +214,11 @@ class Draws:
         if isinstance(quantity, Uncertain):
             return self._values[:, self._column[quantity.factor]]
         return np.full(len(self), quantity)
+
+    def row(self, index: int) -> "Draws":
+        single = copy.copy(self)
+        single._values = self._values[index : index + 1]
+        return single
 
     def columns(self, names: Sequence[str]) -> Floats:
         return self._values[:, [self._column[name] for name in names]]

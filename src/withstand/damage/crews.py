@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.core.arrays import Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.errors import InputError, unknown
 from withstand.damage.disruption import Disruption
 from withstand.damage.state import Damage
@@ -53,6 +53,8 @@ def queued_for_crews(damage: Damage, crews: Crews) -> Damage:
     start, durations = damage.start.copy(), damage.repair_times
     order = np.broadcast_to(crews.order, start.shape) if damage.order is None else damage.order
     queued = (durations > 0) & np.isfinite(durations) & short[crews.pool]
+    if np.any(damage.at):
+        return damage._replace(start=_starts_as_failures_happen(damage, crews, order, queued))
     for job in order.T[np.take_along_axis(queued, order, axis=1).any(axis=0)]:
         waiting = rows[queued[rows, job]]
         job, pool = job[waiting], crews.pool[job[waiting]]
@@ -60,6 +62,25 @@ def queued_for_crews(damage: Damage, crews: Crews) -> Damage:
         start[waiting, job] = np.maximum(start[waiting, job], free[waiting, pool, crew])
         free[waiting, pool, crew] = start[waiting, job] + durations[waiting, job]
     return damage._replace(start=start)
+
+
+def _starts_as_failures_happen(damage: Damage, crews: Crews, order: Ints, queued: Bools) -> Floats:
+    """No crew waits for a failure that is yet to happen: it takes the first in order among those that have."""
+    start, durations, at = damage.start.copy(), damage.repair_times, np.broadcast_to(damage.at, damage.start.shape)
+    for pool in np.unique(crews.pool[queued.any(axis=0)]):
+        pending = np.take_along_axis(queued & (crews.pool == pool), order, axis=1)
+        places = np.argsort(~pending, axis=1, kind="stable")[:, : pending.sum(axis=1).max()]
+        jobs, pending = np.take_along_axis(order, places, axis=1), np.take_along_axis(pending, places, axis=1)
+        happens = np.where(pending, np.take_along_axis(at, jobs, axis=1), np.inf)
+        free = np.zeros((len(start), crews.size[pool]))
+        while len(rows := np.flatnonzero(np.isfinite(happens).any(axis=1))):
+            crew = free[rows].argmin(axis=1)
+            now = np.maximum(free[rows, crew], happens[rows].min(axis=1))
+            place = (happens[rows] <= now[:, None]).argmax(axis=1)
+            job, happens[rows, place] = jobs[rows, place], np.inf
+            start[rows, job] = np.maximum(start[rows, job], now)
+            free[rows, crew] = start[rows, job] + durations[rows, job]
+    return start
 
 
 def last_repair_ends(damage: Damage, crews: Crews) -> Floats:

@@ -52,7 +52,7 @@ def _destroyed(value: Any) -> Any:
 
 
 class Disruption(Section):
-    """What fails at t = 0, and the two phases that follow."""
+    """What fails, and the two phases that follow."""
 
     response_time: Annotated[Amount, DELAY] = Field(
         0.0, description="When repairs start: the end of the mitigation phase"

@@ -29,6 +29,8 @@ class Element(NamedTuple):
     length: float | None = None
     all_or_nothing: bool = False
     """Whether any damage takes it out altogether."""
+    leaks: bool = False
+    """Whether its damage is the size of a leak."""
 
     @property
     def calibrated(self) -> bool:

@@ -32,14 +32,14 @@ class Retrofit(NamedTuple):
     strength: float = 1.0
 
 
-def states_of(names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool) -> list[DamageState]:
+def states_of(names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool, leaks: bool = False) -> list[DamageState]:
     """Of several fragilities, the least damaging states come first, so that the worst one reached wins."""
     states: list[DamageState] = []
     for name in names:
         if name in hazard.fragilities:
             states += hazard.fragilities[name].values()
         elif is_hazus(name):
-            states += hazus_states(name, hazard.hazus, time_unit, all_or_nothing).values()
+            states += hazus_states(name, hazard.hazus, time_unit, all_or_nothing, leaks).values()
         else:
             raise InputError(
                 unknown("fragility", name, hazard.fragilities) + " A Hazus class is written as hazus:ESS2."
@@ -55,7 +55,7 @@ class Exposure:
     ) -> None:
         """`further` are the fragilities that investments may bring."""
         self.hazard, self.elements, self._events, self._time_unit = hazard, elements, events, time_unit
-        self._states: dict[tuple[tuple[str, ...], bool], list[DamageState]] = {}
+        self._states: dict[tuple[tuple[str, ...], bool, bool], list[DamageState]] = {}
         self._own = [self.states(each, each.failure.fragilities if each.failure else ()) for each in elements]
         self.measures = {measure for states in self._states.values() for state in states for measure in state.measures}
         others = {
@@ -73,10 +73,10 @@ class Exposure:
         }
 
     def states(self, element: Element, names: tuple[str, ...]) -> list[DamageState]:
-        key = names, element.all_or_nothing
+        key = names, element.all_or_nothing, element.leaks
         try:
             if key not in self._states:
-                self._states[key] = states_of(names, self.hazard, self._time_unit, element.all_or_nothing)
+                self._states[key] = states_of(names, self.hazard, self._time_unit, *key[1:])
         except InputError as error:
             raise InputError(str(error), (*element.place, "fragility")) from None
         if element.repair_time is None and any(s.damage and s.repair_time is None for s in self._states[key]):

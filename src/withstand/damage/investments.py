@@ -12,7 +12,7 @@ from withstand.core.schema import Finite, Listed, Name, Section, tag
 NotNegative = Annotated[Finite, Field(ge=0)]
 Elements = Annotated[tuple[Name, ...], Listed, Field(min_length=1)]
 
-EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "strengthen", "change_class", "spare_link")
+EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "strengthen", "change_class", "standby_power", "spare_link")
 EVERYWHERE, EACH = "all", "each"
 
 Costs = Annotated[
@@ -43,6 +43,9 @@ class Investment(Section):
         None, description="Elements that get the fragility `to` in place of their own"
     )
     to: Elements | None = Field(None, description="With `change_class`: the new fragility, such as `hazus:ESS1`")
+    standby_power: Elements | None = Field(
+        None, description="Pumps under pressure that get a generator with fuel for `by` hours"
+    )
     spare_link: dict[str, Any] | None = Field(
         None, description="A new link that never fails, written as under `links` (or a community's `components`)"
     )

@@ -25,6 +25,8 @@ class Damage(NamedTuple):
     """The stock that a buffer loses, as a share of its storage."""
     cost: Floats | float = np.nan
     """What its repair costs; NaN where that is its share times the element's `repair_cost`."""
+    at: Floats | float = 0.0
+    """When it happens."""
 
     @property
     def harm(self) -> Floats:
@@ -42,6 +44,11 @@ class Damage(NamedTuple):
         """With this share of its damage, lost stock and cost, and repairs this many times as fast."""
         loss, cost = (each * kept if np.ndim(each) else each for each in (self.loss, self.cost))
         return self._replace(share=self.share * kept, rate=self.rate * faster, loss=loss, cost=cost)
+
+    def of_columns(self, columns: list[int]) -> "Damage":
+        """Once the crews have been assigned, as it drops their order."""
+        kept = self._replace(order=None)
+        return Damage._make(each[:, columns] if isinstance(each, np.ndarray) else each for each in kept)
 
     def of_rows(self, rows: np.ndarray) -> "Damage":
         return Damage._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)

@@ -26,7 +26,7 @@ def severity_score(resilience: float) -> int:
 
 def _destroyed_alone(damage: Damage, settings: Floats, rows: np.ndarray) -> Damage:
     share = (np.arange(damage.share.shape[1]) == settings).astype(float)
-    return Damage(share, np.zeros_like(share), damage.start)
+    return Damage(share, np.zeros_like(share), damage.start, at=damage.at)
 
 
 def criticality(model: Simulator, scenario: pd.DataFrame, probabilities: Floats, running: Running) -> pd.DataFrame:

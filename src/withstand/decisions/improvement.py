@@ -13,7 +13,7 @@ SCHEME = (5, 4, 3, 2)  # percent per unit of dv for the first four ranks; all ot
 def improved(damage: Damage, settings: Floats, rows: np.ndarray | None = None) -> Damage:
     """Each row of settings has, per element: the share of damage kept, the factor on its rate, and the steps gained."""
     kept, faster, sooner = np.split(settings, 3, axis=1)
-    return damage.scaled(kept, faster)._replace(start=np.maximum(damage.start - sooner, 0))
+    return damage.scaled(kept, faster)._replace(start=np.maximum(damage.start - sooner, damage.at))
 
 
 def unchanged(elements: int) -> Floats:

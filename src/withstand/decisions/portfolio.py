@@ -17,7 +17,7 @@ from withstand.simulators.upgrades import Targets, upgraded
 
 Plan = tuple[int, ...]
 
-BUILDING = ("add_capacity", "spare_link")
+BUILDING = ("add_capacity", "standby_power", "spare_link")
 
 
 class Portfolio:

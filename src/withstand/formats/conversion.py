@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from withstand.core.errors import InputError, listing
 from withstand.formats.documents import read_document
@@ -18,6 +18,7 @@ from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.tables import SUFFIXES
 from withstand.formats.workbooks import sheets_named
 from withstand.formats.writing import write_model
+from withstand.simulators.network.model import NetworkModel
 
 OPTIONS = {
     ".m": (),
@@ -65,7 +66,8 @@ def convert(
     crs : str, optional
         For tables and layers, the model's coordinate system, and that of any which states none; see `from_tables`.
     velocity : float, optional
-        For EPANET, the speed in m/s from which the pipes' capacities follow. By default they come from a run.
+        For EPANET, the speed in m/s from which the capacities of a flow model follow. By default EPANET itself solves
+        the water.
     pump_power : float, optional
         For EPANET, the kWh that pumps need per m³.
     force : bool, default False
@@ -110,7 +112,9 @@ def convert(
         title = {key: imported.data[key] for key in ("format", "name")}
         imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
     try:
-        load(_completed(imported))
+        model = load(_completed(imported))
+        if path.suffix.lower() == ".inp":
+            imported.warnings += cast(NetworkModel, model).shortfall_notices()
     except InputError as error:
         raise InputError(f"{path} does not make a valid model: {error}") from None
     if out is not None:

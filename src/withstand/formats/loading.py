@@ -17,6 +17,7 @@ from withstand.simulators.community.model import CommunityModel
 from withstand.simulators.network.engine import SOLVERS, SolverName
 from withstand.simulators.network.model import NetworkModel
 from withstand.simulators.network.schema import Network
+from withstand.simulators.network.water.model import HydraulicModel
 from withstand.simulators.surrogate import SurrogateModel, is_surrogate
 
 
@@ -58,7 +59,7 @@ def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto")
             return SurrogateModel(document.data)
         description = with_maps_read(describe(document))
         if isinstance(description, Network):
-            return NetworkModel(description, solver)
+            return (HydraulicModel if description.hydraulics else NetworkModel)(description, solver)
         if solver != "auto":
             raise InputError("a community is not dispatched by a solver. Leave the solver out.")
         return CommunityModel(description, quirks)

@@ -83,7 +83,7 @@ def overlay(base: Any, own: Any, place: Place = ()) -> Any:
     if place == () and isinstance(own.get("nodes"), Mapping):
         for name in (name for name in own["nodes"] if name in base["links"]):
             raise InputError(f"'{name}' is a link, not a node. Give the keys to one of its ends.", ("nodes", name))
-    is_element = len(place) == 2 and place[0] in ("nodes", "links")
+    is_element = len(place) == 2 and place[0] in ("nodes", "links", "hydraulics")
     opens = len(place) < 2 or is_element or (len(place) == 2 and place[1] in LISTS_BY_NAME)
     opens |= place[:2] == ("hazard", "events") and place[3:] in ((), ("intensity",))
     if own is None and opens and isinstance(base, dict) and place != ("phase_weights",):

@@ -10,6 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.scalarstring import LiteralScalarString
 
 from withstand.formats.imported import Imported
 from withstand.formats.output import write_text
@@ -67,12 +68,16 @@ def _dumped(data: Mapping[str, Any]) -> str:
 def _styled(value: Any, depth: int) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, str) and "\n" in value:
+        return LiteralScalarString(value)
     if not isinstance(value, Mapping | list | tuple):
         return value
     items = list(value.values() if isinstance(value, Mapping) else value)
     styled = [_styled(item, depth + 1) for item in items]
     result = CommentedMap(zip(value, styled, strict=True)) if isinstance(value, Mapping) else CommentedSeq(styled)
     is_flat = not any(isinstance(item, Mapping | list | tuple) for item in items)
+    if any(isinstance(item, LiteralScalarString) for item in styled):
+        return result
     if (depth > 1 and len(str(value)) < ONE_LINE) or (
         depth and is_flat and (isinstance(result, list) or len(items) < 12)
     ):

@@ -25,6 +25,7 @@ LOST = {
 }
 """Hazus gives repair costs and times, but not the capacity that is lost. This is our assumption."""
 DOWN_FROM = 0.5
+LEAK_SHARE = 0.1  # of a break's hole, for a pipe under pressure; our assumption too
 PIPE_DAYS = {"leak": 4 / 24, "break": 8 / 24}  # for a crew of four (Hazus-MH MR4)
 IN_FIXED_UNITS = {"g": 1.0, "cm/s": 1.0, "inch": 2.54, "ft": 0.3048}
 
@@ -58,13 +59,13 @@ def is_hazus(fragility: str) -> bool:
 
 
 def hazus_states(
-    fragility: str, settings: Hazus | None, time_unit: str, all_or_nothing: bool
+    fragility: str, settings: Hazus | None, time_unit: str, all_or_nothing: bool, leaks: bool = False
 ) -> dict[str, DamageState]:
     """An element that is `all_or_nothing` is down where it would lose half its capacity, and else unharmed."""
     name, settings = fragility[len(PREFIX) :].strip().upper(), settings or validate(Hazus, {})
     if name not in classes():
         raise InputError(unknown("Hazus class", name, classes()))
-    rows, lost = classes()[name], LOST | settings.damage
+    rows, lost = classes()[name], LOST | ({"leak": LEAK_SHARE} if leaks else {}) | settings.damage
     if rows[0]["coefficient"]:
         states = _pipe_states(rows, settings.liquefaction, time_unit)
     else:

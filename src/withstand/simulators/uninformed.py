@@ -59,7 +59,7 @@ class Uninformed(ModelBase):
             dimension = {factor.name: index for index, factor in enumerate(by_name)}
             self.factors = tuple(replace(factor, dimension=dimension[factor.name]) for factor in self.factors)
         self._means = one_scenario(self.base.factors, None)
-        self._start = self.base.damage(self._means).start
+        self._usual = self.base.damage(self._means)
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         return self.trace(scenarios).outputs
@@ -85,7 +85,8 @@ class Uninformed(ModelBase):
 
     def _damage(self, scenarios: pd.DataFrame) -> Damage:
         values = factor_values(self.factors, scenarios)
-        return Damage(values[:, ::2], values[:, 1::2], np.repeat(self._start, len(values), axis=0))
+        usual = self._usual.of_rows(np.zeros(len(values), np.int64))
+        return Damage(values[:, ::2], values[:, 1::2], usual.start, at=usual.at)
 
 
 def uninformed(model: Model) -> ModelBase:

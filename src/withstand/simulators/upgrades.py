@@ -11,7 +11,8 @@ from withstand.damage.investments import EACH, EVERYWHERE, Investment
 from withstand.simulators.community.inventory import take_inventory
 from withstand.simulators.community.schema import Community, Placement
 from withstand.simulators.network.checks import check_network
-from withstand.simulators.network.schema import Link, Network
+from withstand.simulators.network.schema import Buffer, Link, Network
+from withstand.simulators.network.water.members import powered_pumps, under_pressure
 from withstand.simulators.simulator import Described
 
 AnyDescribed = TypeVar("AnyDescribed", Network, Community)
@@ -22,12 +23,17 @@ RETROFITS = ("strengthen", "change_class")
 
 def _labels(description: Described, effect: str) -> dict[str, set[str]]:
     """The elements that an effect can act on, each with the words that pick it."""
+    if effect == "standby_power":
+        pumps = [] if isinstance(description, Community) else powered_pumps(description)
+        return {name: description.labels_of(name) for name in pumps}  # type: ignore[union-attr]
     if isinstance(description, Community):
         elements = take_inventory(description)
         able = [c for c in elements if (len(c.kind.supply) == 1 if effect == "add_capacity" else c.failure)]
         able = [c for c in able if effect not in RETROFITS or (c.failure and c.failure.fragility)]
         return {each.name: {each.name, each.type, EVERYWHERE} for each in able}
     limited = (name for name in (*description.nodes, *description.links) if description.capacity_of(name) is not None)
+    fixed = under_pressure(description).keys() - description.of_kind(Buffer)
+    limited = (name for name in limited if name not in fixed)
     failing = (
         name for name, each in description.disruption.failures.items() if effect not in RETROFITS or each.fragility
     )
@@ -60,6 +66,7 @@ class Targets:
             if word not in self._picks[effect]:
                 needs = "have one capacity or supply" if investment.add_capacity else "be among the failures"
                 needs = "have a fragility" if effect in RETROFITS else needs
+                needs = "be a pump under pressure that draws power" if investment.standby_power else needs
                 problem = f"{unknown('element', word, sorted(self._picks[effect]))} It must exist and {needs}."
                 raise InputError(problem, ("investments", *place))
             found |= self._picks[effect][word]
@@ -102,12 +109,14 @@ def _one_for_each(description: Described, name: str, elements: list[str]) -> dic
 def upgraded(description: Described, levels: Mapping[str, int]) -> Described:
     """With the capacity and the links of these investments added."""
     extra, links, targets = dict(description.extra_capacity), {}, Targets(description)
+    standby = {} if isinstance(description, Community) else dict(description.standby_hours)
     for name, level in levels.items():
         investment = description.investments[name]
         if investment.spare_link is not None:
             links[name] = _spare(description, investment)
-        for element in targets.of(name) if investment.add_capacity else ():
-            extra[element] = extra.get(element, 0.0) + investment.choices[level - 1].by
+        added = standby if investment.standby_power else extra
+        for element in targets.of(name) if investment.add_capacity or investment.standby_power else ():
+            added[element] = added.get(element, 0.0) + investment.choices[level - 1].by
     if isinstance(description, Community):
         return description.model_copy(
             update={
@@ -117,7 +126,7 @@ def upgraded(description: Described, levels: Mapping[str, int]) -> Described:
             }
         )
     return description.model_copy(
-        update={"extra_capacity": extra, "investments": {}, "links": description.links | links}
+        update={"extra_capacity": extra, "standby_hours": standby, "investments": {}, "links": description.links | links}
     )
 
 

@@ -68,15 +68,17 @@ def short_repair_notices(network: Network, damage: Damage) -> list[str]:
     lasts = np.where(sudden, end, damage.start + time / 2)
     excess = np.where(np.array(sudden, dtype=bool) | (time < 1), np.ceil(end) - lasts, 0.5)
     weight = np.where(time > 0, np.where(sudden, 1.0, damage.share), 0.0)
-    excess, lasts = (weight * excess).sum(axis=0), (weight * lasts).sum(axis=0)
+    unseen = np.ceil(np.round(damage.at, 9)) - damage.at
+    excess, lasts = (weight * np.abs(excess - unseen)).sum(axis=0), (weight * (lasts - damage.at)).sum(axis=0)
     if not len(short := np.flatnonzero(excess > MATERIAL_EXCESS * lasts)):
         return []
     names = sorted(np.array(list(disruption.failures), dtype=object)[short])
     stretch = 1 + excess[short].sum() / lasts[short].sum()
+    effect = f"makes this damage about {stretch:.1f} times as long as it is"
+    effect = "misstates how long this damage lasts" if np.any(unseen) else effect
     return [
         f"The repair of {listing(names, 4)} is short beside a step ({network.time_unit}). A step that starts with "
-        f"damage counts as damaged throughout, which makes this damage about {stretch:.1f} times as long as it is. "
-        "Use a shorter time unit."
+        f"damage counts as damaged throughout, which {effect}. Use a shorter time unit."
     ]
 
 

@@ -27,6 +27,9 @@ class Batch(NamedTuple):
     repair_start: Floats
     repair_time: Floats
     """Given apart from magnitude and rate, whose rounding must not move the step at which a repair ends."""
+    onset: Floats
+    """The first step that the failure affects."""
+    lost_stock: Floats
     arrivals: Floats
     """[scenario, step, port]: what the time before the failure leaves in links and buffers."""
     efficiency: Floats
@@ -65,6 +68,8 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         recovery_rate=unharmed,
         repair_start=unharmed,
         repair_time=unharmed,
+        onset=unharmed,
+        lost_stock=unharmed,
         arrivals=_initial_stock(layout, draws),
         efficiency=draws.matrix(inputs.efficiency),
         priority=np.ascontiguousarray(priority),
@@ -114,6 +119,9 @@ def stated_damage(
 
     rates, lost = shares(inputs.recovery_rate, capacity), shares(inputs.magnitude, capacity)
     damage = layout.failures.damage(draws, rates, lost, instead, retrofits)
+    if inputs.happen_later:
+        at = draws.matrix(inputs.at)
+        damage = damage._replace(at=at, start=at + damage.start)
     if instead is not None or not inputs.loses_stock:
         return damage
     # Of the storage in the file, so that added storage loses no more stock.
@@ -132,26 +140,46 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
 def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
     """The same scenarios once the damage is done."""
     disruption, capacity, worth = layout.network.disruption, _peaks(layout, draws), inputs_of(layout).failure_worth
+    onset = np.ascontiguousarray(np.ceil(np.round(np.broadcast_to(damage.at, capacity.shape), 9)) + 0.0)
+    lost_stock = _lost_stock(layout, draws, damage)
     return intact._replace(
         magnitude=np.ascontiguousarray(damage.share * capacity * worth),
         recovery_rate=np.ascontiguousarray(damage.rate * capacity * worth),
         repair_start=np.ascontiguousarray(damage.start),
         repair_time=np.ascontiguousarray(damage.repair_times),
-        arrivals=_surviving_stock(intact.arrivals, layout, draws, damage, capacity),
+        onset=onset,
+        lost_stock=lost_stock,
+        arrivals=_surviving_stock(intact.arrivals, layout, damage, capacity, lost_stock, onset),
         steps=steps_needed(draws(disruption.response_time), draws(disruption.horizon)),
     )
 
 
-def _surviving_stock(arrivals: Floats, layout: Layout, draws: Draws, damage: Damage, capacity: Floats) -> Floats:
-    """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
-    network, arrivals = layout.network, arrivals.copy()
+def failing_buffers(layout: Layout) -> dict[int, int]:
+    """By the failure's position: its buffer's activity."""
     buffers = {layout.activities[buffer].element: buffer for buffer in layout.buffers}
-    for index, name in inputs_of(layout).failing_buffers:
-        worth, outage = layout.activities[buffers[name]].worth, network.disruption.failures[name].outage
-        room = np.inf if outage else (1 - damage.share[:, index]) * capacity[:, index] * worth
-        stock = arrivals[:, 0, _stock_slot(layout, buffers[name])]
-        lost = np.broadcast_to(damage.loss, capacity.shape)[:, index] * draws(cast(Buffer, network.nodes[name]).storage)
-        stock[:] = np.maximum(0, np.minimum(stock - lost * worth, room))
+    return {index: buffers[name] for index, name in inputs_of(layout).failing_buffers}
+
+
+def _lost_stock(layout: Layout, draws: Draws, damage: Damage) -> Floats:
+    lost = np.zeros(damage.share.shape)
+    for index, buffer in failing_buffers(layout).items():
+        activity = layout.activities[buffer]
+        storage = draws(cast(Buffer, layout.network.nodes[activity.element]).storage)
+        lost[:, index] = np.broadcast_to(damage.loss, lost.shape)[:, index] * storage * activity.worth
+    return lost
+
+
+def _surviving_stock(
+    arrivals: Floats, layout: Layout, damage: Damage, capacity: Floats, lost: Floats, onset: Floats
+) -> Floats:
+    """A buffer that fails at once keeps what its `loss` leaves, as far as that fits into its damaged storage."""
+    arrivals = arrivals.copy()
+    for index, buffer in failing_buffers(layout).items():
+        activity = layout.activities[buffer]
+        outage = layout.network.disruption.failures[activity.element].outage
+        room = np.inf if outage else (1 - damage.share[:, index]) * capacity[:, index] * activity.worth
+        stock = arrivals[:, 0, _stock_slot(layout, buffer)]
+        stock[:] = np.where(onset[:, index] > 0, stock, np.maximum(0, np.minimum(stock - lost[:, index], room)))
     return arrivals
 
 

@@ -6,6 +6,7 @@ from withstand.core.quantities import span
 from withstand.hazard.intensities import check_sites
 from withstand.simulators.description import MOST_ELEMENT_STEPS, MOST_ELEMENTS
 from withstand.simulators.network.schema import Buffer, Converter, Network, Transporter, User, gives, takes
+from withstand.simulators.network.water.checks import check_hydraulics
 
 SIZES = ("magnitude", "damage", "fragility")
 REPAIR_KEYS = ("recovery_rate", "repair_time")
@@ -25,6 +26,7 @@ def check_network(network: Network) -> None:
     """For a network whose rules have been applied."""
     check_structure(network)
     _check_users(network)
+    check_hydraulics(network)
     _check_failures(network)
     check_sites(network.hazard, [*network.nodes, *network.links])
     check_ranges(upper_bounds(network))
@@ -137,8 +139,9 @@ def upper_bounds(network: Network) -> list[UpperBound]:
             ("magnitude", capacity, "its capacity"),
             ("loss", capacity, "its storage"),
             ("response_time", horizon, "the horizon"),
+            ("at", horizon if failure.at else None, "the horizon"),
         ):
             if (value := getattr(failure, key)) is not None and bound is not None:
-                what = f"the {key.replace('_', ' ')} of '{name}'"
+                what = f"the {'time' if key == 'at' else key.replace('_', ' ')} of '{name}'"
                 rules.append(UpperBound(("disruption", "failures", name, key), value, what, bound, bound_what))
     return rules

@@ -64,8 +64,10 @@ class Engine:
     def run(self, draws: Draws, record: bool = False, damage: Damage | None = None) -> Outcome:
         return self._closed_loop.run(self._after_failure(draws, damage), draws, record)
 
-    def stepper(self, draws: Draws, damage: Damage) -> Stepper:
-        return Stepper(self._closed_loop, self._closed_loop.program, self._after_failure(draws, damage), draws)
+    def stepper(self, draws: Draws, damage: Damage, steps: int | None = None) -> Stepper:
+        batch = self._after_failure(draws, damage)
+        batch = batch._replace(steps=np.array([steps])) if steps else batch
+        return Stepper(self._closed_loop, self._closed_loop.timeline, batch, draws)
 
     def intact_performance(self, draws: Draws, steps: int) -> Floats:
         """[scenario, step] with nothing broken; a single row if no factor bears on it."""

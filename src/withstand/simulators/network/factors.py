@@ -17,6 +17,7 @@ _WORDS = {
     "response_time": "response time",
     "initial": "initial stock",
     "loss": "stock lost",
+    "at": "time of failure",
 }
 _BY_ELEMENT = (("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"), ("draws",))
 
@@ -66,8 +67,10 @@ def _explain(network: Network, place: Place) -> Meaning:
 
 def _unit(network: Network, element: str, key: str) -> str:
     time = network.time_unit
-    if key in ("response_time", "repair_time"):
+    if key in ("response_time", "repair_time", "at", "isolation_time"):
         return time
+    if key == "leak_area":
+        return "m²"
     amount = network.resources.get(network.resource_of(element) or "")
     if not amount or key in ("weight", "priority", "efficiency", "damage", "customers", "value", "repair_cost"):
         return ""

@@ -42,7 +42,9 @@ from withstand.simulators.network.solver import Outcome, SolveFailure, applied_s
 from withstand.simulators.network.timeline import (
     Timeline,
     apply_step,
+    begin_failures,
     book_shortfall,
+    last_onset,
     fill_table,
     first_whole_step,
     new_timeline,
@@ -94,10 +96,10 @@ class FlowSolver:
 
         service_arc = arcs(rewarded_columns(program))
         demands = [layout.series[column] for column in layout.demand_columns]
-        self.program, self._timeline = program, new_timeline(layout)
+        self.program, self.timeline = program, new_timeline(layout)
         self._pricing, self._needs = (
             new_pricing(program),
-            new_needs(program, self._timeline.dependencies, whole_numbers=True),
+            new_needs(program, self.timeline.dependencies, whole_numbers=True),
         )
         self._problem = FlowProblem(
             graph=graph,
@@ -111,7 +113,7 @@ class FlowSolver:
             prices_vary=any(len(series.values.profile) > 1 for series in demands),
             memoryless=not (layout.arrival_depth or layout.has_profiles),
             level_arc=arcs(program.columns(list(range(len(layout.activities))), applied_steps(program))),
-            needed=np.unique([*self._timeline.delayed, *layout.users, *layout.reserves]).astype(np.uint32),
+            needed=np.unique([*self.timeline.delayed, *layout.users, *layout.reserves]).astype(np.uint32),
         )
         # The search for reservations weighs service in each scenario's own whole numbers.
         self._reprices = bool(layout.reserves) or steers(layout.ledger) or _prices_are_uncertain(layout)
@@ -146,7 +148,7 @@ class FlowSolver:
             new_search(self.program, self._needs),
         )
         scenario, step = _dispatch(
-            problem, self._timeline, self._needs, self._start, batch, reprice, work, outcome, flat, only_step
+            problem, self.timeline, self._needs, self._start, batch, reprice, work, outcome, flat, only_step
         )
         if scenario != NOWHERE:
             raise SolveFailure(scenario, step, "the flow solver found no optimum; try the solver 'highs'")
@@ -161,6 +163,7 @@ def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:
         nominal=np.ceil(batch.nominal * per_row),
         magnitude=np.ceil(batch.magnitude * per_row),
         recovery_rate=np.ceil(batch.recovery_rate * per_row),
+        lost_stock=np.floor(batch.lost_stock * per_row),
         arrivals=np.ceil(batch.arrivals * per_row[:, None]),
     )
 
@@ -209,11 +212,14 @@ def _dispatch(
         first = max(only_step, 0)
         if only_step == NOWHERE:
             fill_table(timeline, batch, scenario, solved + problem.lookahead, outcome.table, outcome.nodes)
+        latest = last_onset(batch, scenario) if only_step == NOWHERE else 0.0
         simplex.restart(problem.graph, start, work.basis, work.flows)
         efficiency, weight = batch.efficiency[scenario], batch.weight[scenario]
         work.pricing.unit_size[0], shortfall, repeated = batch.unit_size[scenario], outcome.shortfall[scenario], 0.0
         for step in range(first, steps if only_step == NOWHERE else first + 1):
             time = min(1.0, max(0.0, batch.horizon[scenario] - step))
+            if 0 < step <= latest and step < solved:
+                begin_failures(timeline, batch, scenario, step, solved + problem.lookahead, outcome.table, outcome.nodes)
             if step >= solved or (skips and step and _repeats(outcome, step)):
                 outcome.performance[scenario, step] = outcome.performance[scenario, step - 1]
                 repeated += time

@@ -36,7 +36,7 @@ from withstand.simulators.network.reservations import (
     was_unproven,
 )
 from withstand.simulators.network.solver import Outcome, SolveFailure, applied_steps, new_outcome
-from withstand.simulators.network.timeline import apply_step, book_shortfall, fill_table, new_timeline
+from withstand.simulators.network.timeline import apply_step, begin_failures, book_shortfall, fill_table, new_timeline
 
 # HiGHS's tolerances are absolute, so amounts and costs are brought to sizes that leave it most digits.
 AMOUNT_SCALE = 1024.0
@@ -67,9 +67,9 @@ class HighsSolver:
 
     def __init__(self, program: Program) -> None:
         layout = program.layout
-        self.program, self._timeline = program, new_timeline(layout)
+        self.program, self.timeline = program, new_timeline(layout)
         self._costs, self._pricing = tie_costs(program), new_pricing(program)
-        self._needs = new_needs(program, self._timeline.dependencies, whole_numbers=False)
+        self._needs = new_needs(program, self.timeline.dependencies, whole_numbers=False)
         self._service = rewarded_columns(program)
         self._applied = program.columns(list(range(len(layout.activities))), applied_steps(program))
         self._kirchhoff = Kirchhoff(program) if layout.has_lines else None
@@ -93,10 +93,10 @@ class HighsSolver:
             for scenario, steps in enumerate(batch.steps):
                 if only is None:
                     fill_table(
-                        self._timeline, batch, scenario, steps + self.program.steps, outcome.table, outcome.nodes
+                        self.timeline, batch, scenario, steps + self.program.steps, outcome.table, outcome.nodes
                     )
                 highs = self._new_highs(amounts[scenario])
-                self._run_scenario(highs, search, reactances[scenario], batch, scenario, outcome, only or range(steps))
+                self._run_scenario(highs, search, reactances[scenario], batch, scenario, outcome, only)
         return search
 
     def _new_highs(self, amounts: Floats) -> highspy.Highs:
@@ -121,16 +121,19 @@ class HighsSolver:
         batch: Batch,
         scenario: int,
         outcome: Outcome,
-        steps: range,
+        only: range | None,
     ) -> None:
-        program, timeline, pricing = self.program, self._timeline, own_pricing(self._pricing)
+        program, timeline, pricing = self.program, self.timeline, own_pricing(self._pricing)
         needs = self._needs
         efficiency, weight, records = batch.efficiency[scenario], batch.weight[scenario], outcome.levels.shape[1] > 0
         intact = np.full(timeline.width, np.inf)
         intact[: len(timeline.series_start) - 1] = batch.nominal[scenario, timeline.series_start[:-1]]
         shares = self._kirchhoff.add_to(highs, reactances) if self._kirchhoff else reactances
         upper, rewards, solution = np.zeros(len(program.step)), np.empty(0), None
-        for step in steps:
+        for step in only or range(batch.steps[scenario]):
+            if step and only is None:
+                reach = batch.steps[scenario] + program.steps
+                begin_failures(timeline, batch, scenario, step, reach, outcome.table, outcome.nodes)
             limits = outcome.table.reshape(-1)[step * timeline.width :]
             price_service(pricing, limits, batch.priority[scenario], weight)
             if not np.array_equal(pricing.reward, rewards):

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
@@ -35,6 +35,7 @@ from withstand.simulators.network.assumptions import (
 )
 from withstand.simulators.network.batch import stated_damage
 from withstand.simulators.network.checks import check_network, check_structure, upper_bounds
+from withstand.simulators.network.consumers import consumers
 from withstand.simulators.network.crews import network_crews
 from withstand.simulators.network.engine import Engine, choose_solver
 from withstand.simulators.network.factors import network_factors
@@ -88,7 +89,7 @@ class NetworkModel(Simulator):
         check_upgrades(network)
         self.name = network.name
         self.failures = network_failures(network, uncalibrated)
-        self.declared_outputs = by_name([*RESILIENCE, *self._open_ledger(_consumers(network), network.resources)])
+        self.declared_outputs = by_name([*RESILIENCE, *self._open_ledger(consumers(network), network.resources)])
         self.factors = network_factors(network, self.failures, self.outputs)
         self.correlation = correlation_matrix(self.factors, network.correlations)
         self._upper_bounds = upper_bounds(network)
@@ -97,11 +98,15 @@ class NetworkModel(Simulator):
         self._crews = network_crews(network, uncalibrated)
         self.elements = [each._replace(size=self._layout.size_of(each.name)) for each in self.failures.elements]
         self._means = at_means(self.factors)
-        self.solver = choose_solver(self._layout, self._means, solver)
-        if network.dispatch.lookahead:  # refused now, while the error can still be given its line
-            check_plan_size(self._layout, network.dispatch.lookahead)
+        self.solver = self._choose_solver(solver)
         self._building = threading.Lock()
         self._built: tuple[Engine, list[str]] | None = None
+
+    def _choose_solver(self, wanted: str) -> str:
+        solver = choose_solver(self._layout, self._means, wanted)
+        if lookahead := self.description.dispatch.lookahead:  # refused now, while the error can still be given its line
+            check_plan_size(self._layout, lookahead)
+        return solver
 
     def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
         return self._dispatch(scenarios, damage, record=False)[0]
@@ -128,18 +133,23 @@ class NetworkModel(Simulator):
         )
 
     def revised(self, description: Network) -> "NetworkModel":
-        return NetworkModel(
+        return type(self)(
             description, "auto" if self.solver == "flow" else "highs", self._uncalibrated, self._original or self
         )
 
     def exposed(self) -> "NetworkModel":
         network, failures = self.description, self.description.disruption.failures
-        limited = (name for name in (*network.nodes, *network.links) if network.capacity_of(name) is not None)
+        able = set(self._can_be_damaged())
+        limited = (name for name in (*network.nodes, *network.links) if name in able)
         added = {name: validate(NetworkFailure, {"damage": 0}) for name in limited if name not in failures}
         if not added:
             return self
         disruption = network.disruption.model_copy(update={"failures": failures | added})
-        return NetworkModel(network.model_copy(update={"disruption": disruption}), self.solver, added)
+        return type(self)(network.model_copy(update={"disruption": disruption}), self.solver, added)
+
+    def _can_be_damaged(self) -> Iterable[str]:
+        network = self.description
+        return (name for name in (*network.nodes, *network.links) if network.capacity_of(name) is not None)
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None
@@ -153,14 +163,24 @@ class NetworkModel(Simulator):
         run, outcome = self._dispatch(scenario, damage, record=True)
         draws, done = run.draws, queued_for_crews(run.damage, self._crews)
         note_cut_off_in(self, run)
-        for notice in (*short_repair_notices(self.description, done), *any_capacity_notices(self.description)):
+        for notice in self._scenario_notices(done):
             notify(notice)
         outputs = {name: float(value[0]) for name, value in run.outputs.items()}
         horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
         work = {"start": done.start[0], "end": done.start[0] + done.repair_times[0]}
         repairs = pd.DataFrame(work, [each.name for each in self.elements])[done.share[0] > 0]
-        return new_simulation(self._layout, outcome, horizon, chosen, outputs, repairs)
+        return self._details(outcome, horizon, chosen, outputs, repairs)
+
+    def _details(self, outcome: Outcome, *scenario: Any) -> Simulation:
+        return new_simulation(self._layout, outcome, *scenario)
+
+    def _scenario_notices(self, damage: Damage) -> list[str]:
+        return [*short_repair_notices(self.description, damage), *any_capacity_notices(self.description)]
+
+    def shortfall_notices(self) -> list[str]:
+        """What the intact network fails to serve, where that does not count as a loss."""
+        return hidden_shortfall_notices(self._build()[0])
 
     def check(self) -> dict[str, Any]:
         network, (engine, warnings) = self.description, self._build()
@@ -191,12 +211,7 @@ class NetworkModel(Simulator):
                 scenarios = pd.DataFrame(values[:count], columns=[factor.name for factor in self.factors])
                 return model.evaluate(scenarios)[TOTAL.name].to_numpy()
 
-        return [
-            *hidden_shortfall_notices(engine),
-            *lookahead_notices(engine, totals),
-            *short_repair_notices(self.description, damage),
-            *any_capacity_notices(self.description),
-        ]
+        return [*self.shortfall_notices(), *lookahead_notices(engine, totals), *self._scenario_notices(damage)]
 
     def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
         """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
@@ -213,7 +228,7 @@ class NetworkModel(Simulator):
 
     def _looking_ahead(self, steps: int) -> "NetworkModel":
         network = self.description.model_copy(update={"dispatch": Dispatch(lookahead=steps)})
-        return NetworkModel(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
+        return type(self)(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
 
     def state_space(self) -> StateSpace:
         """Write the network in the state-space form of Liu, Ferrario and Zio (2019).
@@ -251,17 +266,20 @@ class NetworkModel(Simulator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process builds its own engine."""
-        return NetworkModel, (self.description, self.solver, self._uncalibrated, self._original)
+        return type(self), (self.description, self.solver, self._uncalibrated, self._original)
 
     def _build(self) -> tuple[Engine, list[str]]:
         """The engine and its warnings, made on first use because that may compile."""
         with self._building, _naming_failures(None):
             if self._built is None:
-                transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
-                build = partial(Engine, self._layout, self._means, self.solver)
-                engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
-                self._built = engine, intact_warnings(engine, transit)
+                self._built = self._new_engine()
             return self._built
+
+    def _new_engine(self) -> tuple[Engine, list[str]]:
+        transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
+        build = partial(Engine, self._layout, self._means, self.solver)
+        engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
+        return engine, intact_warnings(engine, transit)
 
     def _dispatch(self, scenarios: pd.DataFrame, damage: Damage | None, record: bool) -> tuple[Run, Outcome]:
         draws = self.draws(scenarios)
@@ -298,20 +316,6 @@ class NetworkModel(Simulator):
 
     def __repr__(self) -> str:
         return f"<NetworkModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
-
-
-def _consumers(network: Network) -> list[Consumer]:
-    values = network.losses.value if network.losses else {}
-    return [
-        Consumer(
-            name,
-            user.resource,
-            user.tags,
-            user.customers,
-            values.get(user.resource) if user.value is None else user.value,
-        )
-        for name, user in sorted(network.of_kind(User).items())
-    ]
 
 
 @contextmanager

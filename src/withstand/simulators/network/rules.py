@@ -9,7 +9,8 @@ from withstand.core.names import name_order
 from withstand.damage.elements import Element
 from withstand.damage.failures import Failures
 from withstand.hazard.hazus import is_hazus
-from withstand.simulators.network.schema import Network, NetworkFailure
+from withstand.simulators.network.schema import Buffer, Network, NetworkFailure
+from withstand.simulators.network.water.members import under_pressure
 
 
 def with_rules_applied(network: Network) -> Network:
@@ -28,16 +29,25 @@ def with_rules_applied(network: Network) -> Network:
 
 
 def _with_outages(network: Network) -> Network:
-    """An element that has a fragility but no capacity can only be up or down."""
+    """An element without a capacity can only be up or down, if it has a fragility or is under pressure."""
     failures = network.disruption.failures
+    switched = under_pressure(network).keys() - network.of_kind(Buffer)
+    if not network.disruption.events:  # a leak that says no more is there in full
+        bare = [name for name, each in failures.items() if each.leak_area is not None and not each.states_damage]
+        failures = failures | {name: failures[name].model_copy(update={"damage": 1.0}) for name in bare}
     whole = {
         name: failure.model_copy(update={"outage": True})
         for name, failure in failures.items()
-        if failure.fragility and not failure.outage and network.capacity_of(name) is None
-        if network.hazard and (network.hazard.events or any(map(is_hazus, failure.fragilities)))
+        if not failure.outage and (name in switched or _is_fragile_without_capacity(network, name, failure))
     }
     disruption = network.disruption.model_copy(update={"failures": failures | whole})
-    return network.model_copy(update={"disruption": disruption}) if whole else network
+    return network.model_copy(update={"disruption": disruption}) if whole or switched else network
+
+
+def _is_fragile_without_capacity(network: Network, name: str, failure: NetworkFailure) -> bool:
+    if not (failure.fragility and network.hazard) or network.capacity_of(name) is not None:
+        return False
+    return bool(network.hazard.events) or any(map(is_hazus, failure.fragilities))
 
 
 def default_repair_order(picks: Mapping[str, Sequence[str]]) -> list[str]:
@@ -76,7 +86,8 @@ def network_failures(network: Network, unstated: Collection[str] = ()) -> Failur
             network.networks_of(name),
             (link or network.nodes[name]).tags,
             length=link.length if link else None,
-            all_or_nothing=failure.outage,
+            all_or_nothing=failure.outage and failure.leak_area is None,
+            leaks=failure.leak_area is not None,
         )
         for name, failure in network.disruption.failures.items()
     ]

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from withstand.core.errors import InputError, listing, unknown
-from withstand.core.factors import DAMAGE, DEMAND, REPAIR_RATE
+from withstand.core.factors import DAMAGE, DELAY, DEMAND, REPAIR_RATE
 from withstand.core.quantities import Amount, Positive, Profile, Quantity, Real, Share, Varying
 from withstand.core.schema import AnyCase, Finite, Fraction, Listed, Name, Section, tag
 from withstand.damage.disruption import Disruption, Failure
-from withstand.damage.investments import EVERYWHERE
+from withstand.damage.investments import EVERYWHERE, NotNegative
 from withstand.simulators.description import Description
 
 MOST_LOOKAHEAD = 2_000
@@ -149,6 +149,10 @@ class Link(Section):
         None, min_length=2, description="Its course as points [x, y], ends included; by default a straight line"
     )
     length: Annotated[Finite, Field(ge=0)] | None = Field(None, description="In km, for costs and repairs by length")
+    diameter: Annotated[Finite, Field(gt=0)] | None = Field(
+        None, description="In m. With `length`, it adds a pipe to a network under pressure"
+    )
+    powered_by: Name | None = Field(None, description="For a pump under pressure: the node that it draws power from")
     tags: Names = Field((), description="Words by which failures and investments can pick it")
 
     @model_validator(mode="after")
@@ -174,7 +178,14 @@ class NetworkFailure(Failure):
     )
     curve: Curve | None = Field(None, description="The shape of its recovery; the shared one by default")
     outage: bool = Field(False, description="It is down altogether until its repair ends, and needs no capacity")
-    loss: Annotated[Amount | None, DAMAGE] = Field(None, description="Stock that a buffer loses at t = 0")
+    loss: Annotated[Amount | None, DAMAGE] = Field(None, description="Stock that a buffer loses when it fails")
+    at: Amount = Field(0.0, description="When it happens. Its response time counts from then")
+    leak_area: Annotated[Amount | None, DAMAGE] = Field(
+        None, description="Under pressure: the hole in m² through which it leaks if destroyed"
+    )
+    isolation_time: Annotated[Amount | None, DELAY] = Field(
+        None, description="Hours from `at` until valves shut the leak off; by default it leaks until repaired"
+    )
 
     @property
     def states_damage(self) -> bool:
@@ -182,7 +193,7 @@ class NetworkFailure(Failure):
 
 
 class NetworkDisruption(Disruption):
-    """What fails at t = 0, and the two phases that follow."""
+    """What fails, and the two phases that follow."""
 
     curve: Curve = Field("linear", description="The shape of recovery")
     failures: dict[Name, NetworkFailure] = Field({}, description="Element, tag or type: its failure")
@@ -193,6 +204,19 @@ class Dispatch(Section):
 
     lookahead: int | None = Field(
         None, ge=1, le=MOST_LOOKAHEAD, description="Steps in each plan; by default enough for any transit"
+    )
+
+
+class Hydraulics(Section):
+    """A water network that EPANET solves. `convert` writes it, together with its nodes and links."""
+
+    inp: str = Field(description="The text of the EPANET file")
+    prefix: str = Field("", description="What stands before the names of its elements")
+    minimum_pressure: Annotated[Finite, Field(ge=0)] | None = Field(
+        None, description="In m; below it nothing is served. By default the file's, or else 0"
+    )
+    required_pressure: Annotated[Finite, Field(gt=0)] | None = Field(
+        None, description="In m; from it all demand is served. By default the file's, or else 14.06 (20 psi)"
     )
 
 
@@ -211,6 +235,8 @@ class Network(Description):
     nodes: dict[Name, Node] = Field(min_length=1, description="Name: node")
     links: dict[Name, Link] = Field({}, description="Name: link")
     disruption: NetworkDisruption = Field(description="What fails")
+    standby_hours: dict[Name, NotNegative] = Field({}, description="Pump under pressure: its generator's hours of fuel")
+    hydraulics: dict[Name, Hydraulics] = Field({}, description="Name: a water network under pressure")
 
     def of_kind(self, kind: type) -> dict[str, Any]:
         return {name: node for name, node in self.nodes.items() if isinstance(node, kind)}

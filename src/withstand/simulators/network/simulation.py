@@ -15,7 +15,7 @@ from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import User
 from withstand.simulators.network.solver import Outcome
 
-TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity", "down")
+TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity", "down", "pressure", "leaked")
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +48,8 @@ class Simulation:
         For the nodes that are ever down, why: "damaged", "destroyed" or the need that is unmet. It is "" while up.
     repairs : DataFrame
         A row per damaged element, with the `start` and `end` of its repair. They are infinite if it never comes.
+    pressure, leaked : DataFrame or None
+        With water under pressure: each junction's mean pressure in m, and the m³ that each leak loses.
     """
 
     scenario: dict[str, float]
@@ -64,6 +66,8 @@ class Simulation:
     capacity: pd.DataFrame
     down: pd.DataFrame
     repairs: pd.DataFrame
+    pressure: pd.DataFrame | None = None
+    leaked: pd.DataFrame | None = None
 
     def spells_down(self) -> list[tuple[str, str, int, int]]:
         """Each time that a node is down: its name, why, the first step, and the first that is no longer so."""
@@ -93,7 +97,7 @@ class Simulation:
             "outputs": self.outputs,
             "indicators": self.indicators,
             "performance": self.performance.tolist(),
-            **{name: getattr(self, name).to_dict("list") for name in TABLES},
+            **{name: getattr(self, name).to_dict("list") for name in TABLES if getattr(self, name) is not None},
             "repairs": self.repairs.to_dict("index"),
         }
 
@@ -129,10 +133,6 @@ def new_simulation(
     limits = tidy({name: (outcome.table[: len(curve), i], layout.series[i].worth) for name, i in columns.items()})
     users = network.of_kind(User)
     served, demand = levels(Role.SERVE), limits[list(users)]
-    unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
-    (shortfalls,) = indicators.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
-    for user, shortfall in zip(users.values(), shortfalls, strict=True):
-        unserved[user.resource] += float(shortfall)
     down = pd.DataFrame(np.array(reasons(layout))[outcome.nodes.status[: len(curve)]], steps, layout.dependency_nodes)
     return Simulation(
         scenario=scenario,
@@ -140,7 +140,7 @@ def new_simulation(
         indicators={
             "lowest_performance": float(curve.min()),
             "time_to_recover": indicators.time_to_recover(curve),
-            "unserved": unserved,
+            "unserved": unserved_by_resource(users, served, demand, horizon),
         },
         performance=pd.Series(curve, steps, name="performance"),
         served=served,
@@ -154,3 +154,11 @@ def new_simulation(
         capacity=limits[[name for name in limits if network.capacity_of(name) is not None]],
         down=down[[name for name in network.nodes if name in down and (down[name] != "").any()]],
     )
+
+
+def unserved_by_resource(users: dict[str, User], served: pd.DataFrame, demand: pd.DataFrame, horizon: float) -> dict[str, float]:
+    unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
+    (shortfalls,) = indicators.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
+    for user, shortfall in zip(users.values(), shortfalls, strict=True):
+        unserved[user.resource] += float(shortfall)
+    return unserved

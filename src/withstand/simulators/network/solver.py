@@ -9,7 +9,7 @@ from withstand.core.factors import Draws
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.dependencies import Condition
 from withstand.simulators.network.program import Program
-from withstand.simulators.network.timeline import new_table
+from withstand.simulators.network.timeline import Timeline, new_table
 
 
 class Outcome(NamedTuple):
@@ -35,6 +35,7 @@ class SolveFailure(Exception):
 
 class Solver(Protocol):
     program: Program
+    timeline: Timeline
     whole_numbers: bool
 
     def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:

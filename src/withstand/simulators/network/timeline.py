@@ -9,7 +9,7 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
 from withstand.core.indicators import DECIMALS
 from withstand.simulators.losses import LAST_OUTAGE, LAST_UNSERVED, OUTAGE, UNSERVED
-from withstand.simulators.network.batch import Batch
+from withstand.simulators.network.batch import Batch, failing_buffers
 from withstand.simulators.network.dependencies import (
     DESTROYED,
     OUT,
@@ -45,6 +45,8 @@ class Timeline(NamedTuple):
     failure_share: Bools
     """Whether it takes a share of a profile's every value, rather than one amount from each."""
     failure_curve: Ints
+    failure_stock: Ints
+    """The column of a failing buffer's stock; NONE for other elements."""
     delayed: Ints
     """The activities that deliver later."""
     arrival_cell: Ints
@@ -60,6 +62,7 @@ def new_timeline(layout: Layout) -> Timeline:
     disruption, nodes = layout.network.disruption, layout.network.nodes
     failures = disruption.failures.items()
     delayed = {index: activity for index, activity in enumerate(layout.activities) if activity.delay}
+    stock = {i: layout.arrival_column[layout.activities[b].gives[0].port] for i, b in failing_buffers(layout).items()}
 
     def numbers(values: list[int]) -> Ints:
         return np.array(values, dtype=np.uint32)
@@ -74,6 +77,7 @@ def new_timeline(layout: Layout) -> Timeline:
         np.array([failure.outage for _, failure in failures], dtype=bool),
         np.array([failure.magnitude is None for _, failure in failures], dtype=bool),
         numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
+        np.array([stock.get(index, NONE) for index in range(len(failures))], dtype=np.int64),
         numbers(list(delayed)),
         numbers([a.delay * layout.width + layout.arrival_column[a.gives[0].port] for a in delayed.values()]),
         numbers(layout.users),
@@ -104,12 +108,37 @@ def fill_table(timeline: Timeline, batch: Batch, scenario: int, reach: int, tabl
     for step in range(rows):
         for node in range(nodes.status.shape[1]):
             nodes.status[step, node], nodes.capacity[step, node] = UP, 1.0
-    last_change = 0
+    begin_failures(timeline, batch, scenario, 0, reach, table, nodes)
+
+
+@kernel
+def begin_failures(
+    timeline: Timeline, batch: Batch, scenario: int, now: int, reach: int, table: Floats, nodes: Condition
+) -> None:
+    """Write the damage of the failures that begin in this step. Until then, no plan may foresee them."""
+    rows, last_change = min(reach + batch.arrivals.shape[1], len(table)), now
     for failure in range(len(timeline.failure_column)):
-        last_change = max(last_change, _fill_damage(timeline, batch, scenario, failure, rows, table, nodes))
-    for step in range(last_change if nodes.status.shape[1] else 0):
+        if batch.onset[scenario, failure] == now:
+            last_change = max(last_change, _fill_damage(timeline, batch, scenario, failure, now, rows, table, nodes))
+            if now > 0 and timeline.failure_stock[failure] != NONE:
+                _lose_stock(timeline, failure, batch.lost_stock[scenario, failure], table[now])
+    for step in range(now, last_change if nodes.status.shape[1] else 0):
         cascade(timeline.dependencies, nodes.status[step], nodes.capacity[step], timeline.dependencies.fully_served)
         shut_links(timeline.dependencies, nodes.status[step], table[step])
+
+
+@inlined
+def last_onset(batch: Batch, scenario: int) -> float:
+    latest = 0.0
+    for onset in batch.onset[scenario]:
+        latest = max(latest, onset)
+    return latest
+
+
+@inlined
+def _lose_stock(timeline: Timeline, failure: int, lost: float, limits: Floats) -> None:
+    column, storage = timeline.failure_stock[failure], timeline.failure_column[failure]
+    limits[column] = max(0.0, min(limits[column] - lost, np.inf if storage == NONE else limits[storage]))
 
 
 @kernel
@@ -131,7 +160,7 @@ def first_whole_step(batch: Batch, scenario: int) -> float:
 
 @inlined
 def _fill_damage(
-    timeline: Timeline, batch: Batch, scenario: int, failure: int, rows: int, table: Floats, nodes: Condition
+    timeline: Timeline, batch: Batch, scenario: int, failure: int, now: int, rows: int, table: Floats, nodes: Condition
 ) -> int:
     """Returns the first step at which the element is whole again."""
     magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
@@ -145,7 +174,7 @@ def _fill_damage(
     if not outage:
         for index in range(timeline.series_start[column], timeline.series_start[column + 1]):
             whole = max(whole, batch.nominal[scenario, index])
-    for step in range(rows):
+    for step in range(now, rows):
         damage = _damage_left(curve, magnitude, rate, step - start, batch.repair_time[scenario, failure])
         if damage == 0:
             return step

@@ -1,0 +1,143 @@
+"""Water and the other networks, hour by hour.
+
+At the start of each hour everything is taken to be on. Dispatch and hydraulics are then solved in turn, each turning
+off what the other leaves without power or water, until nothing more goes off. The water then runs through the hour,
+and the other networks are dispatched for what the pumps really drew and the junctions really gave.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from withstand.core.factors import Draws
+from withstand.simulators.network.dependencies import SHORT
+from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.water.additions import TRICKLE
+from withstand.simulators.network.water.others import FOR_POWER, Others
+from withstand.simulators.network.water.system import Change, System
+from withstand.simulators.network.water.toolkit import HOUR, Link, Node
+
+DRY = 0.01  # of its demand: a junction that gets less has run dry
+IDLE = 1e-4  # of its usual load
+
+Gauge = tuple[int, int, int]
+
+
+def coupling_gauges(others: Others, system: System) -> dict[str, Gauge]:
+    """They come first among a system's gauges."""
+    pumps = {
+        name: (1, system.parts.links[name][0], int(Link.ENERGY if motor.per_volume is None else Link.FLOW))
+        for name, motor in others.motors.items()
+        if name in system.members
+    }
+    return pumps | {name: (0, system.parts.taps[name], int(Node.DEMANDFLOW)) for name in others.sources if name in system.members}
+
+
+class Coupling:
+    def __init__(
+        self, others: Others, stepper: Stepper, systems: list[System], draws: Draws, standby: Mapping[str, float]
+    ) -> None:
+        self._others, self._stepper, self._systems = others, stepper, systems
+        self._fuel = {name: round(hours * HOUR) for name, hours in standby.items()}
+        concerned = {*others.motors, *others.sources, *others.watches.values(), *(n for n, _ in others.needed.values())}
+        self._system = {name: each for each in systems for name in concerned if name in each.members}
+        self._gauges = {name: found for each in systems for name, *found in _numbered(coupling_gauges(others, each))}
+        self._per_reading = {
+            name: 1 / motor.kilowatt_hours if motor.per_volume is None else draws(motor.per_volume)[0] * self._system[name].inp.units.flow
+            for name, motor in others.motors.items()
+        }
+        self._running_load = {name: motor.usual for name, motor in others.motors.items()}
+        self._down: set[str] = set()
+        self.off: dict[str, int] = {}
+        """For the last hour: the watches that switched their elements off, each with its status."""
+        self.seen_running: dict[str, float] = {}
+
+    def expect(self, loads: Mapping[str, float]) -> None:
+        """What pumps draw when they run, for asking whether one that is idle could start."""
+        self._running_load |= loads
+
+    def advance(self, hour: int, exactly: bool) -> None:
+        """Unless `exactly`, a dispatch that could change no user's service is skipped."""
+        others, stepper = self._others, self._stepper
+        for system in self._systems:
+            system.apply_changes()
+        down, short, supplies = dict[str, int](), set[str](), dict[str, float]()
+        if self._down or others.sources:
+            stepper.attempt(amounts=self._asked(hour, solved=False) | self._unlimited())
+            down = self._watches_down()
+            supplies = {name: stepper.level(activity) for name, activity in others.supplies.items()}
+        while True:
+            self._solve_water(down, supplies)
+            short |= self._unmet()
+            given = {name: amount * self._system[name].served_share(name) for name, amount in supplies.items()}
+            stepper.attempt(amounts=self._asked(hour, solved=True) | given, out=short)
+            if (more := self._watches_down()).keys() <= down.keys():
+                break
+            down |= more
+        self._down, self.off = set(down), self._without_generators(down)
+        for name, amount in given.items():  # a plant that has stopped takes no water
+            supplies[name] *= min(1.0, stepper.level(others.supplies[name]) / amount / SHORT) if amount else 1.0
+            self._system[name].draw({name: supplies[name]})
+        self._burn_fuel(hour)
+        for system in self._systems:
+            system.run_until(hour + 1)
+        loads = {name: 0.0 if name + FOR_POWER in down else self._mean(name, hour) * unit for name, unit in self._per_reading.items()}
+        if exactly or supplies or down or others.layout.arrival_depth or not self._all_served():
+            given = {name: min(x, self._mean(name, hour) * self._system[name].inp.units.flow * x / max(x, TRICKLE) / SHORT) for name, x in supplies.items()}
+            stepper.attempt(amounts=loads | given, out=short)
+
+    def _unlimited(self) -> dict[str, float]:
+        return {name: float(self._system[name].inp.ample) for name in self._others.sources}
+
+    def _all_served(self) -> bool:
+        return bool(np.all((self._stepper.served() >= self._stepper.demand() * SHORT)[self._others.own_users]))
+
+    def _watches_down(self) -> dict[str, int]:
+        return {name: status for name, status in self._stepper.statuses().items() if name in self._others.watches}
+
+    def _without_generators(self, down: dict[str, int]) -> dict[str, int]:
+        fuelled = {name + FOR_POWER for name, left in self._fuel.items() if left}
+        return {watch: status for watch, status in down.items() if watch not in fuelled}
+
+    def _solve_water(self, down: dict[str, int], supplies: Mapping[str, float]) -> None:
+        off = {self._others.watches[watch] for watch in self._without_generators(down)}
+        for system in self._systems:
+            system.switch_off({name for name in off if name in system.members})
+            system.draw({name: amount for name, amount in supplies.items() if name in system.members})
+            system.solve()
+
+    def _asked(self, hour: int, solved: bool) -> dict[str, float]:
+        """An idle pump asks as if it ran, since its controls may start it within the hour."""
+        asked = {}
+        for name, unit in self._per_reading.items():
+            system, (_, (_, link, what)) = self._system[name], self._gauges[name]
+            load = system.project.link(link, Link(what)) * unit if solved else 0.0
+            if load > IDLE * self._others.motors[name].usual:
+                self._running_load[name] = self.seen_running[name] = load
+            asked[name] = 0.0 if system.stays_closed(name, (hour + 1) * HOUR) else self._running_load[name]
+        return asked
+
+    def _unmet(self) -> set[str]:
+        unmet = set()
+        for stand_in, (name, level) in self._others.needed.items():
+            system = self._system[name]
+            share = system.served_share(name) if name in self._others.tapped else 1.0
+            if system.is_closed(name) or share < (DRY if level is None else level * SHORT):
+                unmet.add(stand_in)
+        return unmet
+
+    def _burn_fuel(self, hour: int) -> None:
+        """A generator burns fuel for as long as the power is cut. Where it runs out within the hour, its pump stops."""
+        for name, left in self._fuel.items():
+            if left and name + FOR_POWER in self._down:
+                self._fuel[name] = max(0, left - HOUR)
+                if left < HOUR:
+                    stop = Change(hour * HOUR + left, name, "closed", 1)
+                    self._system[name].schedule([stop, stop._replace(second=(hour + 1) * HOUR, amount=-1)])
+
+    def _mean(self, name: str, hour: int) -> float:
+        return float(self._system[name].readings.positive[hour, self._gauges[name][0]])
+
+
+def _numbered(gauges: dict[str, Gauge]) -> list[tuple[str, int, Gauge]]:
+    return [(name, number, gauge) for number, (name, gauge) in enumerate(gauges.items())]

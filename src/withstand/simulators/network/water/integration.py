@@ -1,0 +1,132 @@
+"""The loop over EPANET's own sub-steps.
+
+    served[hour, user] = the integral over the hour of its delivery, clipped to between 0 and its demand
+
+A sub-step ends at a pattern's change, a control's action, or a tank's filling or emptying; we also end it on the hour.
+"""
+
+import ctypes
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from llvmlite import binding
+from numba import types
+
+from withstand.core.arrays import Floats, Ints
+from withstand.core.compiled import inlined, kernel
+from withstand.simulators.network.water.toolkit import FIRST_ERROR, HOUR, UNBALANCED, Node, Time, library
+
+LONG = np.dtype(ctypes.c_long)  # 32 bits on Windows
+NOT_SOLVED = -1
+DELIVERED, REQUIRED, NET_INFLOW, VOLUME, STEP = map(
+    int, (Node.DEMANDFLOW, Node.FULLDEMAND, Node.DEMAND, Node.TANKVOLUME, Time.HYDSTEP)
+)
+
+_ADDRESS, _INT, _LONG = types.uintp, types.intc, getattr(types, LONG.name)
+_run = types.ExternalFunction("EN_runH", _INT(_ADDRESS, _ADDRESS))
+_next = types.ExternalFunction("EN_nextH", _INT(_ADDRESS, _ADDRESS))
+_set_time = types.ExternalFunction("EN_settimeparam", _INT(_ADDRESS, _INT, _LONG))
+_node_values = types.ExternalFunction("EN_getnodevalues", _INT(_ADDRESS, _INT, _ADDRESS))
+_node_value = types.ExternalFunction("EN_getnodevalue", _INT(_ADDRESS, _INT, _INT, _ADDRESS))
+_link_value = types.ExternalFunction("EN_getlinkvalue", _INT(_ADDRESS, _INT, _INT, _ADDRESS))
+
+
+@cache
+def link_toolkit() -> None:
+    """Before a kernel is compiled, or loaded from the cache."""
+    for function in (_run, _next, _set_time, _node_values, _node_value, _link_value):
+        binding.add_symbol(function.symbol, ctypes.cast(getattr(library(), function.symbol), ctypes.c_void_p).value)
+
+
+class Meters(NamedTuple):
+    """An open project, what to read from it, and room for EPANET to write into."""
+
+    handle: np.uintp
+    longest_step: int
+    users: Ints
+    tanks: Ints
+    lowest_volumes: Floats
+    volume_per_second: float
+    """Of one unit of flow."""
+    delivered: Floats
+    required: Floats
+    value: Floats
+    seconds: np.ndarray
+
+
+class Readings(NamedTuple):
+    """[hour, user or gauge]: means over the hour, in the file's units."""
+
+    served: Floats
+    wanted: Floats
+    gauges: Ints
+    """A row each: whether it is on a link, the index, and the property."""
+    positive: Floats
+    negative: Floats
+    unconverged: Ints
+    """By hour."""
+
+
+def new_readings(hours: int, users: int, gauges: Ints) -> Readings:
+    by_user, by_gauge = np.zeros((2, hours, users)), np.zeros((2, hours, len(gauges)))
+    return Readings(by_user[0], by_user[1], gauges, by_gauge[0], by_gauge[1], np.zeros(hours, np.int64))
+
+
+@kernel
+def integrate(meters: Meters, readings: Readings, now: int, end: int, solved: int) -> tuple[int, int]:
+    """From one second to another. Returns the second reached, and EPANET's code for the last solve.
+
+    `solved` is the code of a solve that still holds at `now`. With `end` equal to `now`, it only solves.
+    """
+    while True:
+        code = solved if solved != NOT_SOLVED else _run(meters.handle, meters.seconds.ctypes.data)
+        if code >= FIRST_ERROR or now >= end:
+            return now, code
+        hour, solved = now // HOUR, NOT_SOLVED
+        longest = 1 if _tank_runs_dry(meters) else min(meters.longest_step, end - now, (hour + 1) * HOUR - now)
+        _set_time(meters.handle, STEP, longest)
+        _node_values(meters.handle, DELIVERED, meters.delivered.ctypes.data)
+        _node_values(meters.handle, REQUIRED, meters.required.ctypes.data)
+        _read_gauges(meters, readings.gauges)
+        if (failed := _next(meters.handle, meters.seconds.ctypes.data)) >= FIRST_ERROR:
+            return now, failed
+        _add_up(meters, readings, hour, meters.seconds[0] / HOUR)
+        readings.unconverged[hour] += code == UNBALANCED
+        now += meters.seconds[0]
+        if now >= end:
+            return now, NOT_SOLVED
+
+
+@inlined
+def _tank_runs_dry(meters: Meters) -> bool:
+    """EPANET overlooks a tank that is within half a second of empty, and lets it supply a whole further step."""
+    for place, tank in enumerate(meters.tanks):
+        _node_value(meters.handle, tank, NET_INFLOW, meters.value.ctypes.data)
+        outflow = -meters.value[0] * meters.volume_per_second
+        if outflow > 0:
+            _node_value(meters.handle, tank, VOLUME, meters.value.ctypes.data)
+            if 0 < meters.value[0] - meters.lowest_volumes[place] < outflow:
+                return True
+    return False
+
+
+@inlined
+def _read_gauges(meters: Meters, gauges: Ints) -> None:
+    for gauge in range(len(gauges)):
+        address = meters.value[gauge + 1 :].ctypes.data
+        if gauges[gauge, 0]:
+            _link_value(meters.handle, gauges[gauge, 1], gauges[gauge, 2], address)
+        else:
+            _node_value(meters.handle, gauges[gauge, 1], gauges[gauge, 2], address)
+
+
+@inlined
+def _add_up(meters: Meters, readings: Readings, hour: int, share: float) -> None:
+    for user, index in enumerate(meters.users):
+        required = max(meters.required[index - 1], 0.0)
+        readings.wanted[hour, user] += share * required
+        readings.served[hour, user] += share * min(max(meters.delivered[index - 1], 0.0), required)
+    for gauge in range(len(readings.gauges)):
+        readings.positive[hour, gauge] += share * max(meters.value[gauge + 1], 0.0)
+        readings.negative[hour, gauge] += share * max(-meters.value[gauge + 1], 0.0)

@@ -1,0 +1,110 @@
+"""A network with water under pressure as a `Model`."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from withstand.core.errors import InputError, listing
+from withstand.core.quantities import Uncertain, typical
+from withstand.damage.state import Damage
+from withstand.simulators.network.assumptions import any_capacity_notices, short_repair_notices
+from withstand.simulators.network.model import NetworkModel
+from withstand.simulators.network.schema import NetworkFailure
+from withstand.simulators.network.simulation import Simulation
+from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.water.engine import UNCONVERGED, HydraulicEngine
+from withstand.simulators.network.water.members import under_pressure
+from withstand.simulators.network.water.others import Others
+
+HYDRAULIC_WORK = 30  # per element and hour
+COUPLING_WORK = 30_000  # per hour
+NOTABLE_SHORTFALL = 1e-4
+
+
+class HydraulicModel(NetworkModel):
+    def _choose_solver(self, wanted: str) -> str:
+        network = self.description
+        self._members = members = under_pressure(network)
+        has_others = any(name not in members or node.needs for name, node in network.nodes.items())
+        self._others = Others(network, members, self._means, wanted) if has_others else None
+        return self._others.solver if self._others else "flow"
+
+    def _new_engine(self) -> tuple[Any, list[str]]:
+        engine = HydraulicEngine(self._layout, self._members, self._others, self._means)
+        intact = engine.intact_record()
+        served, demand = (pd.DataFrame(intact.tables[name]).sum() for name in ("served", "demand"))
+        self._intact_shortfall = ""
+        if demand.sum() and served.sum() < (1 - NOTABLE_SHORTFALL) * demand.sum():
+            worst = (served / demand)[served < (1 - NOTABLE_SHORTFALL) * demand].nsmallest(len(demand))
+            self._intact_shortfall = (
+                f"The intact network delivers only {served.sum() / demand.sum():.1%} of the water demanded, for lack "
+                f"of pressure at {listing((f'{name} ({share:.0%})' for name, share in worst.items()), 4)}."
+            )
+        warnings = [f"In the intact network: {UNCONVERGED}"] if intact.unconverged else []
+        if self._intact_shortfall and self.description.relative_to == "demand":
+            warnings.append(f"{self._intact_shortfall} That lowers resilience, unless you set `relative_to: intact`.")
+        return engine, warnings
+
+    def shortfall_notices(self) -> list[str]:
+        self._build()
+        if not self._intact_shortfall or self.description.relative_to != "intact":
+            return []
+        return [f"{self._intact_shortfall} With `relative_to: intact` that counts as full service."]
+
+    @cached_property
+    def _assumptions(self) -> list[str]:
+        return [*self.shortfall_notices(), *self._scenario_notices(self.damage(self._usual()))]
+
+    def _usual(self) -> pd.DataFrame:
+        return pd.DataFrame([[factor.mean for factor in self.factors]], columns=[f.name for f in self.factors])
+
+    def _scenario_notices(self, damage: Damage) -> list[str]:
+        notices = self._partial_damage_notices()
+        if self._others:  # only they count damage by whole steps
+            rest = self._others.layout.network
+            notices += [*short_repair_notices(rest, damage.of_columns(self._others.failures)), *any_capacity_notices(rest)]
+        return notices
+
+    def _partial_damage_notices(self) -> list[str]:
+        disruption = self.description.disruption
+
+        def is_partial(name: str, failure: NetworkFailure) -> bool:
+            shares = [hits.get(name, 0) for hits in disruption.events.values()]
+            if isinstance(failure.damage, Uncertain):
+                shares += failure.damage.quantile(np.array([0.01, 0.5, 0.99])).tolist()
+            elif failure.damage is not None:
+                shares.append(failure.damage)
+            return failure.outage and failure.leak_area is None and any(0 < share < 1 for share in shares)
+
+        names = [name for name, each in disruption.failures.items() if name in self._members and is_partial(name, each)]
+        if not names:
+            return []
+        return [
+            f"Under pressure, any damage closes {listing(names, 4)} altogether until the repair ends, however slight "
+            "it is. With a `leak_area`, the damage is instead the share of that hole through which it leaks."
+        ]
+
+    def _details(self, outcome: Any, *scenario: Any) -> Simulation:
+        return cast(Simulation, outcome.record.simulation(outcome.performance[0], *scenario))
+
+    def _can_be_damaged(self) -> Iterable[str]:
+        network, members = self.description, self._members
+        parts = (" inlet", " outlet", " tie")
+        whole = (name for name, each in members.items() if each.kind != "junction" and not name.endswith(parts))
+        return {*super()._can_be_damaged(), *whole}.intersection([*network.nodes, *network.links])
+
+    def work_per_run(self) -> float:
+        per_hour = HYDRAULIC_WORK * len(self._members) + (COUPLING_WORK if self._others else 0)
+        return float(per_hour * max(typical(self.description.disruption.horizon), 1))
+
+    def check(self) -> dict[str, Any]:
+        return super().check() | {"solver": f"epanet and {self.solver}" if self._others else "epanet"}
+
+    def stepper(self, values: Mapping[str, Any] | None = None, damage: Damage | None = None) -> Stepper:
+        raise InputError("water under pressure cannot be advanced from outside. Use `simulate`.")
+
+    def state_space(self) -> Any:
+        raise InputError("water under pressure is not linear. Convert the EPANET file with a velocity for a flow model.")
