@@ -9,7 +9,15 @@ from pydantic.json_schema import GenerateJsonSchema
 from withstand.simulators.community.schema import Community
 from withstand.simulators.network.schema import Network
 
-NOT_SHORT_FORMS = ("_tidy_keys", "_folded", "_known_kind", "_no_truth_value", "_from_scipy")
+NOT_SHORT_FORMS = (
+    "_tidy_keys",
+    "_folded",
+    "_known_kind",
+    "_no_truth_value",
+    "_from_scipy",
+    "_short_forms",
+    "_whole_by_default",
+)
 
 
 class ForEditors(GenerateJsonSchema):

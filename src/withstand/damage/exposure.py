@@ -32,7 +32,9 @@ class Retrofit(NamedTuple):
     strength: float = 1.0
 
 
-def states_of(names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool, leaks: bool = False) -> list[DamageState]:
+def states_of(
+    names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool, leaks: bool = False
+) -> list[DamageState]:
     """Of several fragilities, the least damaging states come first, so that the worst one reached wins."""
     states: list[DamageState] = []
     for name in names:

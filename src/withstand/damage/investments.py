@@ -12,7 +12,16 @@ from withstand.core.schema import Finite, Listed, Name, Section, tag
 NotNegative = Annotated[Finite, Field(ge=0)]
 Elements = Annotated[tuple[Name, ...], Listed, Field(min_length=1)]
 
-EFFECTS = ("harden", "speed_repair", "respond_sooner", "add_capacity", "strengthen", "change_class", "standby_power", "spare_link")
+EFFECTS = (
+    "harden",
+    "speed_repair",
+    "respond_sooner",
+    "add_capacity",
+    "strengthen",
+    "change_class",
+    "standby_power",
+    "spare_link",
+)
 EVERYWHERE, EACH = "all", "each"
 
 Costs = Annotated[

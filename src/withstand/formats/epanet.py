@@ -42,7 +42,9 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
         "disruption": disruption if pipes else {"horizon": HORIZON},
         **({} if velocity else {"hydraulics": {path.stem: {"inp": inp.text}}}),
     }
-    states_units = any(within.startswith("[OPTI") and words[0].upper().startswith("UNIT") for _, within, words in rows(inp.text))
+    states_units = any(
+        within.startswith("[OPTI") and words[0].upper().startswith("UNIT") for _, within, words in rows(inp.text)
+    )
     assumptions = [
         *(_of_flow_model(velocity) if velocity else _under_pressure(inp)),
         *([] if states_units else ["The file names no units, so they are EPANET's default: GPM and feet."]),
@@ -52,7 +54,12 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
         *([illustration] if pipes else []),
     ]
     unused = "Heads, pressures, roughness, pump speeds, valve settings, the timing of controls, emitters, leakage, "
-    return Imported(data, assumptions, [f"{unused}quality and energy prices." if velocity else "Quality and energy prices."], builder.warnings)
+    return Imported(
+        data,
+        assumptions,
+        [f"{unused}quality and energy prices." if velocity else "Quality and energy prices."],
+        builder.warnings,
+    )
 
 
 def _read(path: Path) -> Inp:
@@ -142,7 +149,9 @@ class _Builder:
             else:
                 self.links[link.name] = entry
         if closed:
-            self.assumptions.append(f"No control opens these closed links, so they have the tag `closed`: {listing(closed)}.")
+            self.assumptions.append(
+                f"No control opens these closed links, so they have the tag `closed`: {listing(closed)}."
+            )
         if "grid" in self.nodes:
             self.nodes["grid"]["capacity"] = math.ceil(1000 * self.nodes["grid"]["capacity"]) / 1000
             self.assumptions.append(

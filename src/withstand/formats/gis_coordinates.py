@@ -14,7 +14,7 @@ from withstand.formats.imported import optional_module
 LONGITUDE_LATITUDE = "EPSG:4326"
 _ITS_SPELLINGS = re.compile(r"(urn:ogc:def:crs:)?(EPSG:([\d.]*:)?4326|(OGC:([\d.]*:)?)?CRS84)|4326", re.IGNORECASE)
 EQUATORIAL_RADIUS, FLATTENING, MEAN_RADIUS = 6_378_137.0, 1 / 298.257223563, 6_371_008.8
-DECIMALS_OF_A_METRE = 2
+DECIMALS_OF_A_METRE = 4
 DEGREES_BEYOND_USE = 5
 """Grids are often used a little outside the area for which they were made."""
 
@@ -61,7 +61,7 @@ def could_be_degrees(points: Floats) -> bool:
 
 
 def decimals(crs: str) -> int:
-    """So many keep a coordinate to about a centimetre."""
+    """So many keep a coordinate to about 0.1 mm."""
     unit = 1e5 if is_geographic(crs) else _system(crs).axis_info[0].unit_conversion_factor
     return math.ceil(math.log10(unit)) + DECIMALS_OF_A_METRE
 

@@ -119,7 +119,9 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
         data["nodes"][prefix + name] = lower_keys(data["nodes"][prefix + name]) | ({"needs": needs} if needs else {})
     data["links"] = {name: _prefixed_link(link, prefix) for name, link in data.get("links", {}).items()}
     for name, water in network.hydraulics.items():
-        data["hydraulics"][prefix + name] = lower_keys(data["hydraulics"][prefix + name]) | {"prefix": prefix + water.prefix}
+        data["hydraulics"][prefix + name] = lower_keys(data["hydraulics"][prefix + name]) | {
+            "prefix": prefix + water.prefix
+        }
     disruption, stated = data["disruption"], network.disruption
     disruption["failures"] = keys(_renamed_factors(disruption["failures"], prefix, 1))
     disruption["events"] = {event: keys(hits) for event, hits in stated.events.items()}
@@ -151,7 +153,10 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
 
 
 def _prefixed_link(link: Any, prefix: str) -> dict[str, Any]:
-    return {key: prefix + str(value) if key in ("from", "to", "powered_by") and value is not None else value for key, value in lower_keys(link).items()}
+    return {
+        key: prefix + str(value) if key in ("from", "to", "powered_by") and value is not None else value
+        for key, value in lower_keys(link).items()
+    }
 
 
 def prefixed_place(place: Place, prefix: str) -> Place:

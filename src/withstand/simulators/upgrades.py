@@ -126,7 +126,12 @@ def upgraded(description: Described, levels: Mapping[str, int]) -> Described:
             }
         )
     return description.model_copy(
-        update={"extra_capacity": extra, "standby_hours": standby, "investments": {}, "links": description.links | links}
+        update={
+            "extra_capacity": extra,
+            "standby_hours": standby,
+            "investments": {},
+            "links": description.links | links,
+        }
     )
 
 

@@ -44,9 +44,9 @@ from withstand.simulators.network.timeline import (
     apply_step,
     begin_failures,
     book_shortfall,
-    last_onset,
     fill_table,
     first_whole_step,
+    last_onset,
     new_timeline,
     prolong_shortfall,
 )
@@ -219,7 +219,9 @@ def _dispatch(
         for step in range(first, steps if only_step == NOWHERE else first + 1):
             time = min(1.0, max(0.0, batch.horizon[scenario] - step))
             if 0 < step <= latest and step < solved:
-                begin_failures(timeline, batch, scenario, step, solved + problem.lookahead, outcome.table, outcome.nodes)
+                begin_failures(
+                    timeline, batch, scenario, step, solved + problem.lookahead, outcome.table, outcome.nodes
+                )
             if step >= solved or (skips and step and _repeats(outcome, step)):
                 outcome.performance[scenario, step] = outcome.performance[scenario, step - 1]
                 repeated += time

@@ -92,9 +92,7 @@ class HighsSolver:
         with _own_scheduler():
             for scenario, steps in enumerate(batch.steps):
                 if only is None:
-                    fill_table(
-                        self.timeline, batch, scenario, steps + self.program.steps, outcome.table, outcome.nodes
-                    )
+                    fill_table(self.timeline, batch, scenario, steps + self.program.steps, outcome.table, outcome.nodes)
                 highs = self._new_highs(amounts[scenario])
                 self._run_scenario(highs, search, reactances[scenario], batch, scenario, outcome, only)
         return search

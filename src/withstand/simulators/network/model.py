@@ -26,7 +26,7 @@ from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.accounts import note_cut_off_in
 from withstand.simulators.description import phase_limits
-from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, Consumer, beyond_intact
+from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact
 from withstand.simulators.network.assumptions import (
     any_capacity_notices,
     lookahead_notices,
@@ -44,7 +44,7 @@ from withstand.simulators.network.intact import hidden_shortfall_notices, intact
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.program import check_plan_size
 from withstand.simulators.network.rules import network_failures, with_rules_applied
-from withstand.simulators.network.schema import Dispatch, Network, NetworkFailure, User
+from withstand.simulators.network.schema import Dispatch, Network, NetworkFailure
 from withstand.simulators.network.selection import MOST_EXHAUSTIVE
 from withstand.simulators.network.simulation import Simulation, new_simulation
 from withstand.simulators.network.solver import Outcome, SolveFailure

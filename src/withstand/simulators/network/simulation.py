@@ -15,7 +15,19 @@ from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import User
 from withstand.simulators.network.solver import Outcome
 
-TABLES = ("served", "demand", "supplied", "flows", "return_flows", "activity", "stock", "capacity", "down", "pressure", "leaked")
+TABLES = (
+    "served",
+    "demand",
+    "supplied",
+    "flows",
+    "return_flows",
+    "activity",
+    "stock",
+    "capacity",
+    "down",
+    "pressure",
+    "leaked",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,7 +168,9 @@ def new_simulation(
     )
 
 
-def unserved_by_resource(users: dict[str, User], served: pd.DataFrame, demand: pd.DataFrame, horizon: float) -> dict[str, float]:
+def unserved_by_resource(
+    users: dict[str, User], served: pd.DataFrame, demand: pd.DataFrame, horizon: float
+) -> dict[str, float]:
     unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
     (shortfalls,) = indicators.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
     for user, shortfall in zip(users.values(), shortfalls, strict=True):

@@ -85,7 +85,9 @@ class Stepper:
         return np.asarray(self._outcome.table[self.step, self._layout.demand_columns] / self._user_scales)
 
     def level(self, activity: int) -> float:
-        return float(self._outcome.levels[0, self.step, activity] / self._scale / self._layout.activities[activity].worth)
+        return float(
+            self._outcome.levels[0, self.step, activity] / self._scale / self._layout.activities[activity].worth
+        )
 
     def statuses(self) -> dict[str, int]:
         """Of the nodes that are not up."""
@@ -94,7 +96,9 @@ class Stepper:
 
     def outcome(self) -> Outcome:
         """The steps so far, in common units."""
-        return self._outcome._replace(levels=self._outcome.levels / self._scale, table=self._outcome.table / self._scale)
+        return self._outcome._replace(
+            levels=self._outcome.levels / self._scale, table=self._outcome.table / self._scale
+        )
 
     def _rewind(self) -> None:
         """To the tables as they were before the first attempt at this step."""
@@ -116,7 +120,9 @@ class Stepper:
         if name not in layout.series_of:
             raise InputError(unknown("element with a capacity or demand", name, layout.series_of))
         first = layout.series_of[name]
-        return [first, first + 1] if [each.element for each in layout.series[first + 1 : first + 2]] == [name] else [first]
+        return (
+            [first, first + 1] if [each.element for each in layout.series[first + 1 : first + 2]] == [name] else [first]
+        )
 
     def _limit(self, name: str, share: float) -> None:
         limits, nodes, columns = self._outcome.table[self.step], self._outcome.nodes, self._columns(name)

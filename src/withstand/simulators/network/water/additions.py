@@ -52,7 +52,9 @@ class Additions:
 
     def _set_options(self, minimum: float, required: float, exponent: float) -> None:
         project, unit = self.project, self.inp.units.pressure
-        project.call("setdemandmodel", PRESSURE_DRIVEN, minimum / unit, max(required, minimum + 0.10001 * unit) / unit, exponent)
+        project.call(
+            "setdemandmodel", PRESSURE_DRIVEN, minimum / unit, max(required, minimum + 0.10001 * unit) / unit, exponent
+        )
         project.call("setoption", Option.UNBALANCED, float(EXTRA_TRIALS))  # or else the run could stop early
         project.call("setoption", Option.EMITBACKFLOW, 0.0)  # or else a leak would suck water in
         if not self.inp.has_emitters:
@@ -115,7 +117,12 @@ class Additions:
         project, tap = self.project, self._add_outlet(junction)
         project.call("addpattern", name := f"~withstand{self._added}")
         project.call("setdemandpattern", self.index(tap), 1, project.indices(Count.PATTERNS)[-1])
-        project.call("setpatternvalue", project.integer("getpatternindex", name), 1, 1 / (project.number("getoption", Option.DEMANDMULT) or 1.0))
+        project.call(
+            "setpatternvalue",
+            project.integer("getpatternindex", name),
+            1,
+            1 / (project.number("getoption", Option.DEMANDMULT) or 1.0),
+        )
         return tap
 
     def _add_relief(self, junction: str) -> None:

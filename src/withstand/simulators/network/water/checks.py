@@ -26,7 +26,11 @@ def check_hydraulics(network: Network) -> None:
 
 def pressures(network: Network, water: str) -> tuple[float, float, float]:
     stated, (minimum, required, exponent) = network.hydraulics[water], inp_of(network, water).pressures
-    return minimum if stated.minimum_pressure is None else stated.minimum_pressure, stated.required_pressure or required, exponent
+    return (
+        minimum if stated.minimum_pressure is None else stated.minimum_pressure,
+        stated.required_pressure or required,
+        exponent,
+    )
 
 
 def _check_network(network: Network, water: str, members: dict[str, Member]) -> None:
@@ -35,7 +39,9 @@ def _check_network(network: Network, water: str, members: dict[str, Member]) -> 
         raise InputError("water under pressure is simulated by the hour. Write `time_unit: h`.", ("time_unit",))
     minimum, required, _ = pressures(network, water)
     if required - minimum < 0.0999 * inp.units.pressure:
-        raise InputError(f"the required pressure must exceed the minimum, {minimum:g} m. Raise it.", ("hydraulics", water))
+        raise InputError(
+            f"the required pressure must exceed the minimum, {minimum:g} m. Raise it.", ("hydraulics", water)
+        )
     for name, member in members.items():
         if member.water == water and name not in network.nodes and name not in network.links:
             raise InputError(f"'{name}' is in the EPANET file, but not in the model. Add it.", ("hydraulics", water))
@@ -61,7 +67,9 @@ def _check_network(network: Network, water: str, members: dict[str, Member]) -> 
             raise InputError(f"in the EPANET file it joins '{ends[0]}' to '{ends[1]}'. {IN_EPANET}", ("links", name))
     leaks = (name for name, each in network.disruption.failures.items() if each.leak_area is not None)
     if inp.has_emitters and inp.emitter_exponent != 0.5 and any(members[name].water == water for name in leaks):
-        raise InputError(f"leaks need an emitter exponent of 0.5, and the file has another. {IN_EPANET}", ("hydraulics", water))
+        raise InputError(
+            f"leaks need an emitter exponent of 0.5, and the file has another. {IN_EPANET}", ("hydraulics", water)
+        )
 
 
 def _check_link(network: Network, members: dict[str, Member], name: str, link: Link) -> None:
@@ -91,17 +99,23 @@ def _check_power(network: Network, members: dict[str, Member]) -> None:
     for name in (name for name in powered if name in network.nodes):
         pump = cast(Converter, network.nodes[name])
         if len(pump.inputs.keys() - pump.outputs.keys()) != 1 or len(pump.outputs) != 1 or pump.capacity is not None:
-            raise InputError("a pump under pressure takes water and power, and has no `capacity`. Correct it.", ("nodes", name))
+            raise InputError(
+                "a pump under pressure takes water and power, and has no `capacity`. Correct it.", ("nodes", name)
+            )
     for name, link in network.links.items():
         place = ("links", name, "powered_by")
         if link.powered_by is None:
             continue
         if name not in powered or link.powered_by in members:
-            raise InputError("only a pump under pressure is `powered_by` a node, of another network. Correct it.", place)
+            raise InputError(
+                "only a pump under pressure is `powered_by` a node, of another network. Correct it.", place
+            )
         if link.powered_by not in network.nodes:
             raise InputError(unknown("node", link.powered_by, network.nodes), place)
         if power_drawn(network, link.powered_by) is None:
-            raise InputError(f"'{link.powered_by}' must give one resource in kWh or MWh. State the unit under `resources`.", place)
+            raise InputError(
+                f"'{link.powered_by}' must give one resource in kWh or MWh. State the unit under `resources`.", place
+            )
 
 
 def power_drawn(network: Network, node: str) -> tuple[str, float] | None:

@@ -30,7 +30,9 @@ def coupling_gauges(others: Others, system: System) -> dict[str, Gauge]:
         for name, motor in others.motors.items()
         if name in system.members
     }
-    return pumps | {name: (0, system.parts.taps[name], int(Node.DEMANDFLOW)) for name in others.sources if name in system.members}
+    return pumps | {
+        name: (0, system.parts.taps[name], int(Node.DEMANDFLOW)) for name in others.sources if name in system.members
+    }
 
 
 class Coupling:
@@ -41,9 +43,15 @@ class Coupling:
         self._fuel = {name: round(hours * HOUR) for name, hours in standby.items()}
         concerned = {*others.motors, *others.sources, *others.watches.values(), *(n for n, _ in others.needed.values())}
         self._system = {name: each for each in systems for name in concerned if name in each.members}
-        self._gauges = {name: found for each in systems for name, *found in _numbered(coupling_gauges(others, each))}
+        self._gauges = {
+            name: (number, gauge)
+            for each in systems
+            for number, (name, gauge) in enumerate(coupling_gauges(others, each).items())
+        }
         self._per_reading = {
-            name: 1 / motor.kilowatt_hours if motor.per_volume is None else draws(motor.per_volume)[0] * self._system[name].inp.units.flow
+            name: 1 / motor.kilowatt_hours
+            if motor.per_volume is None
+            else draws(motor.per_volume)[0] * self._system[name].inp.units.flow
             for name, motor in others.motors.items()
         }
         self._running_load = {name: motor.usual for name, motor in others.motors.items()}
@@ -81,9 +89,15 @@ class Coupling:
         self._burn_fuel(hour)
         for system in self._systems:
             system.run_until(hour + 1)
-        loads = {name: 0.0 if name + FOR_POWER in down else self._mean(name, hour) * unit for name, unit in self._per_reading.items()}
+        loads = {
+            name: 0.0 if name + FOR_POWER in down else self._mean(name, hour) * unit
+            for name, unit in self._per_reading.items()
+        }
         if exactly or supplies or down or others.layout.arrival_depth or not self._all_served():
-            given = {name: min(x, self._mean(name, hour) * self._system[name].inp.units.flow * x / max(x, TRICKLE) / SHORT) for name, x in supplies.items()}
+            given = {
+                name: min(x, self._mean(name, hour) * self._system[name].inp.units.flow * x / max(x, TRICKLE) / SHORT)
+                for name, x in supplies.items()
+            }
             stepper.attempt(amounts=loads | given, out=short)
 
     def _unlimited(self) -> dict[str, float]:
@@ -137,7 +151,3 @@ class Coupling:
 
     def _mean(self, name: str, hour: int) -> float:
         return float(self._system[name].readings.positive[hour, self._gauges[name][0]])
-
-
-def _numbered(gauges: dict[str, Gauge]) -> list[tuple[str, int, Gauge]]:
-    return [(name, number, gauge) for number, (name, gauge) in enumerate(gauges.items())]

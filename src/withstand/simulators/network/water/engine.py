@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
@@ -12,14 +11,13 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.errors import tally
 from withstand.core.factors import Draws, Quantities, uncertain_numbers
-from withstand.core.indicators import DECIMALS, steps_needed
+from withstand.core.indicators import steps_needed
 from withstand.core.quantities import Uncertain, span, typical
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.schema import Buffer, User
 from withstand.simulators.network.solver import SolveFailure
-from withstand.simulators.network.timeline import NOT_SHORT
 from withstand.simulators.network.water.changes import Harm, changes
 from withstand.simulators.network.water.coupling import Coupling, coupling_gauges
 from withstand.simulators.network.water.head_start import FEWEST_HOURS, HeadStart
@@ -66,7 +64,9 @@ class HydraulicEngine:
     def run(self, draws: Draws, record: bool = False, damage: Damage | None = None) -> Followed:
         """Without `damage`, the intact network."""
         disruption = self._network.disruption
-        followed, unconverged = self._run(draws, steps_needed(draws(disruption.response_time), draws(disruption.horizon)), damage, record)
+        followed, unconverged = self._run(
+            draws, steps_needed(draws(disruption.response_time), draws(disruption.horizon)), damage, record
+        )
         tally(UNCONVERGED, unconverged)
         return followed
 
@@ -86,7 +86,9 @@ class HydraulicEngine:
     def _prepare(self) -> None:
         """What scenarios take from the intact network. It is found first, so that none depends on another."""
         disruption = self._network.disruption
-        latest = max((min(span(each.at)[1], span(disruption.horizon)[1]) for each in disruption.failures.values()), default=0)
+        latest = max(
+            (min(span(each.at)[1], span(disruption.horizon)[1]) for each in disruption.failures.values()), default=0
+        )
         with self._systems() as systems, _as_solve_failure(0):
             self._water_columns = [np.array([self._column[name] for name in each.users], int) for each in systems]
             if latest >= FEWEST_HOURS and not (self._others or self._demands or self._stocks):
@@ -96,12 +98,13 @@ class HydraulicEngine:
 
     def _unlike_the_file(self) -> tuple[dict[str, float], list[str]]:
         """The users whose demand, with the file's, and the tanks whose initial stock the model changes."""
-        demands, stocks = {}, []
+        demands, stocks = dict[str, float](), list[str]()
         for name, member in self._members.items():
             node, inp = self._network.nodes.get(name), inp_of(self._network, member.water)
             if isinstance(node, User):
                 own = inp.mean_demands[member.position]
-                demands |= {name: own} if isinstance(node.demand, Uncertain) or factor_on(typical(node.demand), own) != 1 else {}  # type: ignore[arg-type]
+                if not isinstance(node.demand, int | float) or factor_on(node.demand, own) != 1:
+                    demands[name] = own
             elif isinstance(node, Buffer) and (storage := inp.nodes[member.position].storage):
                 filled = typical(node.initial) / typical(node.storage) - inp.nodes[member.position].initial / storage
                 stocks += [name] if isinstance(node.initial, Uncertain) or abs(filled) > 2e-5 else []
@@ -114,7 +117,9 @@ class HydraulicEngine:
             systems = self._idle.pop() if self._idle else []
         for water in () if systems else sorted(self._network.hydraulics):
             own = {name: member for name, member in self._members.items() if member.water == water}
-            systems.append(System(self._network, water, own, own.keys() & (self._others.tapped if self._others else ())))
+            systems.append(
+                System(self._network, water, own, own.keys() & (self._others.tapped if self._others else ()))
+            )
         try:
             yield systems
         finally:
@@ -136,9 +141,19 @@ class HydraulicEngine:
                 if records or (service := self._known.get(key)) is None:
                     record = Record(self._network, self._others, systems, hours) if records else None
                     with _as_solve_failure(row):
-                        served, wanted = self._follow(systems, draws.row(row), damage, row, dict(zip(columns.tolist(), own.T.tolist(), strict=True)), hours, record)
+                        served, wanted = self._follow(
+                            systems,
+                            draws.row(row),
+                            damage,
+                            row,
+                            dict(zip(columns.tolist(), own.T.tolist(), strict=True)),
+                            hours,
+                            record,
+                        )
                     missed = sum(int(each.readings.unconverged.sum()) for each in systems)
-                    service = self._known.keep(key, service_of(layout, served, wanted, weights[row], settings[row, -2], missed))
+                    service = self._known.keep(
+                        key, service_of(layout, served, wanted, weights[row], settings[row, -2], missed)
+                    )
                 performance[row, :hours], shortfall[row] = service.performance, service.shortfall
                 unconverged += service.unconverged
         return Followed(performance, shortfall, record), unconverged
@@ -150,7 +165,14 @@ class HydraulicEngine:
         return [np.broadcast_to(each, damage.share.shape) for each in fields]
 
     def _follow(
-        self, systems: list[System], draws: Draws, damage: Damage, row: int, harms: dict[int, list[float]], hours: int, record: Record | None
+        self,
+        systems: list[System],
+        draws: Draws,
+        damage: Damage,
+        row: int,
+        harms: dict[int, list[float]],
+        hours: int,
+        record: Record | None,
     ) -> tuple[Floats, Floats]:
         """[hour, user]: what is served and what is wanted, in the model's units."""
         self._begin(systems, draws, harms, hours, record)
@@ -180,7 +202,9 @@ class HydraulicEngine:
             record.finish()
         return served, wanted
 
-    def _begin(self, systems: list[System], draws: Draws, harms: dict[int, list[float]], hours: int, record: Record | None) -> None:
+    def _begin(
+        self, systems: list[System], draws: Draws, harms: dict[int, list[float]], hours: int, record: Record | None
+    ) -> None:
         network = self._network
         happening: list[Change] = []
         for column, harm in harms.items():
@@ -192,7 +216,9 @@ class HydraulicEngine:
         for system in systems:
             gauges = list(coupling_gauges(self._others, system).values()) if self._others else []
             gauges += record.gauges(system, len(gauges)) if record else []
-            own_demands, own_stocks = ({n: x for n, x in each.items() if n in system.members} for each in (demands, stocks))
+            own_demands, own_stocks = (
+                {n: x for n, x in each.items() if n in system.members} for each in (demands, stocks)
+            )
             own = (each for each in happening if each.element in system.members)
             system.begin(hours, own, own_demands, own_stocks, np.array(gauges, np.int64).reshape(-1, 3))
         if record:

@@ -139,7 +139,9 @@ class Inp:
 
 @lru_cache(maxsize=8)
 def read_inp(text: str) -> Inp:
-    if not any(section.startswith("[JUNC") and len(words[0]) and words[0][0] != "[" for _, section, words in rows(text)):
+    if not any(
+        section.startswith("[JUNC") and len(words[0]) and words[0][0] != "[" for _, section, words in rows(text)
+    ):
         raise Unreadable(None, "it has no junctions. Give an EPANET .inp file.")
     _require_finite_numbers(text)
     if refused := refusal(text):
@@ -185,7 +187,9 @@ def _units(project: Project) -> Units:
 
 def _pressures(project: Project, units: Units, text: str) -> tuple[tuple[float, float, float], bool]:
     pressure_driven, minimum, required, exponent = project.get("getdemandmodel", "iddd")
-    is_named = any(section.startswith("[OPTI") and words[0].upper().startswith("REQ") for _, section, words in rows(text))
+    is_named = any(
+        section.startswith("[OPTI") and words[0].upper().startswith("REQ") for _, section, words in rows(text)
+    )
     stated = required - minimum > UNSTATED_RANGE * 1.001 or bool(pressure_driven and is_named)
     usual = USUAL_PSI * FOOT / PSI_PER_FOOT if units.length == FOOT else USUAL_METRES
     minimum *= units.pressure
@@ -212,13 +216,16 @@ def _nodes(project: Project, units: Units, text: str) -> list[InpNode]:
             node = node._replace(kind="junction", demands=_demands(project, index))
         elif project.node(index, Node.TANKDIAM) != 0:
             lowest, initial, highest = (
-                project.node(index, each) * units.length**3 for each in (Node.MINVOLUME, Node.INITVOLUME, Node.MAXVOLUME)
+                project.node(index, each) * units.length**3
+                for each in (Node.MINVOLUME, Node.INITVOLUME, Node.MAXVOLUME)
             )
             volumes = [volume for _, volume in project.curve(int(project.node(index, Node.VOLCURVE)))]
             if not highest >= lowest or volumes != sorted(volumes):
                 reason = f"the volume of tank {name} falls as its level rises. Correct its volume curve."
                 raise Unreadable(line_defining(text, "[TANK", name), reason)
-            node = node._replace(kind="tank", storage=highest - lowest, initial=max(0.0, min(initial, highest) - lowest))
+            node = node._replace(
+                kind="tank", storage=highest - lowest, initial=max(0.0, min(initial, highest) - lowest)
+            )
         nodes.append(node)
     return nodes
 

@@ -79,23 +79,26 @@ def integrate(meters: Meters, readings: Readings, now: int, end: int, solved: in
 
     `solved` is the code of a solve that still holds at `now`. With `end` equal to `now`, it only solves.
     """
-    while True:
-        code = solved if solved != NOT_SOLVED else _run(meters.handle, meters.seconds.ctypes.data)
-        if code >= FIRST_ERROR or now >= end:
-            return now, code
-        hour, solved = now // HOUR, NOT_SOLVED
+    if solved == NOT_SOLVED:
+        solved = _solve(meters)
+    while solved < FIRST_ERROR and now < end:
+        hour = now // HOUR
         longest = 1 if _tank_runs_dry(meters) else min(meters.longest_step, end - now, (hour + 1) * HOUR - now)
         _set_time(meters.handle, STEP, longest)
         _node_values(meters.handle, DELIVERED, meters.delivered.ctypes.data)
         _node_values(meters.handle, REQUIRED, meters.required.ctypes.data)
         _read_gauges(meters, readings.gauges)
-        if (failed := _next(meters.handle, meters.seconds.ctypes.data)) >= FIRST_ERROR:
-            return now, failed
+        _next(meters.handle, meters.seconds.ctypes.data)  # it can fail only to write a file, and none is written
         _add_up(meters, readings, hour, meters.seconds[0] / HOUR)
-        readings.unconverged[hour] += code == UNBALANCED
+        readings.unconverged[hour] += solved == UNBALANCED
         now += meters.seconds[0]
-        if now >= end:
-            return now, NOT_SOLVED
+        solved = _solve(meters) if now < end else NOT_SOLVED
+    return now, solved
+
+
+@inlined
+def _solve(meters: Meters) -> int:
+    return int(np.int64(_run(meters.handle, meters.seconds.ctypes.data)))
 
 
 @inlined

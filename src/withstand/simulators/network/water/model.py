@@ -65,7 +65,10 @@ class HydraulicModel(NetworkModel):
         notices = self._partial_damage_notices()
         if self._others:  # only they count damage by whole steps
             rest = self._others.layout.network
-            notices += [*short_repair_notices(rest, damage.of_columns(self._others.failures)), *any_capacity_notices(rest)]
+            notices += [
+                *short_repair_notices(rest, damage.of_columns(self._others.failures)),
+                *any_capacity_notices(rest),
+            ]
         return notices
 
     def _partial_damage_notices(self) -> list[str]:
@@ -107,4 +110,6 @@ class HydraulicModel(NetworkModel):
         raise InputError("water under pressure cannot be advanced from outside. Use `simulate`.")
 
     def state_space(self) -> Any:
-        raise InputError("water under pressure is not linear. Convert the EPANET file with a velocity for a flow model.")
+        raise InputError(
+            "water under pressure is not linear. Convert the EPANET file with a velocity for a flow model."
+        )

@@ -64,9 +64,14 @@ class Others:
         for name in self.sources:
             ample = float(inp_of(network, members[name].water).ample)
             self._nodes[name] = _supplier(gives(network.nodes[name])[0], ample)
-        self.tapped = {name for name in (*self.sources, *(n for n, _ in self.needed.values())) if members[name].kind == "junction"}
+        self.tapped = {
+            name for name in (*self.sources, *(n for n, _ in self.needed.values())) if members[name].kind == "junction"
+        }
         self.failures = [i for i, name in enumerate(network.disruption.failures) if name not in members]
-        self._nodes |= {f"{MARK}source": _supplier(RUNNING, 1.0 + len(self.watches)), f"{MARK}user": _user(RUNNING, 1.0)}
+        self._nodes |= {
+            f"{MARK}source": _supplier(RUNNING, 1.0 + len(self.watches)),
+            f"{MARK}user": _user(RUNNING, 1.0),
+        }
         self._links[f"{MARK}link"] = Link.model_construct(source=f"{MARK}source", target=f"{MARK}user")
         self.layout = self._new_layout()
         self.solver, self._means = choose_solver(self.layout, means, solver), means

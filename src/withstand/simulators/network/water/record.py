@@ -43,7 +43,9 @@ class Record:
     def note_hour(self, hour: int) -> None:
         for system in self._systems:
             for name, tank in system.tanks.items():
-                self.tables["stock"].setdefault(name, np.zeros(self._hours))[hour] = min(tank.stock, 1) * system.storage[name]
+                self.tables["stock"].setdefault(name, np.zeros(self._hours))[hour] = (
+                    min(tank.stock, 1) * system.storage[name]
+                )
 
     def note_coupling(self, hour: int, coupling: Coupling) -> None:
         self.running_loads = coupling.seen_running
@@ -67,7 +69,9 @@ class Record:
             if kind == "closed":
                 closed[name][hours] += amount
             elif kind == "storage":
-                self.tables["capacity"][name][hours] = amount * next(s.storage[name] for s in self._systems if name in s.storage)
+                self.tables["capacity"][name][hours] = amount * next(
+                    s.storage[name] for s in self._systems if name in s.storage
+                )
         for name in closed.keys() & self._network.nodes.keys():
             self._down(name)[closed[name] > 0] = "damaged"
 
@@ -89,7 +93,12 @@ class Record:
                 tables["return_flows"][name] = negative * units.flow
 
     def simulation(
-        self, curve: Floats, horizon: float, scenario: dict[str, float], outputs: dict[str, float], repairs: pd.DataFrame
+        self,
+        curve: Floats,
+        horizon: float,
+        scenario: dict[str, float],
+        outputs: dict[str, float],
+        repairs: pd.DataFrame,
     ) -> Simulation:
         network, count = self._network, int(np.ceil(horizon))
         steps, found = pd.RangeIndex(count, name="step"), {name: dict(own) for name, own in self.tables.items()}
@@ -97,13 +106,20 @@ class Record:
             rest = new_simulation(self._others.layout, self.dispatched, horizon, scenario, outputs, repairs)
             stand_ins = {*self._others.motors, *self._others.sources}
             for name in (name for name in TABLES if getattr(rest, name) is not None):
-                found[name] |= {n: x.to_numpy() for n, x in getattr(rest, name).items() if MARK not in n and n not in stand_ins}
+                found[name] |= {
+                    n: x.to_numpy() for n, x in getattr(rest, name).items() if MARK not in n and n not in stand_ins
+                }
         place = {name: index for index, name in enumerate((*network.nodes, *network.links))}
         tables = {
-            name: pd.DataFrame({n: own[n][:count] for n in sorted(own, key=lambda n: (place.get(n, len(place)), n))}, steps)
+            name: pd.DataFrame(
+                {n: own[n][:count] for n in sorted(own, key=lambda n: (place.get(n, len(place)), n))}, steps
+            )
             for name, own in found.items()
         }
-        tables = {name: table.map(lambda x: x.replace(MARK, "")) if name == "down" else table.round(DIGITS) for name, table in tables.items()}
+        tables = {
+            name: table.map(lambda x: x.replace(MARK, "")) if name == "down" else table.round(DIGITS)
+            for name, table in tables.items()
+        }
         summary = {
             "lowest_performance": float(curve[:count].min()),
             "time_to_recover": indicators.time_to_recover(curve[:count]),

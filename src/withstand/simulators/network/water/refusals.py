@@ -23,7 +23,9 @@ def rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def line_defining(text: str, section: str, name: str) -> int | None:
-    return next((number for number, within, words in rows(text) if within.startswith(section) and words[0] == name), None)
+    return next(
+        (number for number, within, words in rows(text) if within.startswith(section) and words[0] == name), None
+    )
 
 
 def refusal(text: str) -> tuple[int | None, str] | None:

@@ -27,7 +27,9 @@ class Service(NamedTuple):
     unconverged: int
 
 
-def service_of(layout: Layout, served: Floats, wanted: Floats, weights: Floats, horizon: float, unconverged: int) -> Service:
+def service_of(
+    layout: Layout, served: Floats, wanted: Floats, weights: Floats, horizon: float, unconverged: int
+) -> Service:
     """From [hour, user] amounts, as `apply_step` and `book_shortfall` count it."""
     lack = wanted - served
     lack[lack <= NOT_SHORT * wanted] = 0.0
@@ -42,7 +44,6 @@ def service_of(layout: Layout, served: Floats, wanted: Floats, weights: Floats, 
     worth = inputs_of(layout).user_worth
     shortfall = (times * lack).sum(axis=0) * worth, (times * shares).sum(axis=0), lack[last] * worth, shares[last]
     return Service(performance, np.array(shortfall), unconverged)
-
 
 
 class Known:

@@ -11,11 +11,27 @@ from withstand.core.arrays import Ints
 from withstand.core.quantities import typical
 from withstand.simulators.network.schema import Buffer, Network, User
 from withstand.simulators.network.water.additions import TRICKLE, Additions
-from withstand.simulators.network.water.integration import LONG, NOT_SOLVED, Meters, integrate, link_toolkit, new_readings
+from withstand.simulators.network.water.integration import (
+    LONG,
+    NOT_SOLVED,
+    Meters,
+    integrate,
+    link_toolkit,
+    new_readings,
+)
 from withstand.simulators.network.water.members import Member
 from withstand.simulators.network.water.switches import PINHOLE, Switches
 from withstand.simulators.network.water.tanks import Tank
-from withstand.simulators.network.water.toolkit import FIRST_ERROR, FRESH_FLOWS, HOUR, Count, Link, Node, Time, error_text
+from withstand.simulators.network.water.toolkit import (
+    FIRST_ERROR,
+    FRESH_FLOWS,
+    HOUR,
+    Count,
+    Link,
+    Node,
+    Time,
+    error_text,
+)
 
 DISCHARGE, GRAVITY = 0.75, 9.81  # of an orifice, as in WNTR
 AS_IN_THE_FILE = 1e-5  # `convert` rounds to six digits
@@ -51,16 +67,27 @@ class System:
         self.users = sorted(name for name in nodes if isinstance(network.nodes.get(name), User))
         self.storage, self.tanks = dict[str, float](), dict[str, Tank]()
         for name in sorted(name for name in nodes if isinstance(network.nodes.get(name), Buffer)):
-            self.storage[name] = typical(cast(Buffer, network.nodes[name]).storage) + network.extra_capacity.get(name, 0)
+            self.storage[name] = typical(cast(Buffer, network.nodes[name]).storage) + network.extra_capacity.get(
+                name, 0
+            )
             in_file = self.inp.nodes[nodes[name].position].storage or 0.0
-            self.tanks[name] = Tank(self.project, self.nodes[name], factor_on(self.storage[name], in_file) if in_file else 1)
+            self.tanks[name] = Tank(
+                self.project, self.nodes[name], factor_on(self.storage[name], in_file) if in_file else 1
+            )
         self._links_at: dict[str, list[int]] = {}
         for link, ends in enumerate(parts.ends, 1):
             for end in () if link in parts.outlets else ends:
                 self._links_at.setdefault(end, []).append(link)
         self.switches = Switches(self.project, parts.types, PINHOLE / self.inp.units.diameter)
         self._emitters = {node: self.project.node(node, Node.EMITTER) for node in parts.leaks.values()}
-        self._leaky_pipe = next((i for i in range(1, len(parts.types) + 1) if self.project.link(i, Link.LEAK_AREA) or self.project.link(i, Link.LEAK_EXPAN)), 0)
+        self._leaky_pipe = next(
+            (
+                i
+                for i in range(1, len(parts.types) + 1)
+                if self.project.link(i, Link.LEAK_AREA) or self.project.link(i, Link.LEAK_EXPAN)
+            ),
+            0,
+        )
         self._leaky_area = self.project.link(self._leaky_pipe, Link.LEAK_AREA) if self._leaky_pipe else 0.0
         self._meters = self._new_meters()
         self.project.call("openH")
@@ -90,7 +117,12 @@ class System:
         )
 
     def begin(
-        self, hours: int, changes: Iterable[Change], demands: Mapping[str, float], stocks: Mapping[str, float], gauges: Ints
+        self,
+        hours: int,
+        changes: Iterable[Change],
+        demands: Mapping[str, float],
+        stocks: Mapping[str, float],
+        gauges: Ints,
     ) -> None:
         """`demands` are factors on the file's, and `stocks` shares of storage, where they differ from the file."""
         self.switches.release_all()
@@ -153,7 +185,9 @@ class System:
 
     def served_share(self, name: str) -> float:
         """Of a tapped junction, in the present solution."""
-        delivered, required = (self.project.node(self.parts.taps[name], each) for each in (Node.DEMANDFLOW, Node.FULLDEMAND))
+        delivered, required = (
+            self.project.node(self.parts.taps[name], each) for each in (Node.DEMANDFLOW, Node.FULLDEMAND)
+        )
         return min(max(delivered / required, 0.0), 1.0) if required else 0.0
 
     def schedule(self, changes: Iterable[Change]) -> None:

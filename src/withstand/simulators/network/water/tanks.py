@@ -21,7 +21,9 @@ class Tank:
         self._elevation, self._range = project.node(index, Node.ELEVATION), (lowest, highest)
         self.lowest_volume, self._full_volume = project.node(index, Node.MINVOLUME), project.node(index, Node.MAXVOLUME)
         curve = project.curve(int(project.node(index, Node.VOLCURVE)))
-        self._levels, self._volumes = np.transpose(curve or [[lowest, self.lowest_volume], [highest, self._full_volume]])
+        self._levels, self._volumes = np.transpose(
+            curve or [[lowest, self.lowest_volume], [highest, self._full_volume]]
+        )
         self._holds_water = highest > lowest
         self.restore()
 

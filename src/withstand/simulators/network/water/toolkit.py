@@ -161,7 +161,7 @@ class Project:
 
     def get(self, function: str, kinds: str, *arguments: Any) -> list[Any]:
         """`kinds` has a letter for each result: int, long or double."""
-        results = [{"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}[kind]() for kind in kinds]
+        results: list[Any] = [{"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}[kind]() for kind in kinds]
         self.call(function, *arguments, *map(ctypes.byref, results))
         return [each.value for each in results]
 
