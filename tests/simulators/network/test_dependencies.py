@@ -63,6 +63,14 @@ def test_dc_flow_splits_by_reactance(damage, served, direct):
     assert (result.served["c"][0], result.flows["ac"][0]) == pytest.approx((served, direct))
 
 
+@pytest.mark.parametrize(("shift", "served", "direct"), [(2, 70, 40), (-2, 50, 40), (500, 60, 40)])
+def test_a_phase_shift_moves_flow_unless_it_overloads_the_loop_by_itself(shift, served, direct):
+    data = triangle({})
+    data["links"]["ac"]["phase_shift"] = shift
+    result = withstand.load(data).simulate()
+    assert (result.served["c"][0], result.flows["ac"][0]) == pytest.approx((served, direct))
+
+
 def test_relative_performance_forgives_the_intact_shortfall():
     model = withstand.load(triangle({"ab": 1}, relative_to="intact"))
     assert model.simulate().outputs["total"] == pytest.approx(40 / 60)

@@ -142,6 +142,10 @@ class HighsSolver:
                 if len(changed := np.flatnonzero(upper != before)) or solution is None:
                     highs.changeColsBounds(len(changed), changed, np.zeros(len(changed)), upper[changed] * AMOUNT_SCALE)
                     shares = self._kirchhoff.update(highs, limits, intact, shares) if self._kirchhoff else shares
+                    if self._kirchhoff and self._kirchhoff.shift(highs, reactances, shares * AMOUNT_SCALE):
+                        highs.run()
+                        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                            self._kirchhoff.shift(highs, reactances, 0 * shares)
                     solution = np.clip(_solve(highs, scenario, step)[: len(upper)] / AMOUNT_SCALE, 0, upper)
                 search.served[:] = solution[self._service]
                 if not (len(needs.user) and revise(needs, search, pricing.value, outcome.table, outcome.nodes, step)):

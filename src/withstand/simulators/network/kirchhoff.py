@@ -2,11 +2,14 @@
 
 For each line from bus s to bus t, at each step:
 
-    reactance * (forward - backward) = share * (angle[s] - angle[t])
+    reactance * (forward - backward) = share * (angle[s] - angle[t] - phase_shift)
 
 `share` is the part of the line that is intact, as if it were made of many parallel circuits. At 0 the line carries
 nothing and ties no angles, so it drops out of the loops and islands need no special care. Nothing may be spilled at
 a bus, or the plan could relieve a line by dumping power at its far end.
+
+A phase shift drives flow round a loop even when nothing is served. Where no plan keeps that within the lines' limits,
+the shifters are bypassed.
 """
 
 import highspy
@@ -29,6 +32,7 @@ class Kirchhoff:
         activities = [layout.activities[line] for line in lines]
         buses, ends = np.unique([[a.takes[0].port, a.gives[0].port] for a in activities], return_inverse=True)
         self._reactances = [layout.network.links[activity.element].reactance or 0.0 for activity in activities]
+        self._shifts = np.array([layout.network.links[each.element].phase_shift * each.worth for each in activities])
         self._program, self._angles = program, program.steps * len(buses)
         self._balances = program.row(buses, steps).ravel()
         forward = program.columns(lines, program.steps).ravel()
@@ -39,17 +43,17 @@ class Kirchhoff:
         self._series = self._cells % layout.width
 
     def reactances(self, draws: Draws) -> Floats:
-        """[scenario, line], in a unit that makes them about 1."""
+        """[scenario, 2, line]: the reactances, in a unit that makes them about 1, and the phase shifts to match."""
         values = draws.matrix(self._reactances)
         typical = np.abs(values).mean(axis=1, keepdims=True)
-        return values / np.where(typical > 0, typical, 1)
+        return np.stack(np.broadcast_arrays(values, self._shifts), axis=1) / np.where(typical > 0, typical, 1)[:, None]
 
     def add_to(self, highs: highspy.Highs, reactances: Floats) -> Floats:
         """Add the law with every line intact, and return those shares."""
         count, free = len(self._columns), np.full(self._angles, np.inf)
         highs.addVars(self._angles, -free, free)
         highs.changeRowsBounds(len(self._balances), self._balances, *np.zeros((2, len(self._balances))))
-        x, whole = np.tile(reactances, self._program.steps), np.ones(count)
+        x, whole = np.tile(reactances[0], self._program.steps), np.ones(count)
         values = np.column_stack([x, -x, -whole, whole]).ravel()
         highs.addRows(count, *np.zeros((2, count)), 4 * count, 4 * np.arange(count), self._columns.ravel(), values)
         return whole
@@ -62,3 +66,11 @@ class Kirchhoff:
             highs.changeCoeff(self._program.row_count + line, self._columns[line, 2], -shares[line])
             highs.changeCoeff(self._program.row_count + line, self._columns[line, 3], shares[line])
         return shares
+
+    def shift(self, highs: highspy.Highs, reactances: Floats, shares: Floats) -> bool:
+        """Apply these shares of the phase shifts. Returns whether there are any."""
+        shifts = np.tile(reactances[1], self._program.steps)
+        if len(lines := np.flatnonzero(shifts)):
+            offsets = -(shifts * shares)[lines]
+            highs.changeRowsBounds(len(lines), self._program.row_count + lines, offsets, offsets)
+        return len(lines) > 0

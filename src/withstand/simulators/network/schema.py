@@ -145,6 +145,9 @@ class Link(Section):
     two_way: bool = Field(False, description="Also carries the other way, with the same capacity")
     resource: Name | None = Field(None, description="Needed only between converters that share several")
     reactance: Real | None = Field(None, description="Makes it a two-way line that obeys Kirchhoff's voltage law")
+    phase_shift: Finite = Field(
+        0.0, description="A line's flow is (angle at `from` - angle at `to` - `phase_shift`) / `reactance`"
+    )
     geometry: tuple[tuple[Finite, Finite], ...] | None = Field(
         None, min_length=2, description="Its course as points [x, y], ends included; by default a straight line"
     )
@@ -158,6 +161,8 @@ class Link(Section):
     @model_validator(mode="after")
     def _check_line(self) -> Self:
         if self.reactance is None:
+            if self.phase_shift:
+                raise InputError("only a line can shift the phase. Give it a `reactance`, or remove `phase_shift`.")
             return self
         if self.delay or self.efficiency != 1 or ("two_way" in self.model_fields_set and not self.two_way):
             raise InputError("a line with a reactance is instant, lossless and two-way. Remove what says otherwise.")
