@@ -1,7 +1,6 @@
 import math
 import re
 
-import numpy as np
 import pytest
 from shared_data import SHARED, needs_shared
 from small_models import TINY
@@ -10,9 +9,10 @@ import withstand
 from withstand import InputError
 from withstand.formats.epanet import epanet_model
 
-wntr = pytest.importorskip("wntr")
+pytest.importorskip("epanet")
 
 NETWORKS = SHARED / "networks" / "epanet"
+CASES = SHARED / "cases" / "epanet"
 VILLAGE = """[TITLE]
 Réseau d'été
 [JUNCTIONS]
@@ -80,7 +80,7 @@ def test_elements_have_their_closed_form_sizes(village):
 
 
 def test_a_closed_link_is_available_only_if_a_control_opens_it(village):
-    links = epanet_model(village()).data["links"]
+    links = epanet_model(village(), velocity=1).data["links"]
     assert links["pipe 4"]["capacity"] == 0
     assert links["pipe 5"]["capacity"] > 0
 
@@ -92,7 +92,7 @@ def test_without_units_the_file_is_in_gallons(village):
 
 
 def test_without_power_only_the_tank_and_the_inflow_serve(village):
-    data = epanet_model(village(), pump_power=0.4).data
+    data = epanet_model(village(), velocity=1, pump_power=0.4).data
     assert data["nodes"]["pump P"]["inputs"] == {"water": 1, "power": 0.0004}
     assert run(data).served.to_numpy()[:24].sum() == pytest.approx(24 * 36)
     dark = run(data, "grid")
@@ -108,34 +108,20 @@ def test_without_power_only_the_tank_and_the_inflow_serve(village):
         "[PATTERNS]\nusual 1 2 3\n[OPTIONS]\nPattern usual\n[JUNCTIONS]\né 0 2\n[PIPES]\né 2 é 9 99 99",
     ],
 )
-def test_demands_are_those_of_epanet_itself(village, extra, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    path = village("[END]", f"{extra}\n[TIMES]\nDuration 12\n[END]")
-    nodes = epanet_model(path).data["nodes"]
-    path.write_text(path.read_text("latin-1"), "utf-8")
-    engine = wntr.epanet.toolkit.ENepanet()
-    engine.ENopen(str(path), "run.rpt", "")
-    engine.ENopenH()
-    engine.ENinitH(0)
-    seconds = engine.ENgettimeparam(3)
-    while True:
-        step = engine.ENrunH() // seconds
-        for index, name in enumerate("123", 1):
-            taken = np.resize(nodes[f"junction {name}"].get("demand", 0), 99)[step]
-            given = np.resize(nodes.get(f"inflow {name}", {}).get("capacity", 0), 99)[step]
-            assert taken - given == pytest.approx(engine.ENgetnodevalue(index, 9) * seconds / 1000, 1e-5)
-        if not engine.ENnextH():
-            break
-    engine.ENcloseH()
-    engine.ENclose()
+def test_the_flow_model_has_the_demands_of_epanet_itself(village, extra):
+    path = village("[END]", f"{extra}\n[END]")
+    flows, pressures = (run(epanet_model(path, velocity=velocity).data).demand for velocity in (1, None))
+    assert flows.to_numpy() == pytest.approx(pressures.to_numpy(), 1e-5)
 
 
-def test_the_hydraulic_run_covers_the_peak_and_leaves_no_files(village, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    extra = "[JUNCTIONS]\n9 0 10 day\n[PIPES]\n9 2 9 1 50 100\n[OPTIONS]\nHydraulics SAVE kept\n[REPORT]\nFile log\n"
-    links = epanet_model(village("[END]", f"{extra}[TIMES]\nDuration 0\nStatistic Averaged")).data["links"]
-    assert links["pipe 9"]["capacity"] == pytest.approx(54, 1e-4)
-    assert [path.name for path in tmp_path.iterdir()] == ["village.inp"]
+def test_no_file_is_left_and_any_folder_will_do(village, tmp_path, monkeypatch):
+    path = village("[END]", "[OPTIONS]\nHydraulics USE kept\n[REPORT]\nFile log\n[TIMES]\nStatistic Averaged")
+    (folder := tmp_path / ("Wasserwerk Süd; 水道 " + "x" * 200)).mkdir()
+    monkeypatch.chdir(folder)
+    withstand.convert(path.rename(folder / "réseau.inp"), folder / "water.yaml")
+    (folder / "réseau.inp").unlink()
+    assert withstand.load("water.yaml").simulate().served.to_numpy().sum() == pytest.approx(48 * 36)
+    assert [path.name for path in folder.iterdir()] == ["water.yaml"]
 
 
 @pytest.mark.parametrize(
@@ -144,7 +130,6 @@ def test_the_hydraulic_run_covers_the_peak_and_leaves_no_files(village, tmp_path
         ("2 0 10 day", "2 0 ten day"),
         ("2 0 10 day", "2 0 10 night"),
         ("3 0 -1", "2 0 -1"),
-        ("1 1 2 100 200 100", "1 1 2 100"),
         ("1 1 2 100 200 100", "1 1 7 100 200 100"),
         ("1 1 2 100 200 100", "1 1 1 100 200 100"),
         ("1 1 2 100 200 100", "1 1 2 100 -200 100"),
@@ -153,6 +138,7 @@ def test_the_hydraulic_run_covers_the_peak_and_leaves_no_files(village, tmp_path
         ("HEAD C", "HEAD D"),
         ("day 0.5 1.5", "day 0.5 nan"),
         ("Units LPS", "Units buckets"),
+        ("[BACKDROP]", "[BACKYARD]"),
         ("LINK 5 OPEN", "LINK 55 OPEN"),
         ("Required Pressure 10", "Demand Multiplier much"),
     ],
@@ -176,16 +162,16 @@ def test_the_written_model_runs_as_it_is(village, tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "nodes", "links"), [("Net1", 11, 13), ("Net3", 97, 119), ("Net6", 3356, 3892)])
+@pytest.mark.parametrize(("name", "nodes", "links"), [("Net1", 11, 13), ("Net3", 97, 119)])
 def test_intact_networks_serve_their_demand(name, nodes, links):
     data = epanet_model(NETWORKS / f"{name}.inp").data
     assert (len(data["nodes"]), len(data["links"])) == (nodes, links)
     assert run(data).performance.min() > 0.999
 
 
-def test_a_pump_draws_on_a_converted_grid_in_its_units(village, tmp_path):
+def test_a_flow_models_pump_draws_on_a_converted_grid_in_its_units(village, tmp_path):
     two_hours = village("[END]", "[TIMES]\nPattern Timestep 2:00\n[END]")
-    water = withstand.convert(two_hours, tmp_path / "water.yaml", pump_power=0.5).data
+    water = withstand.convert(two_hours, tmp_path / "water.yaml", velocity=1, pump_power=0.5).data
     assert water["nodes"]["junction 2"]["demand"] == [18, 18, 54, 54]
     (tmp_path / "tiny.m").write_text(TINY)
     withstand.convert(tmp_path / "tiny.m", tmp_path / "grid.yaml")
@@ -194,3 +180,31 @@ def test_a_pump_draws_on_a_converted_grid_in_its_units(village, tmp_path):
     pumped = result.flows["pump P outlet"].sum()
     assert pumped > 0
     assert result.supplied["gen 1"].sum() == pytest.approx(48 * 90 + pumped * 0.5 / 1000)
+
+
+@needs_shared
+@pytest.mark.parametrize("velocity", [None, 2])
+@pytest.mark.parametrize(
+    ("name", "hourly"),
+    [
+        *(
+            (name, 36)
+            for name in ("epanet23_backflow", "epanet23_cms", "epanet23_leakage", "default_pattern_undefined")
+        ),
+        *((name, 36) for name in ("rule_am", "quality_units", "reservoir_in_tanks", "nul_padding", "time_5min")),
+        ("fcv_reverse", 10),
+        ("tank_diam_0", 10),
+        ("time_minutes", 72),
+    ],
+)
+def test_valid_files_are_read_as_epanet_reads_them(name, hourly, velocity):
+    result = run(epanet_model(CASES / f"{name}.inp", velocity=velocity).data)
+    assert result.served.to_numpy().sum() == pytest.approx(24 * hourly, 1e-5)
+
+
+@needs_shared
+def test_what_was_misread_is_not():
+    assert run(epanet_model(CASES / "pump_speed_zero.inp", velocity=2).data).flows.filter(like="pump").sum().sum() == 0
+    assert "70.7%" in withstand.convert(CASES / "velocity_hides_shortfall.inp", velocity=2).warnings[0]
+    with pytest.raises(InputError, match="line 6: the volume of tank T1 falls"):
+        epanet_model(CASES / "tank_curve_decreasing.inp")

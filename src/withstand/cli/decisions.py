@@ -81,7 +81,13 @@ def plan(
 
 
 def _show_annual_plans(result: "Plans", curve: "pd.DataFrame") -> None:
-    columns = {"cost": "Cost", "annual_loss": f"Annual {result.settings['output']}", "loss_avoided": "Avoided a year"}
+    worst = {"value": "Worst tenth of events"} if result.settings["objective"] == "worst" else {}
+    columns = {
+        "cost": "Spent",
+        **worst,
+        "annual_loss": f"Annual {result.settings['output']}",
+        "loss_avoided": "Avoided a year",
+    }
     columns |= {"benefit": "Benefit", "benefit_cost_ratio": "Benefit/cost"} if "benefit" in curve else {}
     last = list(columns)[-1]
     for budget, plans in result.table.groupby("budget"):
@@ -104,19 +110,21 @@ def show_plans(result: "Plans") -> None:
     if result.curve is not None:
         _show_annual_plans(result, result.curve)
         return
+    is_loss = result.model.output(result.settings["output"]).is_loss
+    shown = amount if is_loss else "{:#.4g}".format
     for budget, plans in result.table.groupby("budget"):
         show(f"With a budget of {budget:g}, buy: {listing(plans['investments'].iloc[0], 30) or 'nothing'}\n")
         rows = (
             (
                 r.method.replace("_", " "),
                 f"{r.cost:g}",
-                f"{r.value:#.4g}",
-                f"{r.low:#.4g} to {r.high:#.4g}",
-                f"{r.margin:+#.3g}",
+                shown(r.value),
+                between(r.low, r.high, shown),
+                amount(r.margin) if is_loss else f"{r.margin:+#.3g}",
             )
             for r in plans.itertuples()
         )
-        show_table(("Plan", "Cost", result.settings["output"], "95% interval", "Optimised is ahead by"), rows)
+        show_table(("Plan", "Spent", result.settings["output"], "95% interval", "Optimised is ahead by"), rows)
 
 
 @with_flags()

@@ -9,8 +9,9 @@ import pandas as pd
 from withstand.core.arrays import Floats
 from withstand.core.design import Design
 from withstand.runs.batches import BatchResult
+from withstand.runs.risk import RETURN_PERIODS
 from withstand.runs.runner import Running, run_in_batches
-from withstand.sampling.weighted import Z95, WeightedSample
+from withstand.sampling.weighted import Z95, WeightedSample, weighted_quantile
 from withstand.simulators.accounts import Accounts, note_cut_off
 from withstand.simulators.losses import Ledger
 from withstand.simulators.simulator import Simulator
@@ -51,22 +52,30 @@ class Bearers:
         # A row of sums per stratum would be too many; a few pools of strata err on the safe side.
         self._pool = sample.strata * MOST_POOLS // max(MOST_POOLS, sample.strata.max() + 1)
         self._sums = np.zeros((3, self._pool.max() + 1, len(columns)))
-        self._counted, self._beyond = np.zeros(len(model.outputs)), np.zeros(len(ledger.outputs))
 
     def run(self, design: Design | pd.DataFrame, curves: int, running: Running) -> Iterator[BatchResult]:
         """The sample's batches, with the model's own outputs. At the end it says if the horizon cuts losses off."""
         names, done = list(self._accounts.base.outputs), 0
+        losses = [each.name for each in self._accounts.ledger.outputs]
+        columns, both = [names.index(name) for name in losses], np.zeros((2, len(self._sample), len(losses)))
         for batch in run_in_batches(self._accounts, design, curves, **running):
             own, beyond, parts = self._accounts.split(batch.outputs.to_numpy())
             rows, done = slice(done, done + len(own)), done + len(own)
             self._add(rows, np.column_stack([parts.reshape(len(own), -1), own[:, -1]]) @ self._groups)
-            self._counted += self._sample.weights[rows] @ np.nan_to_num(own, posinf=0)
-            self._beyond += self._sample.weights[rows] @ beyond
+            both[:, rows] = own[:, columns], beyond
             yield batch._replace(outputs=pd.DataFrame(own, batch.outputs.index, names))
-        losses = [each.name for each in self._accounts.ledger.outputs]
-        note_cut_off(
-            dict(zip(names, self._counted.tolist(), strict=True)), dict(zip(losses, self._beyond.tolist(), strict=True))
-        )
+        by_output = [dict(zip(losses, (self._sample.weights @ each).tolist(), strict=True)) for each in both]
+        if not note_cut_off(*by_output):
+            worst = [self._worst(*each) for each in both.transpose(2, 0, 1)]
+            counted, cut = (dict(zip(losses, each, strict=True)) for each in zip(*worst, strict=True))
+            note_cut_off(counted, cut, " in the worst scenarios")
+
+    def _worst(self, counted: Floats, beyond: Floats) -> tuple[float, float]:
+        """The two added up over the scenarios that give the longest return period, or else the worst hundredth."""
+        share = min(1.0, 1 / (self._rate * RETURN_PERIODS[-1])) if self._accounts.base.annual_rate else 0.01
+        whole, weights = counted + beyond, self._sample.weights
+        weights = weights * (whole >= weighted_quantile(whole, weights, 1 - share))
+        return float(weights @ counted), float(weights @ beyond)
 
     def _add(self, rows: slice, values: Floats) -> None:
         """Row by row, so that the sums do not depend on where the batches were cut."""

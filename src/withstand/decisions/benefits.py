@@ -28,7 +28,7 @@ def benefits(fresh: Appraiser, plans: Sequence[Plan], output: Output) -> pd.Data
     if not (is_annual(model, output) and model.ledger and model.annual_rate):
         return pd.DataFrame(index=range(len(plans)))
     before, *after = fresh.values([fresh.portfolio.nothing, *plans])
-    largest = max(before.max(), 1e-300)
+    largest = fresh.sample.largest_alike(before, max(before.max(), 1e-300))
     left = np.array([fresh.sample.interval(own, (0, largest)) for own in after])
     avoided = np.array([
         fresh.sample.interval(before - own, (-largest, largest)) if any(plan) else (0, 0, 0)
@@ -38,7 +38,7 @@ def benefits(fresh: Appraiser, plans: Sequence[Plan], output: Output) -> pd.Data
     if not is_money(model, output):
         return _with_intervals(found)
     annuity = model.ledger.losses.annuity
-    spent = np.array([fresh.portfolio.cost(plan) + annuity * fresh.portfolio.upkeep(plan) for plan in plans])[:, None]
+    spent = np.array([fresh.portfolio.life_cost(plan) for plan in plans])[:, None]
     found["benefit"] = annuity * found["loss_avoided"]
     found["benefit_cost_ratio"] = found["benefit"] / np.where(spent > 0, spent, np.nan)
     return _with_intervals(found | {"net_benefit": found["benefit"] - spent})

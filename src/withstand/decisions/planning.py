@@ -256,7 +256,8 @@ def _scored(fresh: Appraiser, aim: Objective, budget: float, plans: dict[str, Pl
             f"{aim.if_never_met:g}."
         )
     worth = benefits(fresh, list(plans.values()), aim.output).to_dict("index")
-    sample, largest = fresh.sample, aim.largest_loss(values)
+    sample = fresh.sample
+    largest = sample.largest_alike(aim.losses(values).max(axis=0), aim.largest_loss(values))
     margins = [
         (0.0, 0.0, 0.0) if chosen == plans["optimised"] else aim.margin(values[0], own, sample, largest)
         for chosen, own in zip(plans.values(), values, strict=True)

@@ -30,6 +30,7 @@ class Portfolio:
         self.targets = list(map(Targets(model.description).of, self.names))
         self.nothing: Plan = (0,) * len(self.names)
         self.whole_cost = sum(map(max, self.prices))
+        self._has_upkeep = any(each.upkeep for each in self.investments)
         self._builds = [each.effect in BUILDING for each in self.investments]
         if any(self._builds):
             largest = {
@@ -48,6 +49,11 @@ class Portfolio:
 
     def upkeep(self, plan: Plan) -> float:
         return sum(each.upkeep for each in compress(self.investments, plan))
+
+    def life_cost(self, plan: Plan) -> float:
+        """With the present value of its upkeep."""
+        losses = self.model.description.losses
+        return self.cost(plan) + (losses.annuity * self.upkeep(plan) if losses and self._has_upkeep else 0.0)
 
     def bought(self, plan: Plan) -> list[str]:
         chosen = zip(self.names, self.investments, plan, strict=True)

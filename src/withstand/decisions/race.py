@@ -98,5 +98,5 @@ class Race:
 
 
 def best_first(portfolio: Portfolio, plans: Sequence[Plan], values: Floats) -> list[int]:
-    """Of plans that do equally well, the cheapest comes first."""
-    return np.lexsort(np.array([[portfolio.cost(plan) for plan in plans], -np.round(values / SAME)])).tolist()
+    """Of plans that do equally well, the cheapest to buy and keep up comes first."""
+    return np.lexsort(np.array([[portfolio.life_cost(plan) for plan in plans], -np.round(values / SAME)])).tolist()

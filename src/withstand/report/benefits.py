@@ -25,6 +25,7 @@ def annual_plans(result: Plans, curve: pd.DataFrame, search: str, context: Conte
             [METHOD_STYLES[method].label for method in result.table["method"]],
             output,
             context,
+            worst=result.settings["objective"] == "worst",
         ),
         _table("The points of the curve", curve, ["Pays best" * best for best in curve["best"]], output, context, True),
         search,
@@ -71,9 +72,16 @@ def _stops_paying(curve: pd.DataFrame, currency: str) -> str:
 
 
 def _table(
-    caption: str, plans: pd.DataFrame, labels: list[str], output: str, context: Context, folded: bool = False
+    caption: str,
+    plans: pd.DataFrame,
+    labels: list[str],
+    output: str,
+    context: Context,
+    folded: bool = False,
+    worst: bool = False,
 ) -> Table:
-    titles = {"annual_loss": f"{context.title_with_unit(output)} a year", "loss_avoided": "Avoided a year"}
+    titles = {"value": "Mean of the worst tenth of events"} if worst else {}
+    titles |= {"annual_loss": f"{context.title_with_unit(output)} a year", "loss_avoided": "Avoided a year"}
     titles |= {"benefit": "Benefit", "benefit_cost_ratio": "Benefit-cost ratio"} if "benefit" in plans else {}
     last = list(titles)[-1]
     rows = [

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from withstand.core.amounts import amount, between
 from withstand.decisions.bearers import BorneBy
@@ -90,6 +90,7 @@ def _exceedance(table: pd.DataFrame, outputs: list[str], context: Context) -> Fi
         axes.stairs(steps["high"], edges, baseline=np.maximum(steps["low"], least), fill=True, color=BLUE, alpha=0.2)
         axes.step(edges, [*steps["rate"], least], where="post", color=INK, linewidth=1.3)
         axes.set(xscale="log", yscale="log", xlabel=shorten(context.title_with_unit(output), 44))
+        axes.xaxis.set_major_locator(LogLocator(numticks=max(3, 9 // len(outputs) + 1)))
         axes.xaxis.set_major_formatter(lambda value, _: amount(value))
         axes.xaxis.set_minor_formatter(FuncFormatter(partial(_minor_label, bool(edges[-1] < 30 * edges[0]))))
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")

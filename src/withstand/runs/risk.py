@@ -13,6 +13,7 @@ from withstand.sampling.weighted import Z95, WeightedSample, weighted_quantile
 
 RETURN_PERIODS = (10, 25, 50, 100, 250, 500, 1000, 2500)
 MOST_POINTS = 120
+MANY_RUNS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,25 @@ def _chances_above(values: Floats, sample: WeightedSample, levels: Floats) -> tu
     order = np.argsort(values, kind="stable")
     near = np.clip(np.searchsorted(values[order], levels, side="right") + np.arange(-3, 2)[:, None], 0, len(values) - 1)
     step = np.median(sample.weights[order][near], axis=0)
+    if sample.by_event:
+        lowest, highest = _ranges(values, sample.strata)
+        within = (lowest[:, None] <= levels) & ((levels < highest[:, None]) | (levels == 0))
+        heaviest = pd.Series(sample.weights).groupby(sample.strata).max().to_numpy()
+        step = np.minimum(step, (heaviest[:, None] * within).max(axis=0))
     margin = Z95 * np.sqrt(variance + step**2) + step
     return chance, np.maximum(chance - margin, 0), np.minimum(chance + margin, 1)
+
+
+def _ranges(values: Floats, strata: Ints) -> tuple[Floats, Floats]:
+    """Per event, what its unseen scenarios may lose: as far again beyond its runs, unless many share their largest.
+
+    A frequent event of small losses then casts no doubt on the rate of a rare event's large ones.
+    """
+    runs = pd.Series(values).groupby(strata)
+    lowest, highest, count = (each.to_numpy() for each in (runs.min(), runs.max(), runs.size()))
+    ties = pd.Series(values == runs.transform("max")).groupby(strata).sum().to_numpy()
+    spread = np.where(count < MANY_RUNS, np.maximum(highest, values.max() * (highest == 0)), highest - lowest)
+    return lowest - spread, highest + spread * (ties < MANY_RUNS)
 
 
 def _exceedance(values: Floats, sample: WeightedSample, total: float) -> pd.DataFrame:
@@ -114,6 +132,11 @@ def _return_periods(values: Floats, sample: WeightedSample, total: float) -> pd.
     losses = np.array([_exceeded_with(values, sample, chance) for chance in chances])
     middle, _, upper = _chances_above(values, sample, losses)
     low, high = ([_exceeded_with(values, sample, c) for c in chances + side * (upper - middle)] for side in (1, -1))
+    if sample.by_event and not sample.exact:  # reading back must not leap from one event's losses to another's
+        ends = np.unique(_ranges(values, sample.strata)[1])
+        ends = ends[:: 1 + len(ends) // MOST_POINTS]
+        is_enough = _chances_above(values, sample, ends)[2][:, None] <= chances
+        high = list(np.maximum(losses, np.minimum(high, np.where(is_enough, ends[:, None], np.inf).min(axis=0))))
     return pd.DataFrame({"years": RETURN_PERIODS, "loss": losses, "low": low, "high": high})
 
 

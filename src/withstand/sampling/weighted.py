@@ -8,6 +8,7 @@ runs of its own. Where there are too many combinations, rare values are drawn mo
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,12 @@ class WeightedSample:
         np.add.at(sums, self.strata, self.weights[:, None] * values)
         mass = np.maximum(np.bincount(self.strata, self.weights), np.finfo(float).tiny)
         return self.weights[:, None] * (values - (sums / mass[:, None])[self.strata])
+
+    def largest_alike(self, sizes: Floats, overall: float) -> Any:
+        """What a scenario that was not drawn could have. By event, that is for each run its own event's largest."""
+        if not (self.by_event and sizes.any()):
+            return overall
+        return pd.Series(sizes).groupby(self.strata).transform("max").to_numpy()
 
     def interval(
         self, values: Floats, limits: tuple[float, float], among: Bools | None = None

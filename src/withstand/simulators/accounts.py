@@ -57,16 +57,17 @@ def cut_off(model: Simulator, run: Run) -> dict[str, Floats]:
     return {name: rate * left for name, rate in rates.items()}
 
 
-def note_cut_off(counted: dict[str, float], beyond: dict[str, float]) -> None:
-    """Both are by output."""
+def note_cut_off(counted: dict[str, float], beyond: dict[str, float], where: str = "") -> bool:
+    """Both are by output. Returns whether there was anything to say."""
     shares = {name: lost / counted[name] for name, lost in beyond.items() if counted[name] > 0}
     if not shares or shares[name := max(shares, key=shares.__getitem__)] < MATERIAL:
-        return
+        return False
     size = f"add up to {shares[name]:.0%} to" if shares[name] < 10 else "multiply"
     notify(
         f"The horizon ends while service is still out, so the losses are understated: the time until the last repair "
-        f"could {size} '{name}'. Raise disruption.horizon, and see that everything damaged is repaired."
+        f"could {size} '{name}'{where}. Raise disruption.horizon, and see that everything damaged is repaired."
     )
+    return True
 
 
 def note_cut_off_in(model: Simulator, run: Run) -> None:

@@ -124,6 +124,15 @@ def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
     return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
 
 
+def served_before(before: Floats, after: Floats, horizon: Floats) -> Floats:
+    """The share of each consumer's intact service that it had before an investment, from the two intact shortfalls.
+
+    What an investment adds to everyday service is no loss avoided, and is not held against it when it is lost again.
+    """
+    had, has = (horizon[:, None, None] - each[:, [OUTAGE]] for each in (before, after))
+    return np.divide(np.maximum(had, 0), has, out=np.ones_like(has), where=has > had + ROUNDING)
+
+
 def _net_loss(parts: Floats) -> Floats:
     parts = np.ascontiguousarray(parts)  # so that a row's sum does not depend on the other rows
     total = parts.sum(axis=1)

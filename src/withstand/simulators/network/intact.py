@@ -52,7 +52,7 @@ def intact_warnings(engine: Engine, transit: int) -> list[str]:
     if engine.layout.network.relative_to == "demand" and (short := _shortfall(engine)):
         warnings.append(
             f"The intact system does not meet demand in steady state; it serves {short}. "
-            "That shortfall will count as loss. Check capacities, links and needs, or set `relative_to: intact`."
+            "That shortfall will lower resilience. Check capacities, links and needs, or set `relative_to: intact`."
         )
     if engine.lookahead <= transit:
         warnings.append(

@@ -26,7 +26,7 @@ from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.accounts import note_cut_off_in
 from withstand.simulators.description import phase_limits
-from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact
+from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact, served_before
 from withstand.simulators.network.assumptions import (
     any_capacity_notices,
     lookahead_notices,
@@ -305,8 +305,11 @@ class NetworkModel(Simulator):
         return Run(draws, damage, outputs, outcome.performance, shortfall), outcome
 
     def _beyond_intact(self, draws: Draws, shortfall: Floats) -> Floats:
-        original = self._original if self._original and self._original.ledger else self
-        shortfall = beyond_intact(shortfall, original._build()[0].intact_shortfall(draws))
+        intact = self._build()[0].intact_shortfall(draws)
+        shortfall = beyond_intact(shortfall, intact)
+        if self._original and self._original.ledger:
+            before = self._original._build()[0].intact_shortfall(draws)
+            shortfall *= served_before(before, intact, draws(self.description.disruption.horizon))
         shortfall[:, [UNSERVED, LAST_UNSERVED]] /= inputs_of(self._layout).user_worth
         return shortfall
 

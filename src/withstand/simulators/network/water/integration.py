@@ -19,6 +19,7 @@ from withstand.simulators.network.water.toolkit import FIRST_ERROR, HOUR, UNBALA
 
 LONG = np.dtype(ctypes.c_long)  # 32 bits on Windows
 NOT_SOLVED = -1
+ITERATIONS = 0
 DELIVERED, REQUIRED, NET_INFLOW, VOLUME, STEP = map(
     int, (Node.DEMANDFLOW, Node.FULLDEMAND, Node.DEMAND, Node.TANKVOLUME, Time.HYDSTEP)
 )
@@ -27,6 +28,7 @@ _ADDRESS, _INT, _LONG = types.uintp, types.intc, getattr(types, LONG.name)
 _run = types.ExternalFunction("EN_runH", _INT(_ADDRESS, _ADDRESS))
 _next = types.ExternalFunction("EN_nextH", _INT(_ADDRESS, _ADDRESS))
 _set_time = types.ExternalFunction("EN_settimeparam", _INT(_ADDRESS, _INT, _LONG))
+_statistic = types.ExternalFunction("EN_getstatistic", _INT(_ADDRESS, _INT, _ADDRESS))
 _node_values = types.ExternalFunction("EN_getnodevalues", _INT(_ADDRESS, _INT, _ADDRESS))
 _node_value = types.ExternalFunction("EN_getnodevalue", _INT(_ADDRESS, _INT, _INT, _ADDRESS))
 _link_value = types.ExternalFunction("EN_getlinkvalue", _INT(_ADDRESS, _INT, _INT, _ADDRESS))
@@ -35,7 +37,7 @@ _link_value = types.ExternalFunction("EN_getlinkvalue", _INT(_ADDRESS, _INT, _IN
 @cache
 def link_toolkit() -> None:
     """Before a kernel is compiled, or loaded from the cache."""
-    for function in (_run, _next, _set_time, _node_values, _node_value, _link_value):
+    for function in (_run, _next, _set_time, _statistic, _node_values, _node_value, _link_value):
         binding.add_symbol(function.symbol, ctypes.cast(getattr(library(), function.symbol), ctypes.c_void_p).value)
 
 
@@ -43,7 +45,10 @@ class Meters(NamedTuple):
     """An open project, what to read from it, and room for EPANET to write into."""
 
     handle: np.uintp
+    most_trials: float
     longest_step: int
+    pattern_step: int
+    pattern_start: int
     users: Ints
     tanks: Ints
     lowest_volumes: Floats
@@ -83,7 +88,7 @@ def integrate(meters: Meters, readings: Readings, now: int, end: int, solved: in
         solved = _solve(meters)
     while solved < FIRST_ERROR and now < end:
         hour = now // HOUR
-        longest = 1 if _tank_runs_dry(meters) else min(meters.longest_step, end - now, (hour + 1) * HOUR - now)
+        longest = 1 if _tank_runs_dry(meters) else min(_longest_step(meters, now), end - now)
         _set_time(meters.handle, STEP, longest)
         _node_values(meters.handle, DELIVERED, meters.delivered.ctypes.data)
         _node_values(meters.handle, REQUIRED, meters.required.ctypes.data)
@@ -98,7 +103,17 @@ def integrate(meters: Meters, readings: Readings, now: int, end: int, solved: in
 
 @inlined
 def _solve(meters: Meters) -> int:
-    return int(np.int64(_run(meters.handle, meters.seconds.ctypes.data)))
+    """EPANET's own warning overlooks a solve that misses only the file's limit on head error or flow change."""
+    code = np.int64(_run(meters.handle, meters.seconds.ctypes.data))
+    _statistic(meters.handle, ITERATIONS, meters.value.ctypes.data)
+    return UNBALANCED if code < FIRST_ERROR and meters.value[0] > meters.most_trials else int(code)
+
+
+@inlined
+def _longest_step(meters: Meters, now: int) -> int:
+    """EPANET steps over the change of a pattern that does not start at time 0."""
+    until_change = meters.pattern_step - (now + meters.pattern_start) % meters.pattern_step
+    return min(meters.longest_step, HOUR - now % HOUR, until_change)
 
 
 @inlined

@@ -13,7 +13,7 @@ from withstand.simulators.network.simulation import TABLES, Simulation, new_simu
 from withstand.simulators.network.solver import Outcome
 from withstand.simulators.network.water.coupling import Coupling, Gauge
 from withstand.simulators.network.water.others import FOR_POWER, MARK, Others
-from withstand.simulators.network.water.system import Change, System
+from withstand.simulators.network.water.system import NO_LEAK, Change, System
 from withstand.simulators.network.water.toolkit import HOUR, Link, Node
 
 DIGITS = 9
@@ -32,7 +32,7 @@ class Record:
     def gauges(self, system: System, first: int) -> list[Gauge]:
         """They follow `first` others."""
         gauges = {("flow", name): (1, links[0], int(Link.FLOW)) for name, links in system.parts.links.items()}
-        gauges |= {("leak", name): (0, node, int(Node.EMITTERFLOW)) for name, node in system.parts.leaks.items()}
+        gauges |= {("leak", name): (0, node, int(NO_LEAK)) for name, node in system.parts.leaks.items()}
         for name, index in system.nodes.items():
             kind = system.members[name].kind
             what = {"junction": Node.HEAD, "inflow": Node.FULLDEMAND}.get(kind, Node.DEMAND)

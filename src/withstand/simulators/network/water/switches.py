@@ -18,7 +18,7 @@ from withstand.simulators.network.water.toolkit import (
 TIMER, TIME_OF_DAY = 2, 3
 CLOSED = 2  # the state of a link that was told to close, rather than closed by a tank or a pump's head
 DAY = 86_400
-PINHOLE = 0.000254  # m. A pipe with a check valve refuses a status, and is closed by this diameter
+PINHOLE = 0.0001  # m. A pipe with a check valve refuses a status, and is closed by this diameter
 
 
 class Control(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from withstand.core.arrays import Ints
 from withstand.core.quantities import typical
 from withstand.simulators.network.schema import Buffer, Network, User
-from withstand.simulators.network.water.additions import TRICKLE, Additions
+from withstand.simulators.network.water.additions import EXTRA_TRIALS, TRICKLE, Additions
 from withstand.simulators.network.water.integration import (
     LONG,
     NOT_SOLVED,
@@ -29,11 +29,13 @@ from withstand.simulators.network.water.toolkit import (
     Count,
     Link,
     Node,
+    Option,
     Time,
     error_text,
 )
 
 DISCHARGE, GRAVITY = 0.75, 9.81  # of an orifice, as in WNTR
+NO_LEAK = Node.TANKDIAM
 AS_IN_THE_FILE = 1e-5  # `convert` rounds to six digits
 
 
@@ -105,7 +107,10 @@ class System:
         nodes, units, tanks = len(self.project.indices(Count.NODES)), self.inp.units, self.tanks.values()
         return Meters(
             np.uintp(self.project.handle.value or 0),
+            self.project.number("getoption", Option.TRIALS) + EXTRA_TRIALS,
             self.project.time(Time.HYDSTEP),
+            self.inp.pattern_step,
+            self.inp.pattern_start,
             np.array([self.nodes[name] for name in self.users], np.int64),
             np.array([tank.index for tank in tanks], np.int64),
             np.array([tank.lowest_volume for tank in tanks], float),
@@ -255,3 +260,11 @@ class System:
         area = math.fsum(own for other, own in self._leaks.items() if self.parts.leaks[other] == node)
         coefficient = DISCHARGE * area * math.sqrt(2 * GRAVITY * units.emitter_pressure) * HOUR / units.flow
         self.project.set_node(node, Node.EMITTER, self._emitters[node] + coefficient)
+        self._gauge_leak(node, is_open=area > 0)
+
+    def _gauge_leak(self, node: int, is_open: bool) -> None:
+        """EPANET goes on reporting the last flow of an emitter that is gone, so something that is 0 is read instead."""
+        gauges = self.readings.gauges
+        if len(gauges):
+            own = (gauges[:, 0] == 0) & (gauges[:, 1] == node) & np.isin(gauges[:, 2], (Node.EMITTERFLOW, NO_LEAK))
+            gauges[own, 2] = Node.EMITTERFLOW if is_open else NO_LEAK

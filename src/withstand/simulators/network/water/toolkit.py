@@ -77,6 +77,7 @@ class Time(IntEnum):
 
 
 class Option(IntEnum):
+    TRIALS = 0
     EMITEXPON = 3
     DEMANDMULT = 4
     SP_GRAVITY = 12

@@ -1,0 +1,63 @@
+import pandas as pd
+import pytest
+
+import withstand
+from withstand import InputError
+
+pytestmark = pytest.mark.parametrize("solver", ["flow", "highs"])
+
+
+def town(failures, stock=0, **disruption):
+    return {
+        "resources": {"water": "m³"},
+        "dispatch": {"lookahead": 8 if stock else 1},
+        "nodes": {
+            "well": {"kind": "supplier", "resource": "water", "capacity": 10},
+            "homes": {"kind": "user", "resource": "water", "demand": 10},
+            **({"tank": {"kind": "buffer", "resource": "water", "storage": 40, "initial": stock}} if stock else {}),
+        },
+        "links": {
+            "a": {"from": "well", "to": "homes", "capacity": 5},
+            "b": {"from": "well", "to": "homes", "capacity": 5},
+            **({"riser": {"from": "tank", "to": "homes", "two_way": True}} if stock else {}),
+        },
+        "losses": {},
+        "disruption": {"horizon": 12, "curve": "step", "failures": failures, **disruption},
+    }
+
+
+def served(data, solver):
+    model = withstand.load(data, solver=solver)
+    run, stepper = model.simulate(), model.stepper()
+    assert [stepper.advance().served["homes"] for _ in range(12)] == pytest.approx(run.served["homes"].tolist())
+    assert model.evaluate(pd.DataFrame(index=[0])).iloc[0].to_dict() == pytest.approx(run.outputs)
+    return run.served["homes"].round(6).tolist()
+
+
+def test_the_response_time_counts_from_the_failure(solver):
+    data = town({"a": {"damage": 1, "at": 3, "repair_time": 2}}, response_time=1)
+    assert served(data, solver) == [10] * 3 + [5] * 3 + [10] * 6
+
+
+def test_no_crew_waits_for_a_failure_that_is_yet_to_happen(solver):
+    failures = {"a": {"damage": 1, "at": 2, "repair_time": 2}, "b": {"damage": 1, "repair_time": 4}}
+    assert served(town(failures, crews=1), solver) == [5, 5, 0, 0, 5, 5] + [10] * 6
+
+
+@pytest.mark.parametrize(("failure", "left"), [({"loss": 15}, 25), ({"damage": 0.75}, 10)])
+def test_a_tank_loses_its_stock_when_it_fails(solver, failure, left):
+    data = town({"tank": failure | {"at": 2}, "well": {"damage": 1, "at": 2}}, stock=40)
+    assert sum(served(data, solver)) == pytest.approx(20 + left)
+
+
+def test_the_dispatcher_does_not_foresee_a_failure(solver):
+    """It would otherwise keep the stock for the hospital."""
+    data = town({"well": {"damage": 1, "at": 2}}, stock=10)
+    data["nodes"]["hospital"] = {"kind": "user", "resource": "water", "demand": 5, "priority": 100}
+    data["links"]["c"] = {"from": "homes", "to": "hospital"}
+    assert served(data, solver)[:3] == [10, 10, 0]
+
+
+def test_a_failure_after_the_horizon_is_refused(solver):
+    with pytest.raises(InputError, match="the horizon"):
+        withstand.load(town({"a": {"damage": 1, "at": 13}}), solver=solver)

@@ -1,0 +1,135 @@
+import shutil
+
+import pytest
+from small_models import TINY
+from water_models import TOWN, converted, with_grid
+
+import withstand
+
+pytest.importorskip("epanet")
+
+CUT = {"feeder": {"damage": 1, "outage": True, "repair_time": 9}}
+LOSSES = {"value": {"water": 10, "power": 1}}
+
+
+@pytest.fixture
+def town(tmp_path):
+    return converted(tmp_path, TOWN)
+
+
+def run(data, solver="auto"):
+    return withstand.load(data, solver=solver).simulate()
+
+
+@pytest.mark.parametrize("solver", ["auto", "highs"])
+def test_a_cut_feeder_a_tank_and_a_repair(town, solver):
+    """The tank's 550 m³ carry the town for 5.5 of the 9 hours without power."""
+    nodes = {"junction town": {"customers": 400}, "homes": {"customers": 100}}
+    result = run(with_grid(town, CUT, nodes=nodes, losses=LOSSES), solver)
+    expected = {"unserved_water": 350, "unserved_power": 450, "customer_outage": 3.5 * 400 + 900, "cost": 3950}
+    assert {name: result.outputs[name] for name in expected} == pytest.approx(expected, 2e-4)
+    assert result.spells_down() == [("pump lift", "needs power", 0, 9)]
+    assert result.flows["pump lift"][:9].sum() == 0 < result.flows["pump lift"][9]
+
+
+def test_a_pump_draws_its_real_load(town):
+    result = run(with_grid(town, CUT))
+    hour = 10  # the tank is filling
+    lift = result.pressure["junction plant"][hour]
+    kilowatts = 9.81 * result.flows["pump lift"][hour] / 3600 * lift / 0.75
+    assert result.supplied["generator"][hour] == pytest.approx(50 + kilowatts, 1e-3)
+
+
+def test_a_pump_that_its_control_starts_within_the_hour_needs_power_too(tmp_path):
+    data = converted(tmp_path, TOWN, "[STATUS]\nlift Closed\n[CONTROLS]\nLINK lift OPEN IF NODE tower BELOW 4")
+    assert run(with_grid(data, CUT)).flows["pump lift"][:9].sum() == 0
+
+
+def test_a_pump_comes_before_homes_unless_they_state_a_priority(town):
+    first = run(with_grid(town, capacity=60))
+    assert first.indicators["unserved"]["water"] == 0
+    assert first.supplied["generator"].tolist() == pytest.approx([60] * 24)
+    second = run(with_grid(town, capacity=60, nodes={"homes": {"priority": 1000}}))
+    assert second.indicators["unserved"] == pytest.approx({"water": 1850, "power": 0}, abs=0.1)
+
+
+@pytest.mark.parametrize("need", ["junction town", "junction plant", {"all": "junction town", "served": 0.9}])
+def test_a_plant_stops_when_its_junction_runs_dry(town, need):
+    failures = {"reservoir river": {"damage": 1, "repair_time": 9}}
+    result = run(with_grid(town, failures, nodes={"generator": {"needs": need}}))
+    assert result.served["homes"].tolist() == [50] * 6 + [0] * 3 + [50] * 15
+    assert "needs junction" in result.down["generator"][7]
+
+
+def test_a_plant_takes_its_water_from_a_junction(town):
+    """With its 10 m³ an hour, the tank lasts five hours."""
+    nodes = {
+        "boiler": {"kind": "converter", "inputs": {"water": 1}, "outputs": {"steam": 1}},
+        "works": {"kind": "user", "resource": "steam", "demand": 10},
+    }
+    links = {"feed": {"from": "junction town", "to": "boiler"}, "steam": {"from": "boiler", "to": "works"}}
+    data = with_grid(town, CUT, nodes=nodes, links=links)
+    data["resources"]["steam"] = "t"
+    unserved = run(data).indicators["unserved"]
+    assert unserved == pytest.approx({"water": 400, "power": 450, "steam": 40}, abs=0.1)
+
+
+def test_a_source_that_needs_power(town):
+    nodes = {"reservoir river": {"needs": {"all": "homes", "served": 1}}}
+    result = run(with_grid(town, CUT, nodes=nodes, links={"pump lift": {}}))
+    assert result.indicators["unserved"]["water"] == pytest.approx(350, abs=0.1)
+    assert result.spells_down() == [("reservoir river", "needs homes served to 100%", 0, 9)]
+
+
+@pytest.mark.parametrize("hours", [2, 2.5, 4])
+def test_a_standby_generator_runs_until_its_fuel_is_gone(tmp_path, hours):
+    """The tank is shut off, so that the town lacks exactly the hours that the pump stands still."""
+    failures = {"feeder": CUT["feeder"] | {"repair_time": 4}, "pipe riser": {"damage": 1}}
+    result = run(with_grid(converted(tmp_path, TOWN), failures, standby_hours={"pump lift": hours}))
+    assert result.indicators["unserved"]["water"] == pytest.approx(100 * (4 - hours), abs=0.1)
+
+
+def test_a_plan_weighs_a_tank_a_generator_and_a_feeder(town):
+    investments = {
+        "tank": {"add_capacity": "tank tower", "by": 100, "cost": 100},
+        "standby": {"standby_power": "pump lift", "by": 24, "cost": 100},
+        "feeder": {"harden": "feeder", "by": 0.1, "cost": 100},
+    }
+    events = {"events": {"storm": ["feeder"]}, "event_rates": {"storm": 0.1}}
+    failures = {"feeder": {"outage": True, "repair_time": 9}}
+    model = withstand.load(with_grid(town, failures, disruption=events, losses=LOSSES, investments=investments))
+    best = withstand.plan(model, 100, output="cost").table.iloc[0]
+    assert best["investments"] == ["standby"]
+    assert best["benefit"] == pytest.approx(0.1 * 3500 * (1 - 1.07**-50) / 0.07, 1e-3)
+
+
+def test_the_other_decisions_run_on_it(town, tmp_path):
+    chance = {"damage": {"choice": [0, 1]}, "repair_time": 9}
+    failures = {"feeder": chance | {"outage": True}, "pipe riser": chance}
+    model = withstand.load(with_grid(town, failures, horizon=12, losses=LOSSES, disruption={"crews": 2}))
+    worst = withstand.worst(model, 2, output="unserved_water")
+    assert worst.table["loss"][0] == pytest.approx(900, abs=0.1)
+    parts = withstand.attribute(model, output="unserved_water").table.set_index("element")["estimate"]
+    assert parts.to_dict() == pytest.approx({"feeder": (350 + 625) / 4, "pipe riser": 275 / 4}, abs=0.1)
+    withstand.analyze(model, n=50, out=tmp_path / "study")
+    withstand.simulate(model, {"feeder.damage": 1, "pipe riser.damage": 0}, out=tmp_path / "one")
+    (tmp_path / "water.inp").unlink()
+    shutil.move(tmp_path / "one", tmp_path / "moved")
+    saved = withstand.open_study(tmp_path / "moved")
+    assert saved.model.simulate(saved.details.scenario).outputs == saved.outputs
+    assert saved.details.pressure.shape == (12, 2)
+
+
+@pytest.mark.parametrize("prefix", ["", "east-"])
+def test_the_documented_coupling_to_a_converted_grid(tmp_path, prefix):
+    converted(tmp_path, TOWN, out=tmp_path / "water.yaml", pump_power=0.5)
+    (tmp_path / "tiny.m").write_text(TINY)
+    withstand.convert(tmp_path / "tiny.m", tmp_path / "grid.yaml")
+    (tmp_path / "both.yaml").write_text(
+        f"include: [{{file: water.yaml, prefix: '{prefix}'}}, grid.yaml]\n".replace(", prefix: ''", "")
+        + f"links: {{{prefix}pump lift cable: {{from: bus 1}}}}"
+    )
+    result = withstand.load(tmp_path / "both.yaml").simulate()
+    pumped = result.flows[f"{prefix}pump lift outlet"].sum()
+    assert pumped > 4000
+    assert result.supplied["gen 1"].sum() == pytest.approx(48 * 90 + pumped * 0.5 / 1000)
