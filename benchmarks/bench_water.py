@@ -1,10 +1,13 @@
-"""EPANET networks: the cost of a Net6 scenario, and the flow model's error beside pressure-driven hydraulics."""
+"""Water under pressure: speed beside WNTR's two simulators and a bare toolkit loop, and the flow model's error."""
 
 import contextlib
+import csv
+import ctypes
 import sys
 import tempfile
+import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,129 +16,153 @@ import pandas as pd
 from measuring import duration, markdown_table, process_cost, require, seconds
 
 import withstand
-from withstand.formats.epanet import epanet_model
+from withstand.simulators.network.water.members import inp_of
+from withstand.simulators.network.water.toolkit import FRESH_FLOWS, HOUR, Count, Link, Node, Option, Project, Time
 
 NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks" / "epanet"
-HOURS, OUTAGE_HOURS = 48, 24
-REQUIRED_PRESSURE = 14.06  # m, which is 20 psi
-NOTABLE = 0.001  # share of demand
-BROKEN_PIPES = 5
+HOURS, CLOSED = 24, 5
+SCENARIOS = {"Net3": 200, "Net6": 4}
+EITHER = {"damage": {"choice": [0, 1]}}
 
 
-def pressure_driven(name: str, hours: int) -> Any:
+def converted(name: str, failure: dict[str, Any] = EITHER, **options: Any) -> Any:
+    data = withstand.convert(NETWORKS / f"{name}.inp", **options).data
+    return withstand.load(data | {"losses": {}, "disruption": {"horizon": HOURS, "failures": {"pipes": failure}}})
+
+
+def closures(model: Any, count: int, seed: int) -> tuple[pd.DataFrame, list[list[str]]]:
+    """Scenarios that all differ, and the ids of their closed pipes. The bare loop could not hold the others closed."""
+    inp = inp_of(model.description, next(iter(model.description.hydraulics)))
+    pipes = [link.id for link in inp.links if link.type == 1 and not (link.is_controlled or link.starts_closed)]
+    rng = np.random.default_rng(seed)
+    closed = [rng.choice(pipes, CLOSED, replace=False).tolist() for _ in range(count)]
+    table = pd.DataFrame([{f"pipe {pipe}.damage": 1.0 for pipe in own} for own in closed])
+    return table.reindex(columns=[factor.name for factor in model.factors]).fillna(0.0), closed
+
+
+def bare_loop(name: str, closed: list[list[str]]) -> float:
+    """CPU seconds per scenario of solving every step, and reading delivered and required demand."""
+    project = Project((NETWORKS / f"{name}.inp").read_text(encoding="utf-8"))
+    project.call("setdemandmodel", 1, 0.0, 20.0, 0.5)
+    project.call("setoption", Option.UNBALANCED, 10.0)
+    project.call("setreport", "MESSAGES NO")
+    project.call("setstatusreport", 0)
+    project.set_time(Time.DURATION, 2 * HOURS * HOUR)
+    project.call("openH")
+    library, handle, clock = project._library, project.handle, ctypes.c_long()
+    values, step = (ctypes.c_double * len(project.indices(Count.NODES)))(), ctypes.byref(clock)
+
+    def work() -> None:
+        for pipes in closed:
+            project.call("initH", FRESH_FLOWS)
+            for pipe in pipes:
+                project.set_link(project.integer("getlinkindex", pipe), Link.STATUS, 0)
+            now = 0
+            while now < HOURS * HOUR:
+                library.EN_runH(handle, step)
+                library.EN_getnodevalues(handle, Node.DEMANDFLOW, values)
+                library.EN_getnodevalues(handle, Node.FULLDEMAND, values)
+                library.EN_nextH(handle, step)
+                now += clock.value
+
+    return seconds(work, 1) / len(closed)
+
+
+def in_wntr(name: str, closed: list[list[str]], simulator: str) -> float:
     import wntr
 
-    water = wntr.network.WaterNetworkModel(str(NETWORKS / f"{name}.inp"))
-    water.options.time.duration = (hours - 1) * 3600
-    water.options.quality.parameter = "NONE"
-    hydraulic = water.options.hydraulic
-    hydraulic.demand_model, hydraulic.minimum_pressure, hydraulic.required_pressure = "PDD", 0, REQUIRED_PRESSURE
-    return water
-
-
-def hydraulic_share(closed: str | None) -> float:
-    """The share of Net3's demand that WNTR serves with this pipe closed throughout.
-
-    By WNTR's own solver: in these outages its EPANET engine goes on drawing water from empty tanks.
-    """
-    import wntr
-
-    water = pressure_driven("Net3", OUTAGE_HOURS)
-    if closed:
-        pipe = water.get_link(closed)
-        pipe.initial_status = wntr.network.LinkStatus.Closed
-        for label, control in list(water.controls()):
-            if any(action.target()[0] is pipe for action in control.actions()):
-                water.remove_control(label)
+    spent = 0.0
+    for pipes in closed:
+        water = wntr.network.WaterNetworkModel(str(NETWORKS / f"{name}.inp"))
+        water.options.time.duration, water.options.quality.parameter = HOURS * HOUR, "NONE"
+        hydraulic = water.options.hydraulic
+        hydraulic.demand_model, hydraulic.minimum_pressure, hydraulic.required_pressure = "PDD", 0, 14.06
+        hydraulic.unbalanced, hydraulic.unbalanced_value = "CONTINUE", 10
+        for pipe in pipes:
+            water.get_link(pipe).initial_status = wntr.network.LinkStatus.Closed
         water.reset_initial_values()
-    served = wntr.sim.WNTRSimulator(water).run_sim(convergence_error=True).node["demand"]
-    wanted = pd.DataFrame(
-        {label: [node.demand_timeseries_list.at(t) for t in served.index] for label, node in water.junctions()},
-        served.index,
-    )
-    return float(served[wanted.columns].clip(0, wanted).to_numpy().sum() / wanted.to_numpy().sum())
+        spent += seconds(getattr(wntr.sim, simulator)(water).run_sim, 1)
+    return spent / len(closed)
 
 
-def flow_model(data: dict[str, Any], pipes: list[str]) -> np.ndarray:
-    """The share of demand served with each pipe destroyed in turn."""
-    failures = {f"pipe {pipe}": {"damage": {"choice": [0, 1], "name": f"out {pipe}"}} for pipe in pipes}
-    model = withstand.load(data | {"disruption": {"horizon": OUTAGE_HOURS, "failures": failures}})
-    wanted = sum(np.resize(node.get("demand", 0), OUTAGE_HOURS).sum() for node in data["nodes"].values())
-    runs = (model.simulate({f"out {each}": float(each == pipe) for each in pipes}) for pipe in pipes)
-    return np.array([run.served.to_numpy()[:OUTAGE_HOURS].sum() / wanted for run in runs])
+def two_threads(model: Any, count: int) -> float:
+    def clocked(threads: int) -> float:
+        tables = iter([closures(model, count, 100 * threads + seed)[0] for seed in range(3)])
+        with ThreadPoolExecutor(threads) as pool:
+
+            def work() -> None:
+                table = next(tables)
+                list(pool.map(model.evaluate, (table[0::2], table[1::2])))
+
+            return seconds(work, 3, time.perf_counter)
+
+    return clocked(1) / clocked(2)
 
 
-def accuracy() -> str:
-    path = NETWORKS / "Net3.inp"
-    models = {
-        "Hydraulic run (default)": epanet_model(path).data,
-        **{f"Velocity {speed} m/s": epanet_model(path, velocity=speed).data for speed in (2, 3)},
-    }
-    default = next(iter(models))
-    pipes = [name.removeprefix("pipe ") for name in models[default]["links"] if name.startswith("pipe ")]
-    with ProcessPoolExecutor() as pool:
-        theirs = 1 - pd.Series(list(pool.map(hydraulic_share, pipes)), pipes)
-    ours = {name: 1 - pd.Series(flow_model(data, pipes), pipes) for name, data in models.items()}
-    rows = []
-    for name, lost in ours.items():
-        error = 100 * (lost - theirs).abs()
-        rows.append(
-            (
-                name,
-                f"{error.mean():.2f}",
-                f"{error.max():.1f}",
-                f"{lost.round(4).corr(theirs.round(4), method='spearman'):.2f}",
-                len(lost.nlargest(10).index.intersection(theirs.nlargest(10).index)),
-                ((theirs > NOTABLE) & (lost <= NOTABLE)).sum(),
-                ((theirs <= NOTABLE) & (lost > NOTABLE)).sum(),
-            )
-        )
-    header = ("Capacities", "Mean error", "Largest error", "Spearman", "Of the worst 10", "Missed", "False alarms")
-    furthest = (ours[default] - theirs).abs().nlargest(4).index
-    cases = theirs[theirs.nlargest(4).index.union(furthest)].sort_values(ascending=False).index
-    worst = [(pipe, f"{theirs[pipe]:.1%}", f"{abs(ours[default][pipe]):.1%}") for pipe in cases]
-    return f"""Each of Net3's {len(pipes)} pipes is closed in turn for {OUTAGE_HOURS} hours, without a leak.
-The reference is the pressure-driven `WNTRSimulator`, with full demand from 20 psi and none at 0; it serves
-{hydraulic_share(None):.2%} intact. Errors are in percentage points of all demand, and ranks are of losses rounded
-to 0.01 points. In WNTR, {(theirs > NOTABLE).sum()} outages lose over {NOTABLE:.1%}; the flow model puts a miss below
-that line, and a false alarm above it.
+def speed() -> str:
+    rows, threads = [], 0.0
+    for name, count in SCENARIOS.items():
+        model = converted(name)
+        model.evaluate(closures(model, 1, 1)[0])
+        table, closed = closures(model, count, 0)
+        ours = seconds(lambda model=model, table=table: model.evaluate(table), 1) / count
+        peers = [in_wntr(name, closed[:10], "EpanetSimulator")]
+        peers += [in_wntr(name, closed[:3], "WNTRSimulator")] if name == "Net3" else []
+        ratios = [f"{peer / ours:.3g}" for peer in peers] + ["Not run"] * (2 - len(peers))
+        rows.append((name, duration(ours), *ratios, f"{ours / bare_loop(name, closed) - 1:+.0%}"))
+        threads = threads or two_threads(model, count)
+    header = ("Network", "CPU time", "Times `EpanetSimulator`", "Times `WNTRSimulator`", "Beside a bare toolkit loop")
+    peaks = [process_cost(__file__, str(count))[1] for count in (2000, 6000)]
+    return f"""A scenario is {HOURS} hours with {CLOSED} random pipes closed, through `evaluate`, on one
+core. No two are alike. The bare loop solves every step and reads the demands, but does not guard tanks or add
+anything up.
 
 {markdown_table(header, rows)}
 
-The four worst outages and the four largest errors, with the default capacities:
-
-{markdown_table(("Pipe", "Demand lost in WNTR", "In the flow model"), worst)}"""
-
-
-def scenario(path: str | Path) -> tuple[Any, dict[str, float]]:
-    model = withstand.load(path)
-    broken = np.random.default_rng(0).choice(len(model.factors), BROKEN_PIPES, replace=False)
-    return model, {factor.name: float(index in broken) for index, factor in enumerate(model.factors)}
+Two threads are {threads:.2f} times as fast as one on Net3. A process peaks at {peaks[0]:,.0f} MB for 2,000
+scenarios of Net3, and at {peaks[1]:,.0f} MB for 6,000. {savings()}"""
 
 
-def cost() -> str:
-    import wntr
+def savings() -> str:
+    costs = []
+    for at in (0, 18):
+        model = converted("Net3", EITHER | {"at": at})
+        model.evaluate(closures(model, 1, 1)[0])
+        table = closures(model, 100, 0)[0]
+        costs += [seconds(lambda model=model, table=table: model.evaluate(table), 1) for _ in range(2)]
+    return (
+        f"Scenarios that were just solved cost {costs[1] / costs[0]:.0%} as much again, and those whose pipes fail at "
+        f"hour 18 cost {costs[2] / costs[0]:.0%} as much."
+    )
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        withstand.convert(NETWORKS / "Net6.inp", "Net6.yaml")
-        model, values = scenario("Net6.yaml")
-        first, later = (seconds(lambda: model.simulate(values), repeats=1) for _ in range(2))
-        wall, peak = process_cost(__file__, "Net6.yaml")
-        peer = seconds(wntr.sim.EpanetSimulator(pressure_driven("Net6", HOURS)).run_sim, repeats=1)
-    return f"""On Net6 (3,323 junctions), one scenario of {HOURS} hourly steps with {BROKEN_PIPES} pipes destroyed takes
-{duration(later)} of CPU time in `simulate`, {later / peer:.2g} times a pressure-driven EPANET run of the intact
-network ({duration(peer)}). The first call, which builds the solver and checks the intact network, takes
-{duration(first)}. A fresh process that also reads the model file takes {duration(wall)} by the clock and peaks at
-{peak:,.0f} MB."""
+
+def accuracy() -> str:
+    with (NETWORKS / "expected" / "net3_single_closures.csv").open() as file:
+        cases = [row for row in csv.DictReader(file) if row["down"]]
+    theirs = pd.Series({f"pipe {row['down'].split(':')[0]}": float(row["wntr_integrated"]) for row in cases})
+    rows = []
+    for label, velocity in {"Under pressure": None, "Flow model, 2 m/s": 2, "Flow model, 3 m/s": 3}.items():
+        model = converted("Net3", velocity=velocity)
+        table = pd.DataFrame(np.eye(len(model.factors)), columns=[factor.name for factor in model.factors])
+        lost = model.evaluate(table)["unserved_water"].set_axis([factor.element for factor in model.factors])
+        lost = lost[theirs.index] / model.simulate(dict.fromkeys(table, 0)).demand.to_numpy().sum()
+        error = 100 * (lost - theirs).abs()
+        shared = len(lost.nlargest(10).index.intersection(theirs.nlargest(10).index))
+        rows.append((label, f"{error.mean():.2g}", f"{error.max():.2g}", shared))
+    return f"""Each of Net3's {len(theirs)} pipes is closed in turn for {HOURS} hours. Errors are in
+percentage points of all demand, against `WNTRSimulator`, which has a solver of its own.
+
+{markdown_table(("Model", "Mean error", "Largest error", "Of the worst 10 pipes"), rows)}"""
 
 
 def section() -> str:
     require(NETWORKS, "EPANET's Net3 and Net6")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         warnings.simplefilter("ignore")
-        return f"## Water networks\n\n{cost()}\n\n{accuracy()}"
+        return f"## Water networks\n\n{speed()}\n\n{accuracy()}"
 
 
 if __name__ == "__main__":
-    net6, damage = scenario(sys.argv[1])
-    net6.simulate(damage)
+    net3 = converted("Net3")
+    for batch in range(int(sys.argv[1]) // 500):
+        net3.evaluate(closures(net3, 500, batch)[0])

@@ -90,3 +90,22 @@ def test_indices_and_percentiles_follow_the_weights():
     assert study.runs["weight"].sum() == pytest.approx(1)
     with pytest.warns(withstand.Notice, match="probabilities of the rows"):
         withstand.analyze_table(study.runs, ["total"])
+
+
+def frequent_and_rare():
+    failures = {"h": {"repair_time": {"choice": [1, 2, 3]}}, "s": {"repair_time": {"uniform": [100, 200]}}}
+    events = {"events": {"often": ["h"], "seldom": ["s"]}, "event_rates": {"often": 1, "seldom": 1e-4}}
+    return feeders(horizon=200, failures=failures, **events)
+
+
+def test_a_frequent_event_casts_no_doubt_on_a_rare_ones_losses():
+    periods = withstand.analyze(withstand.load(frequent_and_rare()), 400, fixing=False).annual.return_periods
+    assert set(periods[periods["output"] == "cost"][["loss", "low", "high"]].to_numpy().ravel()) == {3 * 30 * 2}
+
+
+def test_a_horizon_that_cuts_off_only_the_worst_events_is_named():
+    data = feeders(events={"often": ["h"], "seldom": ["s"]}, event_rates={"often": 1, "seldom": 0.001})
+    data["disruption"]["failures"] = {"h": {"repair_time": 10}, "s": {"repair_time": 100}}
+    assert any(
+        "in the worst scenarios" in each for each in withstand.analyze(withstand.load(data), 8, fixing=False).notices
+    )

@@ -23,7 +23,7 @@ def changes(name: str, kind: str, failure: NetworkFailure, harm: Harm, hours: in
     found: list[Change] = []
 
     def during(start: float, end: float, what: str, amount: float, afterwards: float) -> None:
-        first, last = (round(time * HOUR) if time < hours else math.inf for time in (start, end))
+        first, last = round(start * HOUR) if start < hours else math.inf, round(end * HOUR) if end < hours else math.inf
         if first < last:
             found.append(Change(int(first), name, what, amount))
             found.extend([Change(int(last), name, what, afterwards)] if last < math.inf else [])

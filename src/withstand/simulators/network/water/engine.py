@@ -128,15 +128,17 @@ class HydraulicEngine:
     def _run(self, draws: Draws, steps: np.ndarray, damage: Damage | None, records: bool) -> tuple[Followed, int]:
         layout, count = self.layout, len(draws)
         damage = damage or Damage(*np.zeros((3, count, len(self._names))))
-        harms, hit = self._harms(draws, damage), (damage.share > 0) | (np.asarray(damage.loss) > 0)
+        rows, damaged = np.nonzero((damage.share > 0) | (np.asarray(damage.loss) > 0))
+        harms = np.array([each[rows, damaged] for each in self._harms(draws, damage)])
+        ends = np.searchsorted(rows, np.arange(count + 1)).tolist()
         settings = np.column_stack([draws.matrix(self._settings), draws(self._network.disruption.horizon), steps])
         weights = draws.matrix(inputs_of(layout).weight)
         performance = np.full((count, steps.max(initial=1)), np.nan)
         shortfall, unconverged, record = np.zeros((count, 4, len(layout.users) if layout.ledger else 0)), 0, None
         with self._systems() as systems:
             for row, hours in enumerate(steps.tolist()):
-                columns = np.flatnonzero(hit[row])
-                own = np.array([each[row, columns] for each in harms])
+                columns = damaged[ends[row] : ends[row + 1]]
+                own = harms[:, ends[row] : ends[row + 1]]
                 key = columns.tobytes(), own.tobytes(), settings[row].tobytes()
                 if records or (service := self._known.get(key)) is None:
                     record = Record(self._network, self._others, systems, hours) if records else None

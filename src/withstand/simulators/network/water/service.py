@@ -32,8 +32,10 @@ def service_of(
 ) -> Service:
     """From [hour, user] amounts, as `apply_step` and `book_shortfall` count it."""
     lack = wanted - served
-    lack[lack <= NOT_SHORT * wanted] = 0.0
-    shares = np.divide(lack, wanted, out=np.zeros_like(lack), where=lack > 0)
+    if not (is_short := lack > NOT_SHORT * wanted).any():
+        return Service(np.ones(len(lack)), np.zeros((4, lack.shape[1] if layout.ledger else 0)), unconverged)
+    lack *= is_short
+    shares = np.divide(lack, wanted, out=np.zeros_like(lack), where=is_short)
     by_amount = layout.network.performance == "delivered"
     missed = ((lack if by_amount else shares) * weights).sum(axis=1)
     possible = (wanted * weights).sum(axis=1) if by_amount else np.full(len(lack), weights.sum())

@@ -51,15 +51,17 @@ class Switches:
                 self._patterns[link] = pattern
             if kind == LinkType.CVPIPE:
                 self._check_valves[link] = project.link(link, Link.DIAMETER), project.link(link, Link.MINORLOSS)
+        self._initial = [self._initial_command(link) for link in range(1, len(types) + 1)]
         self.commanded = sorted({*self._controls, *self._actions, *self._patterns})
         self.held: dict[int, float] = {}
         """Each link that is held closed, with the command that it had."""
-        for link in {*self.commanded, *self._check_valves}:  # so that a restored value is the first one to the bit
+        self._altered_by_holding = {*self.commanded, *self._check_valves}
+        for link in self._altered_by_holding:  # so that a restored value is the first one to the bit
             self._restore(link)
 
     def hold(self, link: int) -> None:
         project = self._project
-        self.held[link] = self.command_of(link) if link in self._actions else self._initial(link)
+        self.held[link] = self.command_of(link) if link in self._actions else self._initial[link - 1]
         if link in self._check_valves:
             project.set_link(link, Link.DIAMETER, self._pinhole)
             return
@@ -82,7 +84,7 @@ class Switches:
 
     def release_all(self) -> None:
         """Before the solver starts again, which resets every status."""
-        for link in self.held:
+        for link in self._altered_by_holding.intersection(self.held):
             self._restore(link)
         self.held.clear()
 
@@ -98,7 +100,7 @@ class Switches:
         else:
             self._project.set_link(link, Link.SETTING, command)
 
-    def _initial(self, link: int) -> float:
+    def _initial_command(self, link: int) -> float:
         project, kind = self._project, self._types[link - 1]
         status = project.link(link, Link.INITSTATUS)
         if status and kind != LinkType.GPV and (kind == LinkType.PUMP or status > 1):

@@ -150,7 +150,8 @@ class System:
         self.draw(dict.fromkeys(self.parts.taps, 0.0))
         self._changes = sorted(changes, reverse=True)
         self.readings = new_readings(hours, len(self.users), gauges)
-        self._meters = self._meters._replace(value=np.zeros(1 + len(gauges)))
+        if len(self._meters.value) <= len(gauges):
+            self._meters = self._meters._replace(value=np.zeros(1 + len(gauges)))
         self.start_solver(0)
 
     def start_solver(self, hour: int, levels: Iterable[float] = ()) -> None:
@@ -161,7 +162,8 @@ class System:
             for area in (self._leaky_area + 1, self._leaky_area):
                 self.project.set_link(self._leaky_pipe, Link.LEAK_AREA, area)
         self.project.call("initH", FRESH_FLOWS)
-        self.project.set_time(Time.HTIME, hour * HOUR)
+        if hour:
+            self.project.set_time(Time.HTIME, hour * HOUR)
         self.now, self._solved = hour * HOUR, NOT_SOLVED
 
     @property
@@ -239,13 +241,14 @@ class System:
 
     def _count_closure(self, name: str, count: int) -> set[int]:
         member = self.members[name]
-        self._closed[name] += count
+        self._closed[name] = self._closed.get(name, 0) + count
         if member.kind == "inflow":
             shut = any(self._closed[other] for other in self._closed if self.members[other] == member)
             self._set_demand(member.position, inflow=not shut)
             return set()
         links = self.parts.links[name] if member.is_link else self._links_at[self.inp.nodes[member.position].id]
-        self._closures.update(dict.fromkeys(links, count))
+        for link in links:
+            self._closures[link] = self._closures.get(link, 0) + count
         return set(links)
 
     def _set_demand(self, position: int, inflow: bool) -> None:

@@ -153,12 +153,15 @@ class Project:
                 locale.setlocale(locale.LC_NUMERIC, before)
 
     def call(self, function: str, *arguments: Any) -> None:
-        converted = (
-            ctypes.c_double(x) if isinstance(x, float) else x.encode(self._encoding) if isinstance(x, str) else x
+        converted = [
+            x if isinstance(x, int) else ctypes.c_double(x) if isinstance(x, float) else self._as_bytes(x)
             for x in arguments
-        )
+        ]
         if (code := getattr(self._library, f"EN_{function}")(self.handle, *converted)) >= FIRST_ERROR:
             raise RunError(f"EPANET's {function} failed: {error_text(code)}.")
+
+    def _as_bytes(self, argument: Any) -> Any:
+        return argument.encode(self._encoding) if isinstance(argument, str) else argument
 
     def get(self, function: str, kinds: str, *arguments: Any) -> list[Any]:
         """`kinds` has a letter for each result: int, long or double."""
@@ -193,7 +196,8 @@ class Project:
         self.call("setnodevalue", index, what, float(value))
 
     def set_link(self, index: int, what: Link, value: float) -> None:
-        self.call("setlinkvalue", index, what, float(value))
+        if (code := self._library.EN_setlinkvalue(self.handle, index, what, ctypes.c_double(value))) >= FIRST_ERROR:
+            raise RunError(f"EPANET's setlinkvalue failed: {error_text(code)}.")
 
     def set_time(self, what: Time, seconds: int) -> None:
         self.call("settimeparam", what, ctypes.c_long(seconds))
