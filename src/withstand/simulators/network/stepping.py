@@ -74,6 +74,11 @@ class Stepper:
             spread_outages(self._timeline.dependencies, nodes.status[step], nodes.capacity[step], outcome.table[step])
         self._solver.advance(self._batch, self._draws, outcome, step)
 
+    def state(self) -> bytes:
+        """What damage and profiles leave in the present step."""
+        self._rewind()
+        return b"".join(each[self.step].tobytes() for each in (self._outcome.table, *self._outcome.nodes))
+
     def accept(self) -> None:
         self.step, self._before = self.step + 1, []
 

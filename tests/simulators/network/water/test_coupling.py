@@ -111,7 +111,7 @@ def test_the_other_decisions_run_on_it(town, tmp_path):
     assert worst.table["loss"][0] == pytest.approx(900, abs=0.1)
     parts = withstand.attribute(model, output="unserved_water").table.set_index("element")["estimate"]
     assert parts.to_dict() == pytest.approx({"feeder": (350 + 625) / 4, "pipe riser": 275 / 4}, abs=0.1)
-    withstand.analyze(model, n=50, out=tmp_path / "study")
+    assert withstand.analyze(model, n=50, fixing=False).runs["cost"].max() == pytest.approx(9450, 1e-4)
     withstand.simulate(model, {"feeder.damage": 1, "pipe riser.damage": 0}, out=tmp_path / "one")
     (tmp_path / "water.inp").unlink()
     shutil.move(tmp_path / "one", tmp_path / "moved")
@@ -133,3 +133,14 @@ def test_the_documented_coupling_to_a_converted_grid(tmp_path, prefix):
     pumped = result.flows[f"{prefix}pump lift outlet"].sum()
     assert pumped > 4000
     assert result.supplied["gen 1"].sum() == pytest.approx(48 * 90 + pumped * 0.5 / 1000)
+
+
+@pytest.mark.parametrize("capacity", [60, 95, 1000])
+def test_remembered_dispatches_give_what_fresh_ones_do(town, capacity):
+    when = {"damage": {"uniform": [0, 1]}, "at": {"uniform": [0, 8]}, "repair_time": {"uniform": [1, 12]}}
+    failures = {"generator": when, "street": when | {"outage": True}, "reservoir river": when}
+    nodes = {"generator": {"needs": "junction town"}}
+    model = withstand.load(with_grid(town, failures, capacity, nodes, losses=LOSSES, horizon=16))
+    table = withstand.sample(model, 8)
+    for (_, values), (_, outputs) in zip(table.iterrows(), model.evaluate(table).iterrows(), strict=True):
+        assert model.simulate(values.to_dict()).outputs == pytest.approx(outputs.to_dict())

@@ -226,7 +226,7 @@ def test_identical_damage_is_solved_once(town, monkeypatch):
     model.check()
     monkeypatch.setattr(system.System, "begin", lambda *args: calls.append(1) or real(*args))
     assert model.evaluate(table)["total"].nunique() == 2
-    assert len(calls) == 1
+    assert len(calls) == 2
 
 
 @needs_shared

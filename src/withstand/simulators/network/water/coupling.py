@@ -7,12 +7,10 @@ and the other networks are dispatched for what the pumps really drew and the jun
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from withstand.core.factors import Draws
 from withstand.simulators.network.dependencies import SHORT
-from withstand.simulators.network.stepping import Stepper
 from withstand.simulators.network.water.additions import TRICKLE
+from withstand.simulators.network.water.dispatcher import Answer, Dispatcher
 from withstand.simulators.network.water.others import FOR_POWER, Others
 from withstand.simulators.network.water.system import Change, System
 from withstand.simulators.network.water.toolkit import HOUR, Link, Node
@@ -37,10 +35,11 @@ def coupling_gauges(others: Others, system: System) -> dict[str, Gauge]:
 
 class Coupling:
     def __init__(
-        self, others: Others, stepper: Stepper, systems: list[System], draws: Draws, standby: Mapping[str, float]
+        self, others: Others, dispatcher: Dispatcher, systems: list[System], draws: Draws, loads: Mapping[str, float]
     ) -> None:
-        self._others, self._stepper, self._systems = others, stepper, systems
-        self._fuel = {name: round(hours * HOUR) for name, hours in standby.items()}
+        """`loads` are what the pumps draw when they run, for asking whether one that is idle could start."""
+        self._others, self._dispatcher, self._systems = others, dispatcher, systems
+        self._fuel = {name: round(hours * HOUR) for name, hours in others.standby_hours.items()}
         concerned = {*others.motors, *others.sources, *others.watches.values(), *(n for n, _ in others.needed.values())}
         self._system = {name: each for each in systems for name in concerned if name in each.members}
         self._gauges = {
@@ -54,60 +53,47 @@ class Coupling:
             else draws(motor.per_volume)[0] * self._system[name].inp.units.flow
             for name, motor in others.motors.items()
         }
-        self._running_load = {name: motor.usual for name, motor in others.motors.items()}
+        self._running_load = dict(loads)
         self._down: set[str] = set()
         self.off: dict[str, int] = {}
         """For the last hour: the watches that switched their elements off, each with its status."""
-        self.seen_running: dict[str, float] = {}
+        self.largest_loads: dict[str, float] = {}
 
-    def expect(self, loads: Mapping[str, float]) -> None:
-        """What pumps draw when they run, for asking whether one that is idle could start."""
-        self._running_load |= loads
-
-    def advance(self, hour: int, exactly: bool) -> None:
-        """Unless `exactly`, a dispatch that could change no user's service is skipped."""
-        others, stepper = self._others, self._stepper
+    def advance(self, hour: int) -> Answer:
         for system in self._systems:
             system.apply_changes()
         down, short, supplies = dict[str, int](), set[str](), dict[str, float]()
-        if self._down or others.sources:
-            stepper.attempt(amounts=self._asked(hour, solved=False) | self._unlimited())
-            down = self._watches_down()
-            supplies = {name: stepper.level(activity) for name, activity in others.supplies.items()}
+        if self._down or self._others.sources:
+            unlimited = {name: float(self._system[name].inp.ample) for name in self._others.sources}
+            answer = self._dispatcher.ask(self._asked(hour, solved=False) | unlimited)
+            down, supplies = dict(answer.down), dict(answer.taken)
         while True:
             self._solve_water(down, supplies)
             short |= self._unmet()
             given = {name: amount * self._system[name].served_share(name) for name, amount in supplies.items()}
-            stepper.attempt(amounts=self._asked(hour, solved=True) | given, out=short)
-            if (more := self._watches_down()).keys() <= down.keys():
+            answer = self._dispatcher.ask(self._asked(hour, solved=True) | given, short)
+            if answer.down.keys() <= down.keys():
                 break
-            down |= more
+            down |= answer.down
         self._down, self.off = set(down), self._without_generators(down)
         for name, amount in given.items():  # a plant that has stopped takes no water
-            supplies[name] *= min(1.0, stepper.level(others.supplies[name]) / amount / SHORT) if amount else 1.0
+            supplies[name] *= min(1.0, answer.taken[name] / amount / SHORT) if amount else 1.0
             self._system[name].draw({name: supplies[name]})
         self._burn_fuel(hour)
         for system in self._systems:
             system.run_until(hour + 1)
-        loads = {
-            name: 0.0 if name + FOR_POWER in down else self._mean(name, hour) * unit
+        return answer if answer.for_any_load else self._dispatcher.ask(self._drawn(hour, supplies), short)
+
+    def _drawn(self, hour: int, supplies: Mapping[str, float]) -> dict[str, float]:
+        """Over the hour, by the pumps and from the junctions."""
+        drawn = {
+            name: 0.0 if name + FOR_POWER in self._down else self._mean(name, hour) * unit
             for name, unit in self._per_reading.items()
         }
-        if exactly or supplies or down or others.layout.arrival_depth or not self._all_served():
-            given = {
-                name: min(x, self._mean(name, hour) * self._system[name].inp.units.flow * x / max(x, TRICKLE) / SHORT)
-                for name, x in supplies.items()
-            }
-            stepper.attempt(amounts=loads | given, out=short)
-
-    def _unlimited(self) -> dict[str, float]:
-        return {name: float(self._system[name].inp.ample) for name in self._others.sources}
-
-    def _all_served(self) -> bool:
-        return bool(np.all((self._stepper.served() >= self._stepper.demand() * SHORT)[self._others.own_users]))
-
-    def _watches_down(self) -> dict[str, int]:
-        return {name: status for name, status in self._stepper.statuses().items() if name in self._others.watches}
+        for name, amount in supplies.items():
+            share = self._mean(name, hour) * self._system[name].inp.units.flow / max(amount, TRICKLE)
+            drawn[name] = amount * min(1.0, share / SHORT)
+        return drawn
 
     def _without_generators(self, down: dict[str, int]) -> dict[str, int]:
         fuelled = {name + FOR_POWER for name, left in self._fuel.items() if left}
@@ -127,7 +113,8 @@ class Coupling:
             system, (_, (_, link, what)) = self._system[name], self._gauges[name]
             load = system.project.link(link, Link(what)) * unit if solved else 0.0
             if load > IDLE * self._others.motors[name].usual:
-                self._running_load[name] = self.seen_running[name] = load
+                self._running_load[name] = load
+                self.largest_loads[name] = max(load, self.largest_loads.get(name, 0.0))
             asked[name] = 0.0 if system.stays_closed(name, (hour + 1) * HOUR) else self._running_load[name]
         return asked
 

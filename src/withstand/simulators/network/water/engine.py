@@ -18,13 +18,16 @@ from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.schema import Buffer, User
 from withstand.simulators.network.solver import SolveFailure
+from withstand.simulators.network.stepping import Stepper
 from withstand.simulators.network.water.changes import Harm, changes
 from withstand.simulators.network.water.coupling import Coupling, coupling_gauges
+from withstand.simulators.network.water.dispatcher import Answer, Dispatcher
 from withstand.simulators.network.water.head_start import FEWEST_HOURS, HeadStart
+from withstand.simulators.network.water.known import Known
 from withstand.simulators.network.water.members import Member, inp_of
 from withstand.simulators.network.water.others import Others
 from withstand.simulators.network.water.record import Record
-from withstand.simulators.network.water.service import Known, service_of
+from withstand.simulators.network.water.service import Service, service_of
 from withstand.simulators.network.water.system import Change, System, Unsolved, factor_on
 from withstand.simulators.network.water.toolkit import HOUR
 
@@ -56,7 +59,8 @@ class HydraulicEngine:
         self._demands, self._stocks = self._unlike_the_file()
         self._column = {name: index for index, name in enumerate(layout.user_names)}
         self._idle: list[list[System]] = []
-        self._lock, self._known = threading.Lock(), Known()
+        self._lock, self._known = threading.Lock(), Known[Service]()
+        self._answers = Known[Answer]()
         self._head_starts: list[HeadStart] = []
         self._running_loads: dict[str, float] = {}
         self._prepare()
@@ -153,9 +157,9 @@ class HydraulicEngine:
                             record,
                         )
                     missed = sum(int(each.readings.unconverged.sum()) for each in systems)
-                    service = self._known.keep(
-                        key, service_of(layout, served, wanted, weights[row], settings[row, -2], missed)
-                    )
+                    service = service_of(layout, served, wanted, weights[row], settings[row, -2], missed)
+                    if not records:
+                        self._known.keep(key, service, service.performance.nbytes + service.shortfall.nbytes)
                 performance[row, :hours], shortfall[row] = service.performance, service.shortfall
                 unconverged += service.unconverged
         return Followed(performance, shortfall, record), unconverged
@@ -181,20 +185,9 @@ class HydraulicEngine:
         served, wanted = np.zeros((2, hours, len(self._column)))
         if self._others and self.dispatch:
             own = damage.of_rows(np.array([row])).of_columns(self._others.failures)
-            stepper = self.dispatch.stepper(draws, own, hours)
-            coupling = Coupling(self._others, stepper, systems, draws, self._network.standby_hours)
-            coupling.expect(self._running_loads)
             columns = np.array([self._column[name] for name in self._others.users], int)
-            for hour in range(hours):
-                coupling.advance(hour, exactly=record is not None)
-                served[hour, columns] = stepper.served()[self._others.own_users]
-                wanted[hour, columns] = stepper.demand()[self._others.own_users]
-                if record:
-                    record.note_coupling(hour, coupling)
-                    record.note_hour(hour)
-                stepper.accept()
-            if record:
-                record.dispatched = stepper.outcome()
+            stepper = self.dispatch.stepper(draws, own, hours)
+            served[:, columns], wanted[:, columns] = self._follow_both(self._others, stepper, systems, draws, record)
         else:
             self._follow_water(systems, hours, record)
         for system, columns in zip(systems, self._water_columns, strict=True):
@@ -203,6 +196,26 @@ class HydraulicEngine:
         if record:
             record.finish()
         return served, wanted
+
+    def _follow_both(
+        self, others: Others, stepper: Stepper, systems: list[System], draws: Draws, record: Record | None
+    ) -> tuple[Floats, Floats]:
+        """What the other networks' users are served, and want."""
+        loads = {name: self._running_loads.get(name, motor.usual) for name, motor in others.motors.items()}
+        known, settings = None if record else self._answers, draws.matrix(self._settings).tobytes()
+        coupling, answers = (
+            Coupling(others, Dispatcher(others, stepper, loads, known, settings), systems, draws, loads),
+            [],
+        )
+        for hour in range(stepper.steps):
+            answers.append(coupling.advance(hour))
+            if record:
+                record.note_coupling(hour, coupling)
+                record.note_hour(hour)
+            stepper.accept()
+        if record:
+            record.dispatched = stepper.outcome()
+        return np.array([each.served for each in answers]), np.array([each.demand for each in answers])
 
     def _begin(
         self, systems: list[System], draws: Draws, harms: dict[int, list[float]], hours: int, record: Record | None

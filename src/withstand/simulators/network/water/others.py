@@ -44,6 +44,7 @@ class Motor(NamedTuple):
 class Others:
     def __init__(self, network: Network, members: dict[str, Member], means: Draws, solver: str) -> None:
         self._whole, self._members = network, members
+        self.standby_hours = network.standby_hours
         self._links = {name: link for name, link in network.links.items() if name not in members}
         self._nodes: dict[str, Any] = {}
         self.needed: dict[str, tuple[str, float | None]] = {}

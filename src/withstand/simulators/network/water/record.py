@@ -48,7 +48,7 @@ class Record:
                 )
 
     def note_coupling(self, hour: int, coupling: Coupling) -> None:
-        self.running_loads = coupling.seen_running
+        self.running_loads = coupling.largest_loads
         for watch, status in coupling.off.items() if self._others else ():
             reason = "needs power" if watch.endswith(FOR_POWER) else reasons(self._others.layout)[status]  # type: ignore[union-attr]
             self._down(watch.partition(MARK)[0])[hour] = reason

@@ -1,8 +1,6 @@
-"""The performance and shortfall of one scenario, and those that are known already."""
+"""The performance and shortfall of one scenario."""
 
 import math
-import threading
-from collections import OrderedDict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +10,6 @@ from withstand.core.indicators import DECIMALS
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.timeline import NOT_SHORT
-
-MOST_KEPT = 1_000_000  # numbers
-ENTRY_SIZE = 100  # what keeping a result costs besides its numbers
-
-Key = tuple[bytes, ...]
 
 
 class Service(NamedTuple):
@@ -46,28 +39,3 @@ def service_of(
     worth = inputs_of(layout).user_worth
     shortfall = (times * lack).sum(axis=0) * worth, (times * shares).sum(axis=0), lack[last] * worth, shares[last]
     return Service(performance, np.array(shortfall), unconverged)
-
-
-class Known:
-    """The results that were asked for last, by all that they depend on."""
-
-    def __init__(self) -> None:
-        self._lock, self._results, self._size = threading.Lock(), OrderedDict[Key, Service](), 0
-
-    def get(self, key: Key) -> Service | None:
-        with self._lock:
-            if key in self._results:
-                self._results.move_to_end(key)
-            return self._results.get(key)
-
-    def keep(self, key: Key, service: Service) -> Service:
-        with self._lock:
-            self._size += 0 if key in self._results else _size(key, service)
-            self._results[key] = service
-            while self._size > MOST_KEPT:
-                self._size -= _size(*self._results.popitem(last=False))
-        return service
-
-
-def _size(key: Key, service: Service) -> int:
-    return ENTRY_SIZE + sum(map(len, key)) // 8 + service.performance.size + service.shortfall.size

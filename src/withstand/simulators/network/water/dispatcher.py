@@ -1,0 +1,61 @@
+"""The other networks' answer to what the water asks of them in one hour.
+
+Mostly it does not hang on the pumps' loads: a pump is cut off, or there is power to spare. Without stock or delays, an
+answer that is the same for next to no load and for an ample one is kept, and holds for every load between.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.core.arrays import Floats
+from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.water.known import Known
+from withstand.simulators.network.water.others import Others
+
+AMPLE, SLIGHT = 2.0, 1e-3  # times a pump's load in the intact network
+SAME = 1e-9
+
+
+class Answer(NamedTuple):
+    down: dict[str, int]
+    """The watches that are down, each with its status."""
+    served: Floats
+    demand: Floats
+    taken: dict[str, float]
+    """From each junction."""
+    for_any_load: bool = False
+
+
+class Dispatcher:
+    def __init__(
+        self, others: Others, stepper: Stepper, loads: Mapping[str, float], known: Known[Answer] | None, settings: bytes
+    ) -> None:
+        """`settings` are the scenario's uncertain numbers. Without `known`, every answer is dispatched."""
+        self._others, self._stepper, self._loads, self._settings = others, stepper, loads, settings
+        self._known = None if others.sources or others.layout.arrival_depth else known
+
+    def ask(self, amounts: Mapping[str, float], out: Collection[str] = ()) -> Answer:
+        """`amounts` are the pumps' loads and what junctions can give; the stand-ins `out` have their need unmet."""
+        if self._known is None or any(load > AMPLE * self._loads[name] for name, load in amounts.items()):
+            return self._dispatched(amounts, out)
+        key = self._stepper.state(), self._settings, repr((sorted(out), [x > 0 for x in amounts.values()])).encode()
+        if (answer := self._known.get(key)) is None:
+            slight, ample = (
+                self._dispatched({name: size * self._loads[name] * (x > 0) for name, x in amounts.items()}, out)
+                for size in (SLIGHT, AMPLE)
+            )
+            is_same = slight.down == ample.down and np.allclose(slight.served, ample.served, rtol=SAME, atol=0)
+            answer = self._known.keep(key, ample._replace(for_any_load=is_same), 2 * ample.served.nbytes)
+        return answer if answer.for_any_load else self._dispatched(amounts, out)
+
+    def _dispatched(self, amounts: Mapping[str, float], out: Collection[str]) -> Answer:
+        others, stepper = self._others, self._stepper
+        stepper.attempt(amounts=amounts, out=out)
+        return Answer(
+            {name: status for name, status in stepper.statuses().items() if name in others.watches},
+            stepper.served()[others.own_users],
+            stepper.demand()[others.own_users],
+            {name: stepper.level(activity) for name, activity in others.supplies.items()},
+        )
