@@ -15,18 +15,19 @@ SHAPES = ((8, 8), (40, 12))  # chosen by trial: a coarse table finds weak effect
 TABLES = 599  # derived: with the observed one, 600 tables leave exactly three beyond each shape's limit
 
 
-def times_chance(counts: Ints, rows: Axis, columns: Axis) -> float:
-    """The greatest ratio of a distance to its limit, on either table. Above 1, the factor has an effect.
+def times_chance(counts: Ints, rows: Axis, columns: Axis) -> Floats:
+    """Per factor of a stack, the greatest ratio of a distance to its limit on either table. Above 1, it has an effect.
 
     All five distances are zero together or not at all, so they share one test.
     """
-    ratios = [0.0]
+    ratios = np.zeros(len(counts))
     for height, width in SHAPES:
-        table = np.add.reduceat(np.add.reduceat(counts, _classes(rows, height)), _classes(columns, width), axis=1)
-        if min(table.shape) > 1:
-            limits = _limits(tuple(sorted(table.sum(axis=1).tolist())), tuple(table.sum(axis=0).tolist()))
-            ratios.append(float(np.max(_measures(table) / limits)))
-    return max(ratios)
+        tables = np.add.reduceat(counts, _classes(rows, height), axis=1)
+        tables = np.add.reduceat(tables, _classes(columns, width), axis=2)
+        if min((first := tables[0]).shape) > 1:
+            limits = _limits(tuple(sorted(first.sum(axis=1).tolist())), tuple(first.sum(axis=0).tolist()))
+            ratios = np.maximum(ratios, np.max(_measures(tables) / limits, axis=1))
+    return ratios
 
 
 def _measures(tables: Ints) -> Floats:

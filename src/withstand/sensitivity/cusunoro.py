@@ -21,17 +21,20 @@ def standardised(values: Floats) -> Floats:
     return (scaled - scaled.mean()) / deviation if deviation > 1e-15 else np.zeros_like(scaled)
 
 
-def curve(standard: Floats, factor: Sorted) -> Floats:
-    """At QUANTILES. It runs straight through tied values, whose order means nothing."""
-    ends = np.cumsum(factor.ties)
-    sums = np.cumsum(standard[factor.order])[ends - 1]
-    return np.interp(QUANTILES, np.append(0, ends) / ends[-1], np.append(0, sums) / ends[-1])
+def curves(standard: Floats, stack: Sorted) -> list[Floats]:
+    """At QUANTILES. They run straight through tied values, whose order means nothing."""
+    ends = np.append(0, np.cumsum(stack.ties))
+    sums = np.zeros((len(stack.order), ends[-1] + 1))
+    np.cumsum(standard.take(stack.order), axis=1, out=sums[:, 1:])
+    shares = ends / ends[-1]
+    return [np.interp(QUANTILES, shares, row) for row in sums.take(ends, axis=1) / ends[-1]]
 
 
 def direction(values: Floats, count: int) -> str:
     """ "rising", "falling", or "neither" where the curve crosses zero or stays within the noise."""
     noise = BRIDGE_LIMIT / np.sqrt(count)
-    below, above = values.min() < -noise, values.max() > noise
-    if below == above or min(-values.min(), values.max()) > max(-values.min(), values.max()) / 2:
+    lowest, highest = float(values.min()), float(values.max())
+    below, above = lowest < -noise, highest > noise
+    if below == above or min(-lowest, highest) > max(-lowest, highest) / 2:
         return "neither"
     return "rising" if below else "falling"

@@ -1,6 +1,6 @@
 """Which factors of a sample depend on each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,11 @@ SCREENED = 10**9  # rows times ordered pairs; beyond this, waves are first looke
 FEWEST_SCREENED = 256
 PASSES_SCREEN = 1e-3
 BLOCK = 32
+CELLS_AT_ONCE = 2**24  # all pairs of 20,000 factors would take gigabytes
 
 Singles = NDArray[np.float32]
+Ties = tuple[Ints, Ints, Singles]
+"""Some factors, those that follow them, and the share of the latter's ranks that does."""
 
 
 def dependent_pairs(factors: Mapping[str, Sorted]) -> list[tuple[str, str, float]]:
@@ -32,15 +35,14 @@ def dependent_pairs(factors: Mapping[str, Sorted]) -> list[tuple[str, str, float
     columns = list(factors.values())
     ranks = _normalised(np.array([column.ranks()[:count].astype(np.float32) for column in columns]))
     chance = FALSE_ALARM / len(names) ** 2
-    explained = np.square(ranks @ ranks.T)
-    explained[explained <= special.chdtri(1, chance) / count] = 0
-    _add_waves(explained, columns, ranks, chance)
-    found = np.argwhere(explained >= WEAKEST**2)
-    codes = np.unique(found.min(axis=1) * len(names) + found.max(axis=1))
+    ties = (*_in_line(ranks, chance), *_in_waves(columns, ranks, chance))
+    first, second, explained = map(np.concatenate, zip(*ties, strict=True))
+    codes, which = np.unique(np.minimum(first, second) * len(names) + np.maximum(first, second), return_inverse=True)
+    most = np.zeros(len(codes), np.float32)
+    np.maximum.at(most, which, explained)
     found = np.column_stack(np.divmod(codes, len(names)))
-    found = found[found[:, 0] < found[:, 1]]
-    first, second = found[_beyond_coincidence(found, ranks, chance)].T
-    strength = np.sqrt(np.minimum(1, np.maximum(explained[first, second], explained[second, first]), dtype=float))
+    real = _beyond_coincidence(found, ranks, chance)
+    (first, second), strength = found[real].T, np.sqrt(np.minimum(1, most[real]), dtype=float)
     order = np.argsort(-strength, kind="stable")
     labels = np.array(names, dtype=object)
     return list(zip(labels[first[order]], labels[second[order]], strength[order].tolist(), strict=True))
@@ -53,8 +55,20 @@ def _normalised(rows: Singles) -> Singles:
     return centred
 
 
-def _add_waves(explained: Singles, columns: Sequence[Sorted], ranks: Singles, chance: float) -> None:
-    """Raise [i, j] to the share of j's ranks that follows i in waves, where that is beyond chance."""
+def _in_line(ranks: Singles, chance: float) -> Iterator[Ties]:
+    """By rank correlation, where that is beyond chance."""
+    size, limit = max(1, CELLS_AT_ONCE // len(ranks)), special.chdtri(1, chance) / ranks.shape[1]
+    for start in range(0, len(ranks), size):
+        explained = ranks[start : start + size] @ ranks[start:].T
+        np.square(explained, out=explained)
+        cells = np.flatnonzero(explained >= max(WEAKEST**2, float(limit)))
+        first, second = np.divmod(cells, explained.shape[1])
+        kept = (first < second) & ((shares := explained.take(cells)) > limit)
+        yield start + first[kept], start + second[kept], shares[kept]
+
+
+def _in_waves(columns: Sequence[Sorted], ranks: Singles, chance: float) -> Iterator[Ties]:
+    """By the share of one factor's ranks that follows another in waves, where that is beyond chance."""
     count = ranks.shape[1]
     waves, rows = min(WAVES, count // 10), min(count, max(FEWEST_SCREENED, SCREENED // len(ranks) ** 2))
     angles = np.pi * np.outer(np.arange(1, waves + 1), (np.arange(count) + 0.5) / count)
@@ -72,8 +86,9 @@ def _add_waves(explained: Singles, columns: Sequence[Sorted], ranks: Singles, ch
             candidates[index] = False
             others = np.flatnonzero(candidates)
             power = np.square(ranks[others].take(order, axis=1) @ basis.T).sum(axis=1)
-            in_waves = np.where(power > limit, (power - waves) / count, 0)
-            explained[index, others] = np.maximum(explained[index, others], in_waves)
+            shares = np.where(power > limit, (power - waves) / count, 0).astype(np.float32)
+            kept = shares >= WEAKEST**2
+            yield np.full(kept.sum(), index), others[kept], shares[kept]
 
 
 def _beyond_coincidence(pairs: Ints, ranks: Singles, chance: float) -> Bools:
@@ -88,9 +103,16 @@ def _beyond_coincidence(pairs: Ints, ranks: Singles, chance: float) -> Bools:
     from scipy.stats import hypergeom
 
     first, second = pairs[~keep].T
-    events = unusual.astype(np.float32)
-    met = (events @ events.T)[first, second].astype(np.int64)
+    met = _meetings(unusual, first, second)
     tables, which = np.unique([met, counts[first], counts[second]], axis=1, return_inverse=True)
     law = hypergeom(count, tables[1], tables[2])
     keep[~keep] = (np.minimum(law.sf(tables[0] - 1), law.cdf(tables[0])) < chance)[which.ravel()]
     return keep
+
+
+def _meetings(events: Bools, first: Ints, second: Ints) -> Ints:
+    """For pairs of rows, the number of runs in which both happen."""
+    words = np.packbits(np.pad(events, ((0, 0), (0, -events.shape[1] % 64))), axis=1).view(np.uint64)
+    parts = 1 + words[0].nbytes * len(first) // CELLS_AT_ONCE
+    pairs = zip(np.array_split(first, parts), np.array_split(second, parts), strict=True)
+    return np.concatenate([np.bitwise_count(words[a] & words[b]).sum(axis=1, dtype=np.int64) for a, b in pairs])

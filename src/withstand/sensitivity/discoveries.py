@@ -11,6 +11,7 @@ from scipy import special
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.sample import Sorted, sort_column
+from withstand.sensitivity.stacks import alone
 
 FALSE_DISCOVERIES = 0.05
 TILTS = np.sinh(np.linspace(-8, 8, 321)) / 50
@@ -26,15 +27,18 @@ class NoEffect:
         self._scores = [(score, *_rates(score)) for score in scores if score.any()]
 
     def p_value(self, factor: Sorted) -> float:
-        cuts = _cuts(factor)
-        found = []
+        return self.of_stack(alone(factor))[0]
+
+    def of_stack(self, stack: Sorted) -> list[float]:
+        cuts, found = _cuts(stack), []
+        sums = np.zeros((len(stack.order), stack.order.shape[1] + 1))
         for score, means, rates in self._scores:
-            sums = np.append(0, np.cumsum(score[factor.order]))
+            np.cumsum(score.take(stack.order), axis=1, out=sums[:, 1:])
             for edges in cuts:
                 sizes = np.diff(edges)
-                ratio = 2 * sizes @ np.interp(np.diff(sums[edges]) / sizes, means, rates)
+                ratio = np.vecdot(2.0 * sizes, np.interp(np.diff(sums.take(edges, axis=1)) / sizes, means, rates))
                 found.append(special.chdtrc(max(1, len(sizes) - 1), ratio))
-        return float(min(1.0, len(found) * min(found))) if found else 1.0
+        return list(np.minimum(1.0, len(found) * np.min(found, axis=0)).tolist()) if found else [1.0] * len(sums)
 
 
 def discoveries(p_values: Floats) -> Bools:
@@ -46,7 +50,7 @@ def discoveries(p_values: Floats) -> Bools:
 
 def _cuts(factor: Sorted) -> list[Ints]:
     """Ways to group the sorted runs: coarsely, finely, and ever more finely towards the ends. Ties stay together."""
-    count, bounds = len(factor.order), np.append(0, np.cumsum(factor.ties))
+    count, bounds = factor.order.shape[-1], np.append(0, np.cumsum(factor.ties))
     if not factor.ordered or len(bounds) <= 4:
         return [bounds]
     ends = 4 ** np.arange(1, int(np.log(count / 2) / np.log(4)) + 1)

@@ -13,12 +13,13 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.chance import times_chance
 from withstand.sensitivity.grid import APART, Axis, Grid, cells_for, factor_axis, output_axis
 from withstand.sensitivity.indices import Z95, Index
 from withstand.sensitivity.sample import Sorted
-from withstand.sensitivity.witnesses import WITNESSES, Witness, standard_error, unseen_effect
+from withstand.sensitivity.stacks import alone
+from withstand.sensitivity.witnesses import WITNESSES, Witness, standard_errors, unseen_effect
 
 Distance = Literal["delta", "ks", "kuiper", "cvm", "ad"]
 DISTANCES = get_args(Distance)
@@ -58,11 +59,22 @@ class Distances:
         self._smoothers: dict[bytes, Callable[[int], tuple[Floats, Floats]]] = {}
 
     def indices(self, factor: Sorted) -> dict[str, Index]:
-        rows = factor_axis(factor, self._fineness)
-        height, width = len(rows.sizes), len(self._axis.sizes)
-        cells = np.repeat(np.arange(height) * width, rows.sizes) + self._cell[factor.order]
-        counts = np.bincount(cells, minlength=height * width).reshape(height, width)
-        evidence, grid = times_chance(counts, rows, self._axis), Grid(counts)
+        return self.of_stack(alone(factor))[0]
+
+    def of_stack(self, stack: Sorted) -> list[dict[str, Index]]:
+        rows = factor_axis(stack, self._fineness)
+        shape = factors, height, width = len(stack.order), len(rows.sizes), len(self._axis.sizes)
+        cells = np.repeat(np.arange(factors * height) * width, np.tile(rows.sizes, factors))
+        cells += self._cell.take(stack.order).ravel()
+        counts = np.bincount(cells, minlength=factors * height * width).reshape(shape)
+        evidence, found = times_chance(counts, rows, self._axis), dict[int, dict[str, Index]]()
+        # Each significant factor searches for its own smoothing; all the others take the widest.
+        for together in filter(len, (np.flatnonzero(~(evidence > 1)), *np.argwhere(evidence > 1))):
+            found.update(zip(together, self._indices(stack, rows, counts[together], evidence[together]), strict=True))
+        return [found[place] for place in range(factors)]
+
+    def _indices(self, factor: Sorted, rows: Axis, counts: Ints, evidence: Floats) -> list[dict[str, Index]]:
+        grid = Grid(counts)
         smoother = self._smoothers_for(rows)
 
         # Two functions, as one that called itself would keep its tables alive until the next garbage collection.
@@ -76,8 +88,9 @@ class Distances:
 
         unusual = min(self._unusual, grid.count - int(factor.ties.max()))
         ceiling = min(self._ceiling, _ceiling(factor))
-        pair = _Pair(grid, rows, smoothed, self._choices(rows), self._columns, evidence, unusual, ceiling)
-        return _in_order({measure: _index(measure, pair) for measure in DISTANCES})
+        pair = _Pair(grid, rows, smoothed, self._choices(rows), self._columns, evidence.tolist(), unusual, ceiling)
+        by_factor = zip(*(_indices(measure, pair) for measure in DISTANCES), strict=True)
+        return [_in_order(dict(zip(DISTANCES, each, strict=True))) for each in by_factor]
 
     def _smoothers_for(self, rows: Axis) -> Callable[[int], tuple[Floats, Floats]]:
         """Factors without ties all have the same rows, so the last factor's smoothers are kept."""
@@ -94,22 +107,22 @@ class Distances:
 
 
 class _Pair(NamedTuple):
-    """What the five distances of one factor and one output share."""
+    """What the five distances of one output share: for one significant factor, or a stack of others."""
 
     grid: Grid
     rows: Axis
     smoothed: Callable[..., Floats]
     row_choices: int
     column_choices: int
-    evidence: float
+    evidence: list[float]
     """Above 1, the effect is significant."""
     unusual: int
     """The runs that can tell anything: those without the commonest value, of the factor or of the output."""
     ceiling: float
 
 
-def _index(measure: str, pair: _Pair) -> Index:
-    grid, significant = pair.grid, pair.evidence > 1
+def _indices(measure: str, pair: _Pair) -> list[Index]:
+    grid, significant = pair.grid, pair.evidence[0] > 1
     blurred = measure not in grid.weights  # the quadratic measures already average over the output
 
     def attempt(seen: bool, row: int, column: int) -> Witness:
@@ -117,33 +130,40 @@ def _index(measure: str, pair: _Pair) -> Index:
 
     rows, columns = pair.row_choices, pair.column_choices if blurred else 1
     price = partial(_price, measure, grid.count, pair.unusual)
-    (row, column), fair = _climb(partial(attempt, False), price, *((rows, columns) if significant else (1, 1)))
-    seen = attempt(True, row, column)
-    least, most = sorted((fair.score, seen.score))
-    margin = Z95 * standard_error(grid, seen.credit())
-    middle = min((least + most) / 2, max(2 * fair.score, margin))  # a wider gap between the two is mostly noise
-
+    (row, column), unseeing = (
+        _climb(partial(attempt, False), price, rows, columns) if significant else ((0, 0), attempt(False, 0, 0))
+    )
+    seeing, unseen = attempt(True, row, column), unseen_effect(measure, grid, pair.rows)
     # Sobol' rows have less noise to overshoot with, so the seen score may fall short too. A finer smoothing shows it.
-    finer = attempt(True, min(row + 1, rows - 1), min(column + 1, columns - 1)).score if significant and blurred else 0
-    top = max(0, most, min(finer, most + FINER_MARGINS * margin), most * (1 + _unresolved(measure, pair, most)))
-    if blurred:
-        top = min(top, max(most, pair.ceiling))
-    half = unseen_effect(measure, grid, pair.rows) / 2
-    if not blurred and seen.score > 0:  # a square's error grows with its size, and the truth may be the larger
-        half = max(half, margin**2 / (4 * seen.score))
-    high = top + half + np.hypot(margin, half)  # as in Wilson's interval, which stays open when nothing was seen
+    next_finer = min(row + 1, rows - 1), min(column + 1, columns - 1)
+    finer = attempt(True, *next_finer).score.item() if significant and blurred else 0
     # A weak effect gets a wide smoothing whatever its shape, which wipes out one that is narrow or turns often.
     if row < (close := min(CLOSE_LOOK[measure], rows - 1)):
-        high = max(high, _upper_end(grid, attempt(False, close, column), attempt(True, close, column)))
-    # A distance is never negative, so noise alone would make it look like an effect.
-    estimate = middle * min(pair.evidence, 1) ** FADING
-    estimate, low, high = (float(min(1, max(0, x))) for x in (estimate, (least - margin) * significant, high))
-    return Index(estimate, min(low, estimate), high, significant)
+        closer = _upper_ends(grid, attempt(False, close, column), attempt(True, close, column)).tolist()
+    else:
+        closer = [0.0] * len(pair.evidence)
+
+    def index(fair: float, seen: float, error: float, evidence: float, upper_end: float) -> Index:
+        (least, most), margin, half = sorted((fair, seen)), Z95 * error, unseen / 2
+        middle = min((least + most) / 2, max(2 * fair, margin))  # a wider gap between the two is mostly noise
+        top = max(0, most, min(finer, most + FINER_MARGINS * margin), most * (1 + _unresolved(measure, pair, most)))
+        if blurred:
+            top = min(top, max(most, pair.ceiling))
+        elif seen > 0:  # a square's error grows with its size, and the truth may be the larger
+            half = max(half, margin**2 / (4 * seen))
+        # As in Wilson's interval, which stays open when nothing was seen.
+        high = max(top + half + float(np.hypot(margin, half)), upper_end)
+        # A distance is never negative, so noise alone would make it look like an effect.
+        estimate = min(1.0, max(0.0, middle * min(evidence, 1) ** FADING))
+        return Index(estimate, min(max(0.0, (least - margin) * significant), estimate), min(1.0, high), significant)
+
+    errors = standard_errors(grid, seeing.credit())
+    return list(map(index, unseeing.score.tolist(), seeing.score.tolist(), errors, pair.evidence, closer))
 
 
-def _upper_end(grid: Grid, fair: Witness, seen: Witness) -> float:
+def _upper_ends(grid: Grid, fair: Witness, seen: Witness) -> Floats:
     """The bound from one smoothing. Midway between the two scores, what noise adds and takes cancels."""
-    return (fair.score + seen.score) / 2 + Z95 * standard_error(grid, seen.credit())
+    return (fair.score + seen.score) / 2 + Z95 * np.array(standard_errors(grid, seen.credit()))
 
 
 def _unresolved(measure: str, pair: _Pair, score: float) -> float:
@@ -157,7 +177,7 @@ def _unresolved(measure: str, pair: _Pair, score: float) -> float:
 
 def _ceiling(column: Sorted) -> float:
     """Delta cannot exceed the chance that two runs differ, in the factor or in the output."""
-    count, ties = len(column.order), column.ties[column.ties > 1].astype(float)
+    count, ties = column.order.shape[-1], column.ties[column.ties > 1].astype(float)
     return float(1 - ties @ ties / count**2)
 
 
@@ -204,9 +224,9 @@ def _climb(
     """The best pair of smoothings: the best along the diagonal, then uphill from there."""
     diagonal = {(min(step, rows - 1), min(step, columns - 1)) for step in range(0, max(rows, columns), 2)}
     tried = {pair: attempt(*pair) for pair in sorted(diagonal)}
-    strength = max(witness.score for witness in tried.values())
+    strength = max(witness.score.item() for witness in tried.values())
     while True:
-        best = max(tried, key=lambda pair: tried[pair].score - price(strength, *pair))
+        best = max(tried, key=lambda pair: tried[pair].score.item() - price(strength, *pair))
         fresh = [pair for pair in _beside(best, rows, columns) if pair not in tried]
         if not fresh:
             return best, tried[best]

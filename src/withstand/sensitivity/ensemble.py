@@ -14,6 +14,7 @@ MEMBERS = ("first_order", "delta", "ks")
 Aggregation = Literal["value", "rank"]
 AGGREGATIONS = get_args(Aggregation)
 DRAWS = 400
+CELLS_AT_ONCE = 200_000
 
 
 def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value") -> list[Index]:
@@ -26,10 +27,13 @@ def ensemble(factors: Sequence[Mapping[str, Index]], aggregation: str = "value")
     # A distance is never negative, so the noise of hundreds of idle factors would add up to a large share.
     is_noise = (significant == 0) & (np.array(MEMBERS) != "first_order")
     estimates, lows = np.where(is_noise, 0.0, estimates), np.where(is_noise, 0.0, lows)
-    moves = np.random.default_rng(0).standard_normal((DRAWS, len(factors), 1)) / Z95
-    moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
+    rng, drawn, size = np.random.default_rng(0), np.empty((DRAWS, len(factors))), max(1, CELLS_AT_ONCE // len(factors))
+    for part in np.split(drawn, range(size, DRAWS, size)):
+        moves = rng.standard_normal((*part.shape, 1)) / Z95
+        moved = np.maximum(0, estimates + moves * np.where(moves > 0, highs - estimates, estimates - lows))
+        part[:] = _aggregate(moved, aggregation)
     shares = _aggregate(estimates, aggregation)
-    low, high = np.percentile(_aggregate(moved, aggregation), [2.5, 97.5], axis=0)
+    low, high = np.percentile(drawn, [2.5, 97.5], axis=0, overwrite_input=True)
     # A member without a p-value is judged by how far its interval stays from zero.
     from_interval = special.ndtr(-Z95 * estimates / np.maximum(estimates - lows, 1e-12))
     least = np.where(np.isnan(p_values), np.where(significant, from_interval, 1), p_values).min(axis=1)

@@ -6,6 +6,7 @@ low frequencies, less the share that noise puts there (Tissot and Prieur 2012). 
 chosen from the data, as a fixed one loses the power of steps. A factor with few values is simply grouped.
 """
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import fft
 from withstand.core.arrays import Floats, Ints
 from withstand.sensitivity.cusunoro import standardised
 from withstand.sensitivity.indices import SIGNIFICANCE, Index, share
+from withstand.sensitivity.sample import Sorted
 from withstand.sensitivity.steep_ends import steep_ends
 from withstand.sensitivity.tails import kurtosis, student, widened
 
@@ -43,22 +45,37 @@ class FirstOrder:
 
     def with_influence(self, order: Ints, groups: Ints | None) -> tuple[Index, Floats]:
         """The index, and how much each run, in that order, moves it."""
-        values = self.output[order]
-        fitted, terms = self.conditional_mean(values, groups)
-        count, residual = len(values), values - fitted
-        unexplained = float(residual @ residual) / (count - terms - 1) * (count - 1) / count
-        influence = unexplained * values**2 - residual**2
-        error = np.sqrt(influence.var() / count + 2 * terms * (unexplained / count) ** 2)
-        found = share(1 - unexplained, error, self._evidence(values, groups) > self._threshold(groups))
-        margin = float(error * student(influence))
-        hidden = unresolved(residual, terms) if groups is None else _unseen(fitted, residual, groups)
-        low, high = max(0.0, found.estimate - margin), min(1.0, found.estimate + margin + hidden)
-        return widened(found._replace(low=low, high=high), self._kurtosis, count), influence
+        indices, influence = self._estimate(order[None], groups)
+        return indices[0], influence[0]
+
+    def of_stack(self, stack: Sorted) -> list[Index]:
+        return self._estimate(stack.order, stack.groups)[0]
+
+    def _estimate(self, orders: Ints, groups: Ints | None) -> tuple[list[Index], Floats]:
+        values, count = self.output.take(orders), orders.shape[1]
+        if groups is None:
+            fits, terms = zip(*(self.conditional_mean(row, None) for row in values), strict=True)
+            residual = values - np.array(fits)
+            hidden = list(map(unresolved, residual, terms))
+        else:
+            fitted, shared = self.conditional_mean(values, groups)
+            residual, terms = values - fitted, (shared,) * len(values)
+            hidden = _unseen(fitted, residual, groups).tolist()
+        unexplained = np.vecdot(residual, residual) / (count - np.array(terms) - 1) * (count - 1) / count
+        influence = unexplained[:, None] * values**2 - residual**2
+        significant = self._evidence(values, groups) > self._threshold(groups)
+        indices = []
+        for row, (left, spread) in enumerate(zip(unexplained.tolist(), influence.var(axis=1).tolist(), strict=True)):
+            error = math.sqrt(spread / count + 2 * terms[row] * (left / count) ** 2)
+            found, margin = share(1 - left, error, significant[row]), error * student(influence[row])
+            low, high = max(0.0, found.estimate - margin), min(1.0, found.estimate + margin + hidden[row])
+            indices.append(widened(Index(found.estimate, low, high, found.significant), self._kurtosis, count))
+        return indices, influence
 
     def conditional_mean(self, values: Floats, groups: Ints | None) -> tuple[Floats, int]:
         """The fitted mean of sorted values, and the number of terms it took."""
         if groups is not None:
-            return np.repeat(_group_sums(values, groups) / groups, groups), len(groups) - 1
+            return np.repeat(_group_sums(values, groups) / groups, groups, axis=-1), len(groups) - 1
         if _monotone(values):
             return values, 1
         ends, steps = steep_ends(values)
@@ -69,10 +86,10 @@ class FirstOrder:
         spectrum[terms + 1 :] = 0
         return fft.idct(spectrum, norm="ortho") + ends, terms + steps
 
-    def _evidence(self, values: Floats, groups: Ints | None) -> float:
+    def _evidence(self, values: Floats, groups: Ints | None) -> Floats:
         if groups is not None:
-            return float((_group_sums(values, groups) ** 2 / groups).sum())
-        return float(_excess_power(fft.dct(values, norm="ortho")[1:], self._tested))
+            return (_group_sums(values, groups) ** 2 / groups).sum(axis=-1)
+        return _excess_power(fft.dct(values, norm="ortho")[..., 1:], self._tested)
 
     def _threshold(self, groups: Ints | None) -> float:
         sizes = None if groups is None else np.sort(groups)
@@ -127,12 +144,12 @@ def unresolved(residual: Floats, terms: int) -> float:
     return float(max(0.0, 3 * alike if terms > SHARP_FROM and alike > chance else 2 * (alike - 2 * chance)) / count)
 
 
-def _unseen(fitted: Floats, residual: Floats, groups: Ints) -> float:
-    """What the index would gain if one group had a few more of the runs that make up the noise."""
-    count = len(residual)
-    size = np.sqrt(kurtosis(residual) * (residual @ residual) / count)
-    shift, means = size * np.minimum(1, UNSEEN / groups), np.abs(fitted[np.cumsum(groups) - 1])
-    return float((groups * shift * (2 * means + shift) / (count + groups * shift * size)).max())
+def _unseen(fitted: Floats, residual: Floats, groups: Ints) -> Floats:
+    """What each index would gain if one group had a few more of the runs that make up the noise."""
+    count = residual.shape[1]
+    size = np.sqrt(np.array(list(map(kurtosis, residual))) * np.vecdot(residual, residual) / count)[:, None]
+    shift, means = size * np.minimum(1, UNSEEN / groups), np.abs(fitted[:, np.cumsum(groups) - 1])
+    return (groups * shift * (2 * means + shift) / (count + groups * shift * size)).max(axis=1)
 
 
 def _excess_power(spectrum: Floats, rungs: Ints) -> Floats:
@@ -160,4 +177,4 @@ def _frequency_ladder(count: int) -> Ints:
 
 
 def _group_sums(values: Floats, groups: Ints) -> Floats:
-    return np.add.reduceat(values, np.cumsum(groups) - groups)
+    return np.add.reduceat(values, np.cumsum(groups) - groups, axis=-1)

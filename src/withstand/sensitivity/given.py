@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -19,6 +20,7 @@ from withstand.sensitivity.indices import index_table
 from withstand.sensitivity.measures import all_indices, all_interactions, important_factors
 from withstand.sensitivity.repeats import Repeats, find_repeats
 from withstand.sensitivity.sample import FEWEST_ROWS, Sample, prepare, varies
+from withstand.sensitivity.stacks import in_stacks
 from withstand.sensitivity.tails import note_limits
 
 Measure = Literal["first_order", Distance, "ensemble"]
@@ -245,9 +247,11 @@ def _cusunoro_curves(sample: Sample) -> pd.DataFrame:
     for output, values in sample.outputs.items():
         standard = cusunoro.standardised(values)
         for moment, summed in (("mean", standard), ("variance", cusunoro.standardised(standard**2))):
-            curves |= {(output, name, moment): cusunoro.curve(summed, each) for name, each in sample.factors.items()}
+            found = in_stacks(partial(cusunoro.curves, summed), sample.factors.values())
+            curves |= {(output, name, moment): curve for name, curve in zip(sample.factors, found, strict=True)}
     index = pd.MultiIndex.from_tuples(list(curves), names=["output", "factor", "moment"])
-    return pd.DataFrame(np.reshape(list(curves.values()), (-1, len(cusunoro.QUANTILES))), index, cusunoro.QUANTILES)
+    table = np.reshape(list(curves.values()), (-1, len(cusunoro.QUANTILES)))
+    return pd.DataFrame(table, index, cusunoro.QUANTILES, copy=False)
 
 
 def _directions(sample: Sample, curves: pd.DataFrame, runs: dict[str, int]) -> pd.DataFrame:

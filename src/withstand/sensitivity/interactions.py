@@ -20,7 +20,17 @@ from withstand.sensitivity.tails import kurtosis, student, widened
 HARMONICS = 10
 BACKFITS = 2
 MISFIT = 0.01
+RUNS_PER_TERM = 1.25  # at the least, where main effects leave next to nothing
 Z_SIGNIFICANT = 4.0  # strict, because there are many pairs
+
+
+def separate(estimator: FirstOrder, factors: Sequence[Sorted]) -> tuple[tuple[Floats, int], Index] | None:
+    """What `without_main_effects` and `interaction_share` give, unless there are too few runs."""
+    if len(estimator.output) < RUNS_PER_TERM * sum(len(factor.ties) > 1 for factor in factors):  # each takes a term
+        return None
+    residual = without_main_effects(estimator, factors)
+    left = interaction_share(estimator.output, *residual, factors)
+    return (residual, left) if left else None
 
 
 def without_main_effects(estimator: FirstOrder, factors: Sequence[Sorted]) -> tuple[Floats, int]:
@@ -38,7 +48,7 @@ def without_main_effects(estimator: FirstOrder, factors: Sequence[Sorted]) -> tu
 def interaction_share(output: Floats, residual: Floats, terms: int, factors: Sequence[Sorted]) -> Index | None:
     """The share of variance that no factor explains on its own. None if there are too few runs to tell."""
     count = len(residual)
-    if count < (3 if residual.var() > MISFIT else 1.25) * terms:
+    if count < (3 if residual.var() > MISFIT else RUNS_PER_TERM) * terms:
         return None
     squares = residual**2 * count / (count - terms - 1)
     influence = squares - squares.mean() * output**2

@@ -12,6 +12,7 @@ from withstand.sensitivity.ensemble import MEMBERS, ensemble
 from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import Index, index_table, ranked
 from withstand.sensitivity.sample import Sample, sort_column, varies
+from withstand.sensitivity.stacks import in_stacks
 
 MOST_PAIRED = 40
 MOST_ROWS_PAIRED = 100_000
@@ -26,16 +27,14 @@ def all_indices(
     sample: Sample, output: str, measures: Sequence[str], aggregation: str
 ) -> list[tuple[str, str, str, Index]]:
     values, needed = sample.outputs[output], {*measures, *(MEMBERS if "ensemble" in measures else ())}
-    first_order = FirstOrder(values)
-    found = [{"first_order": first_order.index(factor.order, factor.groups)} for factor in sample.factors.values()]
+    factors = sample.factors.values()
+    found = [{"first_order": index} for index in in_stacks(FirstOrder(values).of_stack, factors)]
     if needed & set(DISTANCES):
-        distances = Distances(sort_column(values))
-        for indices, factor in zip(found, sample.factors.values(), strict=True):
-            indices |= distances.indices(factor)
+        for indices, distances in zip(found, in_stacks(Distances(sort_column(values)).of_stack, factors), strict=True):
+            indices |= distances
     if "ensemble" in needed:
-        no_effect = NoEffect(values)
-        for indices, factor in zip(found, sample.factors.values(), strict=True):
-            indices["first_order"] = indices["first_order"]._replace(p_value=no_effect.p_value(factor))
+        for indices, p_value in zip(found, in_stacks(NoEffect(values).of_stack, factors), strict=True):
+            indices["first_order"] = indices["first_order"]._replace(p_value=p_value)
         for indices, index in zip(found, ensemble(found, aggregation), strict=True):
             indices["ensemble"] = index
     return [(output, name, m, each[m]) for name, each in zip(sample.factors, found, strict=True) for m in measures]
@@ -47,10 +46,8 @@ def all_interactions(sample: Sample, table: pd.DataFrame) -> tuple[pd.DataFrame,
     for output in table["output"].unique():
         if not varies(sample.outputs[output]):
             continue
-        estimator = FirstOrder(sample.outputs[output])
-        residual = interactions.without_main_effects(estimator, list(sample.factors.values()))
-        if left := interactions.interaction_share(estimator.output, *residual, list(sample.factors.values())):
-            residuals[output] = residual
+        if separated := interactions.separate(FirstOrder(sample.outputs[output]), list(sample.factors.values())):
+            residuals[output], left = separated
             shares[output] = {"estimate": left.estimate, "low": left.low, "high": left.high}
         else:
             notify(f"{sample.size:,} runs are too few to separate interactions among {len(sample.factors)} factors.")

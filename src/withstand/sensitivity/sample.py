@@ -22,6 +22,7 @@ class Sorted(NamedTuple):
     """A column by its ranks. Tied runs are in an order that has nothing to do with any other column."""
 
     order: Ints
+    """In a stack of columns with the same ties, it has a row for each."""
     ties: Ints
     """How many runs have each value, from the lowest up."""
     ordered: bool
@@ -30,7 +31,7 @@ class Sorted(NamedTuple):
     @property
     def groups(self) -> Ints | None:
         """The ties, if there are so few values that each is best treated on its own."""
-        few = not self.ordered or len(self.ties) <= np.sqrt(len(self.order)) / 2
+        few = not self.ordered or len(self.ties) <= np.sqrt(self.order.shape[-1]) / 2
         return self.ties if few else None
 
     def among(self, present: Bools) -> "Sorted":
@@ -49,11 +50,11 @@ class Sorted(NamedTuple):
 
 
 def sort_column(values: Floats, ordered: bool = True) -> Sorted:
-    order = np.argsort(values)
-    starts = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
-    if len(starts) < len(values):
-        order = np.argsort(values, kind="stable")
-    return Sorted(order.astype(np.int32), np.diff(starts, append=len(values)).astype(np.int32), ordered)
+    starts = np.flatnonzero((rising := np.sort(values))[1:] != rising[:-1]) + 1
+    order = np.argsort(values, kind="stable" if len(starts) + 1 < len(values) else None)
+    return Sorted(
+        order.astype(np.int32), np.diff(np.concatenate([[0], starts, [len(values)]])).astype(np.int32), ordered
+    )
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False, missing: Seq
             notify(f"In '{name}', only one or two runs have {listing(map(repr, rare), 4)}. Check the spelling.")
     if constants := [name for name, column in columns.items() if len(column.ties) == 1]:
         notify(f"These factors never vary, so the runs say nothing of their effect: {listing(constants)}.")
-    varying = {name: column for name, column in columns.items() if name not in {*labels, *constants}}
+    unranked = {*labels, *constants}
+    varying = {name: column for name, column in columns.items() if name not in unranked}
     scales = [max(-numbers[name].min(), numbers[name].max()) for name in varying]
     outcomes = {name: values[shuffled] for name, values in results.items() if varies(values, scales)}
     outcomes = {name: y for name, y in outcomes.items() if not _is_lost_digits(y, scales, list(varying.values()))}

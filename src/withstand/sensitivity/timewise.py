@@ -11,6 +11,7 @@ from withstand.sensitivity.first_order import FirstOrder
 from withstand.sensitivity.indices import index_table
 from withstand.sensitivity.repeats import find_repeats
 from withstand.sensitivity.sample import FEWEST_ROWS, Sample, as_table, prepare, require_same_order, varies
+from withstand.sensitivity.stacks import in_stacks
 from withstand.sensitivity.subsamples import pooled_indices, split_up
 
 
@@ -85,9 +86,9 @@ def over_time(
             )
             found += [(step, name, index) for _, name, _, index in rows]
         elif varies(column[present]):
-            estimator = FirstOrder(column[present])
-            among = {name: factor.among(present) for name, factor in sample.factors.items()}
-            found += [(step, name, estimator.index(each.order, each.groups)) for name, each in among.items()]
+            among = (factor.among(present) for factor in sample.factors.values())
+            indices = in_stacks(FirstOrder(column[present]).of_stack, among)
+            found += [(step, name, index) for name, index in zip(sample.factors, indices, strict=True)]
     table = index_table(("performance", name, "first_order", index) for _, name, index in found)
     table.insert(1, "step", np.array([step for step, *_ in found], dtype=np.int64))
     return OverTime(table)
