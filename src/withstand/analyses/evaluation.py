@@ -55,7 +55,8 @@ def evaluate(model: Model, scenarios: pd.DataFrame, **running: Unpack[Running]) 
     names = [factor.name for factor in model.factors]
     scenarios = spelt_as(scenarios, [*names, *model.outputs])
     absent = [factor for factor in model.factors if factor.name not in scenarios.columns]
-    strangers = [column for column in scenarios.columns if column not in {*names, *model.outputs}]
+    known = {*names, *model.outputs}
+    strangers = [column for column in scenarios.columns if column not in known]
     if names and len(absent) == len(names):
         raise InputError(
             f"{source}: none of its columns ({listing(scenarios.columns)}) is a factor of the model. "

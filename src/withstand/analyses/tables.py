@@ -106,7 +106,8 @@ def analyze_table(
         if name not in runs.columns:
             raise InputError(f"{source}: {unknown('column', name, runs.columns)}")
     with collect_notices() as notices:
-        chosen = [name for name in factors or runs.columns if name not in {*outputs, *ignore}]
+        others = {*outputs, *ignore}
+        chosen = [name for name in factors or runs.columns if name not in others]
         chosen = chosen if factors else likely_factors(runs, chosen, outputs)
         sensitivity = given_data(
             runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing, missing=missing
@@ -152,7 +153,8 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
     ):
         if skipped:
             notify(f"Not ranked, as {why}: {listing(skipped)}.")
-    return [name for name in candidates if name not in {*counters, *siblings, *empty, *weights}]
+    left_out = {*counters, *siblings, *empty, *weights}
+    return [name for name in candidates if name not in left_out]
 
 
 def _adds_up_to_one(column: pd.Series) -> bool:

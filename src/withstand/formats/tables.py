@@ -63,10 +63,12 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 def spelt_as(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """With the columns that differ from one of these names only in letter case renamed to it."""
-    wanted, present = list(names), list(table.columns)
+    wanted, present, spare = dict.fromkeys(names), set(table.columns), dict[str, list[str]]()
+    for column in (column for column in table.columns if column not in wanted):
+        spare.setdefault(str(column).casefold(), []).append(column)
     renames: dict[str, str] = {}
     for name in (name for name in wanted if name not in present):
-        alike = [c for c in present if str(c).casefold() == name.casefold() and c not in wanted]
+        alike = spare.get(name.casefold(), [])
         if len(alike) > 1 or (alike and alike[0] in renames):
             raise InputError(
                 f"letter case alone tells {listing([name, *alike])} apart. Spell the column as in the model."

@@ -37,6 +37,8 @@ def _feed(hasher: Any, thing: Any, depth: int) -> None:
         hasher.update(repr(thing).encode())
     elif isinstance(thing, BaseModel):
         hasher.update(json.dumps(thing, default=_stated, separators=(",", ":")).encode())
+    elif depth < DEEPEST and isinstance(thing, list) and all(type(item) is str for item in thing):
+        hasher.update(f"({''.join(map(repr, thing))})".encode())  # as below, but quick for thousands of columns
     elif depth < DEEPEST:
         hasher.update(b"(")
         for part in _parts(thing):
@@ -67,7 +69,7 @@ def _keys(section: type[BaseModel]) -> list[tuple[str, str, Any]]:
 
 def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, pd.DataFrame):
-        return [list(map(str, thing.columns)), thing.to_numpy()]
+        return [list(map(str, thing.columns.tolist())), thing.to_numpy()]
     if isinstance(thing, Mapping):
         return [part for item in thing.items() for part in item]
     if isinstance(thing, list | tuple | np.ndarray):

@@ -24,7 +24,7 @@ from withstand.simulators.network.costs import (
     rewarded_columns,
     tie_costs,
 )
-from withstand.simulators.network.layout import Layout, Role
+from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.priorities import steers
 from withstand.simulators.network.program import NOWHERE, Program
 from withstand.simulators.network.reservations import (
@@ -170,14 +170,9 @@ def _in_whole_numbers(batch: Batch, scale: Floats) -> Batch:
 
 def most_flow(program: Program, batch: Batch) -> Floats:
     """Per scenario, all that one plan could serve and store. No arc ever carries more."""
-    layout = program.layout
-    steps_counted = np.zeros(len(layout.series))
-    for role, steps in ((Role.SERVE, program.steps), (Role.HOLD, 1)):
-        steps_counted[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = steps
-    starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
-    counted = steps_counted > 0
-    peaks = np.maximum.reduceat(batch.nominal, starts, axis=1) if layout.has_profiles else batch.nominal
-    return (peaks[:, counted] * steps_counted[counted]).sum(axis=1)
+    starts, counted, steps = program.wanted
+    peaks = np.maximum.reduceat(batch.nominal, starts, axis=1) if program.layout.has_profiles else batch.nominal
+    return (peaks[:, counted] * steps).sum(axis=1)
 
 
 def _prices_are_uncertain(layout: Layout) -> bool:

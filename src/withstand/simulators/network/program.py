@@ -7,10 +7,11 @@ From one step to the next only the bounds change, and doing nothing is always fe
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from withstand.core.arrays import Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.errors import InputError
 from withstand.simulators.network.layout import Activity, Layout, Role
 
@@ -38,6 +39,15 @@ class Program:
 
     def row(self, port: Ints | int, step: Ints) -> Ints:
         return step * len(self.layout.ports) + port
+
+    @cached_property
+    def wanted(self) -> tuple[Ints, Bools, Floats]:
+        """Where each series starts in `nominal`, which are demands or storage, and how often a plan can fill those."""
+        layout, steps = self.layout, np.zeros(len(self.layout.series))
+        for role, count in ((Role.SERVE, self.steps), (Role.HOLD, 1)):
+            steps[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = count
+        starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
+        return starts, steps > 0, steps[steps > 0]
 
     @property
     def row_count(self) -> int:
