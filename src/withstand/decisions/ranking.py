@@ -18,6 +18,7 @@ from withstand.decisions.improvement import by_scheme, improved, unchanged
 from withstand.decisions.rare_delta import rare_deltas
 from withstand.decisions.rare_scenarios import rare_cells, weighted_sample
 from withstand.decisions.trials import Trials, scenarios_of
+from withstand.runs.forecast import current_forecast
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sampling.weighted import WeightedSample
@@ -152,7 +153,9 @@ def rank(
         raise InputError(NOTHING_FAILS)
     with collect_notices() as notices:
         gains, traced = improve_by_factors(target, factor_rankings, values or {}) if factor_rankings else (None, None)
-        ranker = _Ranker(target, n, weighted_sample(target, n, seed, 2 * n), seed, values or {}, running)
+        sample = weighted_sample(target, n, seed, 2 * n)
+        current_forecast().expect(runs_needed(target, n, sample))
+        ranker = _Ranker(target, n, sample, seed, values or {}, running)
         table = ranker.all_methods()
         if rare_cells(target):
             notify(

@@ -37,6 +37,10 @@ class Cluster:
         self.slots = 2 * max(1, sum(client.nthreads().values()))
         self._submitted = 0
 
+    @property
+    def width(self) -> int:
+        return self.slots // 2
+
     def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
         self._submitted += 1
         if self._submitted % 50 == 0:  # workers come and go

@@ -17,6 +17,7 @@ from withstand.core.scenarios import row_name
 from withstand.runs.batches import BatchResult, Finished
 from withstand.runs.cluster import is_unfit_worker
 from withstand.runs.fingerprints import digest
+from withstand.runs.forecast import Forecast, current_forecast, forecasting
 from withstand.runs.resuming import current_checkpoints, saving_to
 from withstand.runs.workers import Workers, start_workers
 
@@ -130,7 +131,8 @@ class _Job:
         self._model, self._total, self._curves, self._workers = model, len(design), curves, workers
         self._rows, self._checkpoints = _Rows(design), current_checkpoints()
         self._key = model.checkpoint_key or digest(model) if self._checkpoints else ""
-        self._seconds_per_run = model.seconds_per_run
+        self._forecast, self._done = current_forecast(), 0
+        self._seconds_per_run = model.seconds_per_run if self._forecast.batches else None
         self._waiting: deque[_Task] = deque()
         self._fewest_rows, self._cost_at_fewest = 1, np.inf if model.releases_gil else 0.0
 
@@ -147,7 +149,7 @@ class _Job:
                 return _Task(first, self._rows.take(len(saved.values)), saved)
             count = min(count, self._checkpoints.rows_until_next(self._key, first) or count)
         scenarios, seconds_left = self._rows.take(count), (self._total - first) * (self._seconds_per_run or 0)
-        with saving_to(None):  # a user's function may run studies of its own
+        with saving_to(None), forecasting(Forecast(silent=True)):  # a user's function may run studies of its own
             return _Task(first, scenarios, self._workers.submit(scenarios, with_curves, seconds_left))
 
     def _task_rows(self) -> int:
@@ -165,10 +167,22 @@ class _Job:
             self._checkpoints.add(self._key, first, scenarios, finished)
         self._seconds_per_run = finished.seconds / len(scenarios)
         self._allow_for_fixed_cost(len(scenarios), finished.seconds)
+        self._time(len(scenarios), None if finished is result else finished.seconds)
         for notice in finished.notices:
             notify(notice)
         outputs = pd.DataFrame(finished.values, scenarios.index, list(self._model.outputs))
         return BatchResult(scenarios, outputs, finished.curves, finished.seconds)
+
+    def _time(self, rows: int, seconds: float | None) -> None:
+        """`seconds` is what one worker took; None for saved runs."""
+        self._done += rows
+        # A study's first batches may have built the solver, or waited while it compiled.
+        warming_up = self._model.releases_gil and self._forecast.batches < self._workers.slots
+        at_once = max(1, min(self._workers.width, -(-self._total // rows)))
+        self._forecast.finished(rows, None if seconds is None or warming_up else seconds / at_once)
+        self._forecast.batches += seconds is not None
+        if self._done < self._total:
+            self._forecast.announce(self._total - self._done)
 
     def _allow_for_fixed_cost(self, rows: int, seconds: float) -> None:
         """A large model's call may take long however few its rows, so batches grow while that makes a run cheaper."""

@@ -19,6 +19,11 @@ class Workers(Protocol):
     slots: int
     task_seconds: float
 
+    @property
+    def width(self) -> int:
+        """How many batches run at once when the work is long."""
+        ...
+
     def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]": ...
 
     def close(self) -> None: ...
@@ -38,6 +43,7 @@ class Threads:
 
     def __init__(self, model: ModelBase, count: int) -> None:
         self._model, self.slots, self._pool = model, count, ThreadPoolExecutor(count)
+        self.width = count
 
     def submit(self, scenarios: pd.DataFrame, with_curves: bool, seconds_left: float) -> "Future[Finished]":
         return self._pool.submit(evaluate_batch, self._model, scenarios, with_curves)
@@ -55,6 +61,10 @@ class Processes:
         self._model, self._count, self._pool, self.slots = model, count, None, 0
         if at_once:
             self._start()
+
+    @property
+    def width(self) -> int:
+        return max(self.slots, self._count)
 
     def _start(self) -> None:
         import cloudpickle

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from withstand.core.model import UserModel
 from withstand.formats.salib import as_model
+from withstand.runs.forecast import current_forecast, forecasting
 from withstand.runs.runner import Running, check_running
 from withstand.sampling.space import integer_seed
 from withstand.storage.folders import new_manifest, resuming
@@ -70,7 +71,10 @@ def resumable(analysis: Callable[Arguments, AnyResult]) -> Callable[Arguments, A
         model = call.arguments["model"] = None if given is None else as_model(given)
 
         def analysed() -> AnyResult:
-            result = analysis(*call.args, **call.kwargs)
+            with forecasting(current_forecast()) as forecast:
+                if isinstance(most := call.arguments.get("max_runs"), int):
+                    forecast.expect(most, at_most=True)
+                result = analysis(*call.args, **call.kwargs)
             return dataclasses.replace(result, model=model.original) if isinstance(model, UserModel) else result
 
         if out is None:

@@ -1,0 +1,80 @@
+"""Saying, as soon as the first runs show it, that a study will take long."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from withstand.runs.resuming import current_checkpoints
+
+LONG = 60.0  # seconds
+TELLING = 1.0  # the seconds of runs that give their pace; the first batches are small, and cost more per run
+NEARLY_OVER = 0.25  # of `LONG`
+
+
+class Forecast:
+    """Of one study, with all that it includes. It is logged, as the time is no part of any result."""
+
+    def __init__(self, silent: bool = False) -> None:
+        self._started, self._said = time.monotonic(), silent
+        self.batches = 0
+        """Those that have been run, rather than taken from a folder."""
+        self._timed_runs, self._timed_seconds = 0, 0.0
+        self._runs_left, self._other_seconds, self._is_limit = 0, 0.0, False
+
+    def expect(self, runs: int = 0, seconds: float = 0.0, at_most: bool = False) -> None:
+        """Add runs that are to come, perhaps in many small designs, and the `seconds` of other work."""
+        self._runs_left += runs
+        self._other_seconds += seconds
+        self._is_limit |= at_most
+
+    def finished(self, runs: int, seconds: float | None) -> None:
+        """`seconds` by the clock; None for runs that say nothing of the pace."""
+        self._runs_left = max(0, self._runs_left - runs)
+        if seconds is not None:
+            self._timed_runs, self._timed_seconds = self._timed_runs + runs, self._timed_seconds + seconds
+
+    def announce(self, runs_left: int = 0) -> None:
+        """`runs_left` are those of the design at hand."""
+        runs = max(runs_left, self._runs_left)
+        if self._said or (runs_left and self._timed_seconds < TELLING):
+            return
+        pace = self._timed_seconds / self._timed_runs if self._timed_seconds >= TELLING else 0.0
+        left = runs * pace + self._other_seconds
+        if left > NEARLY_OVER * LONG and time.monotonic() - self._started + left > LONG:
+            self._said = True
+            logging.getLogger("withstand").warning(_message(left, self._is_limit and runs > runs_left))
+
+
+def _message(seconds: float, is_limit: bool) -> str:
+    how_long = f"This study {'may take up to' if is_limit else 'will take about'} {in_words(seconds)} more."
+    if current_checkpoints() is None:
+        return (
+            f"{how_long} Its runs are not being saved. With --out (in Python, out=), it can be interrupted and resumed."
+        )
+    return f"{how_long} You can interrupt it with Ctrl-C: the same command resumes from the runs that have finished."
+
+
+def in_words(seconds: float) -> str:
+    if seconds < 100:
+        return f"{round(seconds, -1):.0f} seconds"
+    size, unit = next(each for each in ((86_400, "days"), (3600, "hours"), (60, "minutes")) if seconds >= 1.6 * each[0])
+    return f"{round(float(f'{seconds / size:.2g}')):,} {unit}"
+
+
+_current: ContextVar[Forecast | None] = ContextVar("forecast", default=None)
+
+
+def current_forecast() -> Forecast:
+    """That of the study under way, or else a new one."""
+    return _current.get() or Forecast()
+
+
+@contextmanager
+def forecasting(forecast: Forecast) -> Iterator[Forecast]:
+    token = _current.set(forecast)
+    try:
+        yield forecast
+    finally:
+        _current.reset(token)
