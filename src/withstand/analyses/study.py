@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack, cast
+from typing import Any, Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.abridging import summary_of, with_leading_curves
 from withstand.analyses.bounding import bounds
 from withstand.analyses.sampled_runs import ROWS_LOOKED_AT, run_sample
 from withstand.analyses.screening import screen
@@ -21,11 +22,19 @@ from withstand.core.scenarios import one_scenario
 from withstand.decisions.attribution import DEFAULT_SCENARIOS, TOLERANCE, Attribution, attribute, attribution_of
 from withstand.decisions.bearers import BorneBy
 from withstand.decisions.planning import plan
-from withstand.decisions.priorities import Priorities, find_priorities
+from withstand.decisions.priorities import (
+    ACTIONS,
+    MOST_ELEMENTS,
+    RUNS_EACH,
+    SCREENING_RUNS,
+    Priorities,
+    find_priorities,
+)
 from withstand.decisions.ranking import rank
 from withstand.decisions.scheduling import schedule
 from withstand.decisions.worst_sets import worst
 from withstand.hazard.events import EVENT
+from withstand.runs.forecast import current_forecast
 from withstand.runs.risk import AnnualRisk, annual_risk
 from withstand.runs.runner import Running, counted, run
 from withstand.runs.summaries import Bands, Outcomes, curve_bands, outcomes, weighted_bands
@@ -34,10 +43,11 @@ from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.sensitivity.fixing import FactorFixing
 from withstand.sensitivity.given import GivenData, given_data
+from withstand.sensitivity.leading import abridged_over_time
 from withstand.sensitivity.timewise import OverTime, over_time
 from withstand.sensitivity.weighted import weighted_given_data, weighted_over_time
 from withstand.simulators.community.schema import Community
-from withstand.simulators.simulator import Simulator
+from withstand.simulators.simulator import MOST_RANKED, Simulator
 from withstand.simulators.uninformed import Uninformed
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
@@ -123,6 +133,13 @@ class Study(Result):
             "over_time": self.over_time.table.to_dict("records") if self.over_time else [],
             "factor_fixing": self.factor_fixing.to_dict() if self.factor_fixing else None,
         }
+
+    def _summary(self) -> dict[str, Any]:
+        timewise = self.over_time and abridged_over_time(self.over_time)
+        return summary_of(self.sensitivity, lambda each: replace(self, sensitivity=each, over_time=timewise).to_dict())
+
+    def _as_saved(self) -> Self:
+        return replace(self, sensitivity=with_leading_curves(self.sensitivity))
 
     def _attributed(self, attribution: Attribution) -> dict[str, Any]:
         found = attribution._findings()
@@ -230,12 +247,18 @@ def analyze(
         require_choice("analysis", name, COMPANIONS)
     wanted = {name: {"seed": seed, **arguments} for name, arguments in (include or {}).items()}
     postponed = wanted.pop("schedule") if _nothing_to_schedule(model, wanted.get("schedule")) else None
+    forecast = current_forecast()
+    forecast.expect(n, _seconds_to_rank(model, n))
+    if fixing:
+        forecast.expect(_most_further_runs(model, min(n, ROWS_LOOKED_AT)), at_most=True)
     others = {name: COMPANIONS[name](model, **arguments, **running) for name, arguments in wanted.items()}
     with collect_notices() as notices:
         note_assumptions(model)
         runs, sample, curves, seconds_per_run, borne_by = run_sample(model, n, method, seed, running)
         scenarios, outputs = runs[[factor.name for factor in model.factors]], counted(model, runs[list(model.outputs)])
+        forecast.announce()
         sensitivity, timewise = _rank_factors(model, scenarios, outputs, curves, sample, aggregation)
+        forecast.expect(seconds=-_seconds_to_rank(model, n))
         first, simulator = scenarios[:ROWS_LOOKED_AT], model.simulator
         if fixing is None and not (fixing := _is_cheap(model, len(first), seconds_per_run)):
             notify("Factor fixing and the priorities were left out, as they take further runs. Ask with --fixing.")
@@ -298,6 +321,20 @@ def _rank_factors(
     if curves is None:
         return found, None
     return found, over_time(causes[: len(curves)], curves, most_steps=STEPS_RANKED, independent_rows=simulated)
+
+
+def _most_further_runs(model: ModelBase, n: int) -> int:
+    """About those of factor fixing and the priorities."""
+    elements = len(model.simulator.elements) if model.simulator else 0
+    return n + len(ACTIONS) * min(elements * n, 2 * SCREENING_RUNS + MOST_ELEMENTS * RUNS_EACH)
+
+
+def _seconds_to_rank(model: ModelBase, n: int) -> float:
+    """With saving, on a usual processor; fitted to the figures of docs/performance.md."""
+    count, outputs = len(model.factors), len(model.outputs)
+    if model.simulator and model.simulator.failures.events:  # the damage of some elements is ranked instead
+        count = min(count, MOST_RANKED)
+    return count * (1e-3 + outputs * (3e-4 + 3e-7 * n) + 1e-11 * count * min(n, ROWS_LOOKED_AT))
 
 
 def _bands(curves: Floats, sample: WeightedSample) -> Bands:

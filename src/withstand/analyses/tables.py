@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from withstand.analyses.abridging import summary_of, with_leading_curves
 from withstand.core.errors import InputError, collect_notices, listing, notify, unknown
 from withstand.core.outputs import RESILIENCE, TOTAL, Outputs, by_name, read_back
 from withstand.core.scenarios import require_table
@@ -45,6 +46,12 @@ class TableStudy(Result):
 
     def _findings(self) -> dict[str, Any]:
         return {"outputs": self._outcomes.summary() if self._outcomes else {}, **self.sensitivity.to_dict()}
+
+    def _summary(self) -> dict[str, Any]:
+        return summary_of(self.sensitivity, lambda each: replace(self, sensitivity=each).to_dict())
+
+    def _as_saved(self) -> Self:
+        return replace(self, sensitivity=with_leading_curves(self.sensitivity))
 
     def _parts(self) -> Sequence[Any]:
         return [self._outcomes, self.sensitivity]

@@ -131,7 +131,7 @@ def _show_study(study: "withstand.Study | TableStudy") -> None:
     from withstand.core.model import require_model
     from withstand.core.outputs import headline_outputs
 
-    facts = study.to_dict()
+    facts = study._summary()
     show(f"{facts.get('model') or facts['table']}: {facts['n']:,} runs\n")
     show_outputs(facts["outputs"])
     if isinstance(study, withstand.Study) and _show_losses(study):

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and never over a result by accident."""
 
+import io
 import json
 import math
 import os
@@ -50,7 +51,9 @@ def write_text(text: str, path: Path) -> None:
 
 def to_json(data: Any) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_plain(data), indent=2, allow_nan=False) + "\n"
+    text = io.StringIO()  # `dumps` would keep every small piece until the end, at ten times the memory
+    json.dump(_plain(data), text, indent=2, allow_nan=False)
+    return text.getvalue() + "\n"
 
 
 def _plain(value: Any) -> Any:

@@ -42,7 +42,9 @@ def ranking_bars(table: pd.DataFrame, measure: str, axis_label: str, context: Co
     return figure
 
 
-def ranking_table(table: pd.DataFrame, output: str, measures: Sequence[str], context: Context) -> Table:
+def ranking_table(
+    table: pd.DataFrame, output: str, measures: Sequence[str], context: Context, which: str = "all factors"
+) -> Table:
     """Every factor of one output, in the order of the first measure."""
     cells = {
         (row.factor, row.measure): f"{row.estimate:.3f}{'' if row.significant else '°'} "
@@ -53,5 +55,5 @@ def ranking_table(table: pd.DataFrame, output: str, measures: Sequence[str], con
         (context.label(factor, unit=True), *(cells[factor, measure] for measure in measures))
         for factor in ranked(table, output, measures[0])["factor"]
     ]
-    caption = f"{context.title(output)}: all factors, with 95% intervals (° marks what chance could give)"
+    caption = f"{context.title(output)}: {which}, with 95% intervals (° marks what chance could give)"
     return Table(caption, ("Factor", *(MEASURE_TITLES[measure] for measure in measures)), rows, folded=True)

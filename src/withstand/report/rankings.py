@@ -13,6 +13,7 @@ from withstand.report.style import GREY, INK, PALE, PALETTE, blank, legend, pane
 from withstand.sensitivity.distances import DISTANCES
 from withstand.sensitivity.given import GivenData
 from withstand.sensitivity.indices import ranked
+from withstand.sensitivity.leading import abridged
 
 MOST_CURVES = 7
 MOST_PAIRS = 10
@@ -24,7 +25,8 @@ DIRECTION_WORDS = {"rising": "raises it", "falling": "lowers it", "neither": "no
 def _given_data(result: GivenData, context: Context) -> list[Section]:
     if result.table.empty:
         return []
-    parts = [_ranking(result, context), _directions(result, context)]
+    leading = abridged(result)
+    parts = [_ranking(result, leading, context), _directions(leading, context)]
     return [*parts, _interactions(result, context)] if len(result.second_order) else parts
 
 
@@ -41,7 +43,7 @@ def _leading(result: GivenData, output: str, most: int) -> list[str]:
     return list(ranked(result.table, output, _measures(result)[0])["factor"][:most])
 
 
-def _ranking(result: GivenData, context: Context) -> Section:
+def _ranking(result: GivenData, leading: GivenData, context: Context) -> Section:
     table, measures = result.table, _measures(result)
     blocks: list[str | Plot | Table] = []
     if "first_order" in measures:
@@ -66,7 +68,13 @@ def _ranking(result: GivenData, context: Context) -> Section:
         f"{noise['low']:.1%} to {noise['high']:.1%}). It is credited to no factor and no interaction."
         for output, noise in result.noise_share.items()
     ]
-    blocks += [ranking_table(table, output, measures, context) for output in _outputs(result)]
+    if leading is not result:
+        blocks.append(
+            f"Of {table['factor'].nunique():,} factors, these tables list the leading ones. A saved study has all in "
+            "tables/indices.parquet."
+        )
+    which = "all factors" if leading is result else "the leading factors"
+    blocks += [ranking_table(leading.table, output, measures, context, which) for output in _outputs(result)]
     if context.damage_is_dependent:
         caution = (
             "Elements fail together here. An index is high for any element that is damaged in the bad scenarios, "

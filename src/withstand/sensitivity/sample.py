@@ -52,9 +52,8 @@ class Sorted(NamedTuple):
 def sort_column(values: Floats, ordered: bool = True) -> Sorted:
     starts = np.flatnonzero((rising := np.sort(values))[1:] != rising[:-1]) + 1
     order = np.argsort(values, kind="stable" if len(starts) + 1 < len(values) else None)
-    return Sorted(
-        order.astype(np.int32), np.diff(np.concatenate([[0], starts, [len(values)]])).astype(np.int32), ordered
-    )
+    ties = np.diff(np.concatenate([[0], starts, [len(values)]]))
+    return Sorted(order.astype(np.int32), ties.astype(np.int32), ordered)
 
 
 @dataclass(frozen=True)

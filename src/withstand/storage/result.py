@@ -81,7 +81,7 @@ class Result:
         Returns
         -------
         dict
-            What `--json` prints and `summary.json` holds.
+            What `--json` prints.
 
         Examples
         --------
@@ -170,8 +170,9 @@ class Result:
         """Into a locked folder. After `resuming`, the model is there already."""
         (report, _, summary), manifest = result_files(folder), self._manifest or {}
         with without_notices():  # they were given when it ran
-            contents = Contents(_kinds().store(self), self._runs(), manifest["model"], manifest["model_digest"])
-        findings, rendered, stale = to_json(self.to_dict()), self._page().render(), files_in(folder)
+            stored = _kinds().store(self._as_saved())
+            contents = Contents(stored, self._runs(), manifest["model"], manifest["model_digest"])
+        findings, rendered, stale = to_json(self._summary()), self._page().render(), files_in(folder)
         figures = {f"figures/{name}.svg": svg for name, svg in rendered.figures.items()}
         files = [*contents.files, *figures]
         if manifest.get("begun", True):
@@ -193,6 +194,13 @@ class Result:
         with without_notices():
             model = None if self.model is None else require_model(self.model)
         return self if model is self.model else replace(self, model=model)
+
+    def _summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return self.to_dict()
+
+    def _as_saved(self) -> Self:
+        return self
 
     def _findings(self) -> dict[str, Any]:
         raise NotImplementedError
