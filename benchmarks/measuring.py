@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from baseline import PlainLoop
@@ -16,7 +17,8 @@ STOPWATCH = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
@@ -29,14 +31,25 @@ def require(path: Path, what: str) -> None:
         raise AbsentData(f"{what} should be at {path}.")
 
 
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
 def process_cost(*arguments: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes of a fresh Python process with these arguments."""
+    wall, _, megabytes = process_usage(*arguments)
+    return wall, megabytes
+
+
+def process_usage(*arguments: str) -> Usage:
     command = [sys.executable, "-c", STOPWATCH, sys.executable, *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    wall, peak = map(float, done.stdout.split())
-    return wall, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    wall, cpu, peak = map(float, done.stdout.split())
+    return Usage(wall, cpu, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time) -> float:

@@ -1,0 +1,56 @@
+"""Time, memory and size of a whole study of 2,000 and of 20,000 nodes, beside the cost of its runs alone."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from measuring import duration, markdown_table, process_usage, require, seconds
+
+import withstand
+
+GENERATOR = Path(__file__).resolve().parents[2] / "shared" / "cases" / "networks" / "large.py"
+SIZES, RUNS = (2_000, 20_000), 1000
+
+
+def measured(nodes: int, folder: Path) -> tuple[dict[str, str], float]:
+    """The table's column, and the CPU time of a run."""
+    file, out = folder / f"{nodes}.yaml", folder / str(nodes)
+    subprocess.run([sys.executable, GENERATOR, str(nodes), file], check=True)
+    model = withstand.load(file)
+    table, repeats = withstand.sample(model, RUNS), 3 if nodes == SIZES[0] else 1
+    withstand.evaluate(model, table[:2])
+    bare = seconds(lambda: withstand.evaluate(model, table, workers=1), repeats)
+    started, on_all = time.perf_counter(), seconds(lambda: withstand.evaluate(model, table), 1)
+    busy = on_all / (time.perf_counter() - started)
+    commands = {
+        "Loading": ("-c", "import sys, withstand; withstand.load(sys.argv[1])", file),
+        "`check`": ("-m", "withstand", "check", file),
+        "`analyze`": ("-m", "withstand", "analyze", file, "-n", RUNS, "--no-fixing", "--out", out),
+    }
+    usage = {name: process_usage(*map(str, arguments)) for name, arguments in commands.items()}
+    return {
+        "Factors": f"{len(model.factors):,}",
+        "One run": duration(bare / RUNS),
+        **{name: f"{duration(each.cpu)}, {each.megabytes:,.0f} MB" for name, each in usage.items()},
+        "`analyze` over its runs alone": f"{usage['`analyze`'].cpu / bare:.1f}",
+        "Cores busy during the runs": f"{busy:.1f}",
+        "Saved study": f"{sum(each.stat().st_size for each in out.rglob('*')) / 1e6:.1f} MB",
+    }, bare / RUNS
+
+
+def section() -> str:
+    require(GENERATOR, "The generator of large networks")
+    with tempfile.TemporaryDirectory() as name:
+        (small, short), (large, long) = (measured(nodes, Path(name)) for nodes in SIZES)
+    return f"""## Studies of large networks
+
+`withstand analyze MODEL -n {RUNS} --no-fixing` on a meshed water network in which every link fails one time in twenty.
+Times are CPU times. Loading, `check` and `analyze` are each a fresh process, imports included, with its peak memory.
+
+{markdown_table(["Nodes", *(f"{nodes:,}" for nodes in SIZES)], ((key, small[key], large[key]) for key in small))}
+
+With ten times the nodes, a run costs **{long / short:.1f} times** as much. The runs are spread over all cores;
+loading, ranking and the report use one.
+"""
