@@ -1,5 +1,6 @@
 """Commands on one model: look at it, and run scenarios of one's own choosing."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -155,7 +156,11 @@ def _show_scenario(result: Any) -> None:
         ("time to recover", "not by the horizon" if recovered is None else recovered),
     ]
     if isinstance(result, Simulation):
-        rows += [(f"unserved {name}", digits(amount)) for name, amount in result.indicators["unserved"].items()]
+        rows += [
+            (f"unserved {name}{', intact shortfall included' * (f'unserved_{name}' in result.outputs)}", digits(amount))
+            for name, amount in result.indicators["unserved"].items()
+            if not math.isclose(amount, result.outputs.get(f"unserved_{name}", -1), rel_tol=1e-6)
+        ]
     show_table(("Indicator", "Value"), rows)
     if isinstance(result, Simulation):
         served = result.served.iloc[:, :MOST_USERS_SHOWN]

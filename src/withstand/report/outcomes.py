@@ -135,7 +135,7 @@ def _bands(result: Bands, context: Context) -> list[Section]:
 
 def performance_axes(axes: Axes, steps: float, context: Context) -> None:
     axes.set(xlim=(0, steps), ylim=(0, 1.02), ylabel="Performance")
-    axes.set_xlabel(f"Time after the failure ({shorten(context.time_unit)})")
+    axes.set_xlabel(f"Time ({shorten(context.time_unit)})")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
 

@@ -34,7 +34,9 @@ def _scenario(result: Scenario, context: Context) -> list[Section]:
     blocks: list[Plot | Table] = [
         Plot("performance", reading, partial(_phases, result, context)),
         Table(
-            "The outputs", ("Output", "Value"), [(context.title(name), number(x)) for name, x in result.outputs.items()]
+            "The outputs",
+            ("Output", "Value"),
+            [(context.title_with_unit(name), number(x)) for name, x in result.outputs.items()],
         ),
     ]
     return [Section("performance", "Service over time", blocks, [answer])]
@@ -62,11 +64,20 @@ def _phases(result: Scenario, context: Context) -> Figure:
 
 @sections.register
 def _elements(result: Simulation, context: Context) -> list[Section]:
-    reading = (
-        "Left: the capacity of the elements that take longest to repair, each in its unit. "
-        "Right: the users worst served."
-    )
-    blocks: list[Plot | Table] = [Plot("elements", reading, partial(_capacity_and_service, result, context))]
+    worst_served = (result.served / result.demand).fillna(1)
+    slowest = [name for name in result.repairs["end"].sort_values(ascending=False).index if name in result.capacity]
+    shown = [
+        ("Capacity", "the elements that take longest to repair, each in its unit", result.capacity[slowest]),
+        ("Demand served", "the users worst served", worst_served[worst_served.mean().sort_values().index]),
+    ]
+    if result.pressure is not None:
+        lowest = result.pressure[list(result.served.columns.intersection(result.pressure.columns))]
+        shown.append(("Stock (m³)", "the tanks", result.stock[result.stock.max().sort_values().index[::-1]]))
+        shown.append(("Pressure (m)", "the users with least", lowest[lowest.min().sort_values().index]))
+    shown = [each for each in shown if each[2].shape[1]]
+    reading = " ".join(f"{title} is shown for {which}." for title, which, _ in shown)
+    tables = {title: table.iloc[:, : len(PALETTE)] for title, _, table in shown}
+    blocks: list[Plot | Table] = [Plot("elements", reading, partial(_over_time, tables, context))]
     if spells := result.spells_down()[:MOST_ROWS]:
         blocks.append(
             Table("Nodes that are down", ("Node", "Why", "From", "Until"), [list(map(str, row)) for row in spells], 2)
@@ -74,17 +85,14 @@ def _elements(result: Simulation, context: Context) -> list[Section]:
     return [Section("elements", "Elements and users", blocks)]
 
 
-def _capacity_and_service(result: Simulation, context: Context) -> Figure:
-    figure, (left, right) = panels(2, 3.4)
-    slowest = [name for name in result.repairs["end"].sort_values(ascending=False).index if name in result.capacity]
-    served = (result.served / result.demand).fillna(1)
-    _draw_columns(left, result.capacity[slowest[: len(PALETTE)]], context)
-    _draw_columns(right, served[served.mean().nsmallest(len(PALETTE)).index], context)
-    left.yaxis.set_major_formatter(ScalarFormatter())
-    left.set(
-        ylabel="Capacity", ylim=(0, 1.05 * np.max(result.capacity[slowest[: len(PALETTE)]].to_numpy(), initial=0) or 1)
-    )
-    right.set(ylabel="Demand served")
+def _over_time(tables: dict[str, pd.DataFrame], context: Context) -> Figure:
+    figure, grid = panels(len(tables), 3.4, min(2, len(tables)))
+    for axes, (title, table) in zip(grid, tables.items(), strict=False):
+        _draw_columns(axes, table, context)
+        axes.set(ylabel=title)
+        if title != "Demand served":
+            axes.yaxis.set_major_formatter(ScalarFormatter())
+            axes.set(ylim=(0, 1.05 * np.max(table.to_numpy(), initial=0) or 1))
     return figure
 
 

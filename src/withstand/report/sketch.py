@@ -82,6 +82,11 @@ def _network(network: Network) -> Sketch:
         )
         for name, link in network.links.items()
     }
+    for name, link in network.links.items():
+        if link.powered_by:
+            pump = np.mean(lines[name].points, axis=0)
+            ends = [placed.points[link.powered_by], (pump[0], pump[1])]
+            lines.setdefault(f"{name} cable", Line(ends, marks[link.powered_by].colour, True))
     legend = {kind: (marker, GREY) for kind, marker in KIND_MARKERS.items() if kind in kinds}
     legend |= {f"{resource} ": ("", colour) for resource, colour in colours.items()}
     return Sketch(marks, lines, placed.points, legend, to_scale)

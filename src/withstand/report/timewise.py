@@ -30,7 +30,7 @@ def _lines(result: OverTime, context: Context) -> Figure:
         axes.fill_between(rows["step"], rows["low"], rows["high"], color=colour, alpha=0.18, linewidth=0)
         (lines[context.label(name)],) = axes.plot(rows["step"], rows["estimate"], color=colour)
     axes.set(xlim=(0, result.table["step"].max()), ylim=(0, None), ylabel="First-order index")
-    axes.set_xlabel(f"Time after the failure ({shorten(context.time_unit)})")
+    axes.set_xlabel(f"Time ({shorten(context.time_unit)})")
     axes.grid(axis="y")
     legend(figure, lines)
     return figure

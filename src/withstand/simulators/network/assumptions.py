@@ -105,3 +105,13 @@ def _can_be_partly_damaged(network: Network, name: str) -> bool:
         or any(isinstance(amount, Uncertain) or amount for amount in stated)
         or any(hits.get(name) for hits in network.disruption.events.values())
     )
+
+
+def late_failure_notices(network: Network) -> list[str]:
+    late = [name for name, failure in network.disruption.failures.items() if failure.at]
+    if not late or not span(network.disruption.response_time)[1]:
+        return []
+    return [
+        f"The mitigation phase runs from time 0 to the response time, though the failure of {listing(late, 4)} comes "
+        "later. Judge such failures by total resilience or by their losses, not by phase."
+    ]

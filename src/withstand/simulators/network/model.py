@@ -29,6 +29,7 @@ from withstand.simulators.description import phase_limits
 from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact, served_before
 from withstand.simulators.network.assumptions import (
     any_capacity_notices,
+    late_failure_notices,
     lookahead_notices,
     short_repair_notices,
     trial_values,
@@ -176,7 +177,8 @@ class NetworkModel(Simulator):
         return new_simulation(self._layout, outcome, *scenario)
 
     def _scenario_notices(self, damage: Damage) -> list[str]:
-        return [*short_repair_notices(self.description, damage), *any_capacity_notices(self.description)]
+        network = self.description
+        return [*short_repair_notices(network, damage), *any_capacity_notices(network), *late_failure_notices(network)]
 
     def shortfall_notices(self) -> list[str]:
         """What the intact network fails to serve, where that does not count as a loss."""

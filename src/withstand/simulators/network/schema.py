@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, StringConstraints, Tag, model_validator
 
 from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import DAMAGE, DELAY, DEMAND, REPAIR_RATE
@@ -152,7 +152,7 @@ class Link(Section):
         None, min_length=2, description="Its course as points [x, y], ends included; by default a straight line"
     )
     length: Annotated[Finite, Field(ge=0)] | None = Field(None, description="In km, for costs and repairs by length")
-    diameter: Annotated[Finite, Field(gt=0)] | None = Field(
+    diameter: Annotated[Finite, Field(gt=0, le=10)] | None = Field(
         None, description="In m. With `length`, it adds a pipe to a network under pressure"
     )
     powered_by: Name | None = Field(None, description="For a pump under pressure: the node that it draws power from")
@@ -216,7 +216,9 @@ class Hydraulics(Section):
     """A water network that EPANET solves. `convert` writes it, together with its nodes and links."""
 
     inp: str = Field(description="The text of the EPANET file")
-    prefix: str = Field("", description="What stands before the names of its elements")
+    prefix: Annotated[str, StringConstraints(strip_whitespace=False)] = Field(
+        "", description="What stands before the names of its elements"
+    )
     minimum_pressure: Annotated[Finite, Field(ge=0)] | None = Field(
         None, description="In m; below it nothing is served. By default the file's, or else 0"
     )

@@ -120,7 +120,7 @@ def test_the_other_decisions_run_on_it(town, tmp_path):
     assert saved.details.pressure.shape == (12, 2)
 
 
-@pytest.mark.parametrize("prefix", ["", "east-"])
+@pytest.mark.parametrize("prefix", ["", "east "])
 def test_the_documented_coupling_to_a_converted_grid(tmp_path, prefix):
     converted(tmp_path, TOWN, out=tmp_path / "water.yaml", pump_power=0.5)
     (tmp_path / "tiny.m").write_text(TINY)
@@ -144,3 +144,17 @@ def test_remembered_dispatches_give_what_fresh_ones_do(town, capacity):
     table = withstand.sample(model, 8)
     for (_, values), (_, outputs) in zip(table.iterrows(), model.evaluate(table).iterrows(), strict=True):
         assert model.simulate(values.to_dict()).outputs == pytest.approx(outputs.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"capacity": 5}, "nothing damaged.*pump lift needs power"),
+        ({"failures": {"feeder": CUT["feeder"] | {"repair_time": 6.01}}}, "ends within an hour"),
+        ({"nodes": {"generator": {"needs": "junction town"}}}, "Such a circle"),
+        ({"failures": {"feeder": CUT["feeder"] | {"at": 9}}, "disruption": {"response_time": 2}}, "not by phase"),
+    ],
+)
+def test_what_the_answer_hangs_on_is_named(town, keys, message):
+    with pytest.warns(withstand.Notice, match=message):
+        run(with_grid(town, **keys))

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from shared_data import SHARED, needs_shared
+from shared_data import DATA, SHARED, needs_shared
 from water_models import GRAVITY, TOWN, changed, converted, simulated
 
 import withstand
@@ -268,3 +268,17 @@ def test_what_epanet_would_ignore_is_refused(town, keys, message):
 def test_partial_damage_that_closes_a_pipe_is_named(town):
     with pytest.warns(Notice, match="any damage closes pipe main"):
         simulated(town, {"pipe main": {"damage": 0.2}})
+
+
+def test_no_water_comes_from_nowhere():
+    """With its only main closed, a network of every kind of valve has just the 125 m³ in its tank."""
+    data = withstand.convert(DATA / "cases" / "valves.inp").data
+    run = simulated(data, {"pipe p1": out()})
+    assert 100 < run.served.to_numpy().sum() < 126
+
+
+def test_a_new_pipe_may_have_a_check_valve(tmp_path):
+    back = {"from": "junction town", "to": "junction gate", "diameter": 0.3, "length": 0.1}
+    data, cut = converted(tmp_path, GRAVITY), {"pipe main": out(hours=3)}
+    lost = [lacking(simulated(data, cut, links={"back": back | own})) for own in ({}, {"two_way": False})]
+    assert lost == pytest.approx([0, 300], abs=0.02)

@@ -36,7 +36,8 @@ class Additions:
         for name in sorted(name for name, each in members.items() if each.kind == "new pipe"):
             link = network.links[name]
             start, end = (self.inp.nodes[members[each].position].id for each in (link.source, link.target))
-            self.links[name] = [self._add_pipe(start, end, 1000 * (link.length or 0), link.diameter or 0)]
+            kind = LinkType.CVPIPE if "two_way" in link.model_fields_set and not link.two_way else LinkType.PIPE
+            self.links[name] = [self._add_pipe(start, end, 1000 * (link.length or 0), link.diameter or 0, kind)]
         failures = network.disruption.failures
         leaking = sorted(name for name in failures.keys() & members if failures[name].leak_area is not None)
         self.outlets: set[int] = set()

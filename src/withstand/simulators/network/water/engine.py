@@ -32,8 +32,9 @@ from withstand.simulators.network.water.system import Change, System, Unsolved, 
 from withstand.simulators.network.water.toolkit import HOUR
 
 UNCONVERGED = (
-    "EPANET did not converge in some hydraulic steps, so the service in them may be wrong. Raise TRIALS or set "
-    "DAMPLIMIT 0.01 in the EPANET file's options, and see whether the results move."
+    "EPANET did not converge in some hydraulic steps. We count no more as served in them than the sources gave, "
+    "but who gets it may be wrong. Raise TRIALS or set DAMPLIMIT 0.01 in the EPANET file's options, "
+    "and see whether the results move."
 )
 
 

@@ -20,6 +20,7 @@ from withstand.simulators.network.water.toolkit import FIRST_ERROR, HOUR, UNBALA
 LONG = np.dtype(ctypes.c_long)  # 32 bits on Windows
 NOT_SOLVED = -1
 ITERATIONS = 0
+IMBALANCE = 0.01  # of all demand
 DELIVERED, REQUIRED, NET_INFLOW, VOLUME, STEP = map(
     int, (Node.DEMANDFLOW, Node.FULLDEMAND, Node.DEMAND, Node.TANKVOLUME, Time.HYDSTEP)
 )
@@ -51,7 +52,10 @@ class Meters(NamedTuple):
     pattern_start: int
     users: Ints
     tanks: Ints
+    """Reservoirs too."""
     lowest_volumes: Floats
+    """For a reservoir, minus infinity."""
+    inflows: Ints
     volume_per_second: float
     """Of one unit of flow."""
     delivered: Floats
@@ -88,14 +92,16 @@ def integrate(meters: Meters, readings: Readings, now: int, end: int, solved: in
         solved = _solve(meters)
     while solved < FIRST_ERROR and now < end:
         hour = now // HOUR
-        longest = 1 if _tank_runs_dry(meters) else min(_longest_step(meters, now), end - now)
+        supply, runs_dry = _from_tanks(meters)
+        longest = 1 if runs_dry else min(_longest_step(meters, now), end - now)
         _set_time(meters.handle, STEP, longest)
         _node_values(meters.handle, DELIVERED, meters.delivered.ctypes.data)
         _node_values(meters.handle, REQUIRED, meters.required.ctypes.data)
         _read_gauges(meters, readings.gauges)
         _next(meters.handle, meters.seconds.ctypes.data)  # it can fail only to write a file, and none is written
-        _add_up(meters, readings, hour, meters.seconds[0] / HOUR)
-        readings.unconverged[hour] += solved == UNBALANCED
+        real, made_water = _real_share(meters, supply)
+        _add_up(meters, readings, hour, meters.seconds[0] / HOUR, real)
+        readings.unconverged[hour] += solved == UNBALANCED or made_water
         now += meters.seconds[0]
         solved = _solve(meters) if now < end else NOT_SOLVED
     return now, solved
@@ -117,16 +123,39 @@ def _longest_step(meters: Meters, now: int) -> int:
 
 
 @inlined
-def _tank_runs_dry(meters: Meters) -> bool:
-    """EPANET overlooks a tank that is within half a second of empty, and lets it supply a whole further step."""
+def _from_tanks(meters: Meters) -> tuple[float, bool]:
+    """What tanks and reservoirs can give on balance, and whether a tank runs dry within a second.
+
+    EPANET overlooks a tank that is within half a second of empty, and lets it supply a whole further step.
+    """
+    supply, runs_dry = 0.0, False
     for place, tank in enumerate(meters.tanks):
         _node_value(meters.handle, tank, NET_INFLOW, meters.value.ctypes.data)
-        outflow = -meters.value[0] * meters.volume_per_second
+        outflow = -meters.value[0]
         if outflow > 0:
             _node_value(meters.handle, tank, VOLUME, meters.value.ctypes.data)
-            if 0 < meters.value[0] - meters.lowest_volumes[place] < outflow:
-                return True
-    return False
+            stock = meters.value[0] - meters.lowest_volumes[place]
+            runs_dry |= 0 < stock < outflow * meters.volume_per_second
+            outflow *= stock > 0
+        supply += outflow
+    return supply, runs_dry
+
+
+@inlined
+def _real_share(meters: Meters, supply: float) -> tuple[float, bool]:
+    """The share of the deliveries that the sources account for, and whether the rest is more than seepage.
+
+    Where a zone with valves is cut off, EPANET can deliver water that comes from nowhere.
+    """
+    delivered = required = 0.0
+    for index in meters.inflows:
+        supply -= min(meters.required[index - 1], 0.0)
+    for index in meters.users:
+        required += max(meters.required[index - 1], 0.0)
+        delivered += max(min(meters.delivered[index - 1], meters.required[index - 1]), 0.0)
+    if delivered - max(supply, 0.0) <= IMBALANCE * required:
+        return 1.0, False
+    return max(supply, 0.0) / delivered, True
 
 
 @inlined
@@ -140,11 +169,11 @@ def _read_gauges(meters: Meters, gauges: Ints) -> None:
 
 
 @inlined
-def _add_up(meters: Meters, readings: Readings, hour: int, share: float) -> None:
+def _add_up(meters: Meters, readings: Readings, hour: int, share: float, real: float) -> None:
     for user, index in enumerate(meters.users):
         required = max(meters.required[index - 1], 0.0)
         readings.wanted[hour, user] += share * required
-        readings.served[hour, user] += share * min(max(meters.delivered[index - 1], 0.0), required)
+        readings.served[hour, user] += share * real * min(max(meters.delivered[index - 1], 0.0), required)
     for gauge in range(len(readings.gauges)):
         readings.positive[hour, gauge] += share * max(meters.value[gauge + 1], 0.0)
         readings.negative[hour, gauge] += share * max(-meters.value[gauge + 1], 0.0)

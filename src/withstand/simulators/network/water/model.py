@@ -4,17 +4,21 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from withstand.core.errors import InputError, listing
-from withstand.core.quantities import Uncertain, typical
+from withstand.core.quantities import typical
+from withstand.damage.crews import queued_for_crews
 from withstand.damage.state import Damage
-from withstand.simulators.network.assumptions import any_capacity_notices, short_repair_notices
+from withstand.simulators.network.assumptions import any_capacity_notices, late_failure_notices, trial_values
 from withstand.simulators.network.model import NetworkModel
-from withstand.simulators.network.schema import NetworkFailure
 from withstand.simulators.network.simulation import Simulation
 from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.water.assumptions import (
+    black_start_notices,
+    partial_damage_notices,
+    whole_hour_notices,
+)
 from withstand.simulators.network.water.engine import UNCONVERGED, HydraulicEngine
 from withstand.simulators.network.water.members import under_pressure
 from withstand.simulators.network.water.others import Others
@@ -44,6 +48,11 @@ class HydraulicModel(NetworkModel):
                 f"of pressure at {listing((f'{name} ({share:.0%})' for name, share in worst.items()), 4)}."
             )
         warnings = [f"In the intact network: {UNCONVERGED}"] if intact.unconverged else []
+        if stopped := [f"{name} {max(reasons)}" for name, reasons in intact.tables["down"].items()]:
+            warnings.append(
+                f"Even with nothing damaged, the water network lacks what it needs: {listing(stopped, 4)}. What that "
+                "costs is counted as no scenario's loss. Check the capacities and links that serve it."
+            )
         if self._intact_shortfall and self.description.relative_to == "demand":
             warnings.append(f"{self._intact_shortfall} That lowers resilience, unless you set `relative_to: intact`.")
         return engine, warnings
@@ -56,39 +65,21 @@ class HydraulicModel(NetworkModel):
 
     @cached_property
     def _assumptions(self) -> list[str]:
-        return [*self.shortfall_notices(), *self._scenario_notices(self.damage(self._usual()))]
-
-    def _usual(self) -> pd.DataFrame:
-        return pd.DataFrame([[factor.mean for factor in self.factors]], columns=[f.name for f in self.factors])
+        trials = pd.DataFrame(trial_values(self.factors), columns=[factor.name for factor in self.factors])
+        return self._scenario_notices(queued_for_crews(self.damage(trials), self._crews))
 
     def _scenario_notices(self, damage: Damage) -> list[str]:
-        notices = self._partial_damage_notices()
-        if self._others:  # only they count damage by whole steps
-            rest = self._others.layout.network
-            notices += [
-                *short_repair_notices(rest, damage.of_columns(self._others.failures)),
-                *any_capacity_notices(rest),
-            ]
-        return notices
-
-    def _partial_damage_notices(self) -> list[str]:
-        disruption = self.description.disruption
-
-        def is_partial(name: str, failure: NetworkFailure) -> bool:
-            shares = [hits.get(name, 0) for hits in disruption.events.values()]
-            if isinstance(failure.damage, Uncertain):
-                shares += failure.damage.quantile(np.array([0.01, 0.5, 0.99])).tolist()
-            elif failure.damage is not None:
-                shares.append(failure.damage)
-            return failure.outage and failure.leak_area is None and any(0 < share < 1 for share in shares)
-
-        names = [name for name, each in disruption.failures.items() if name in self._members and is_partial(name, each)]
-        if not names:
-            return []
-        return [
-            f"Under pressure, any damage closes {listing(names, 4)} altogether until the repair ends, however slight "
-            "it is. With a `leak_area`, the damage is instead the share of that hole through which it leaks."
+        network, others = self.description, self._others
+        notices = [
+            *self.shortfall_notices(),
+            *partial_damage_notices(network, self._members),
+            *late_failure_notices(network),
         ]
+        if others:
+            rest = others.layout.network
+            notices += [*whole_hour_notices(rest, damage.of_columns(others.failures)), *any_capacity_notices(rest)]
+            notices += black_start_notices(others)
+        return notices
 
     def _details(self, outcome: Any, *scenario: Any) -> Simulation:
         return cast(Simulation, outcome.record.simulation(outcome.performance[0], *scenario))

@@ -104,7 +104,9 @@ class System:
         self.now, self._solved = 0, NOT_SOLVED
 
     def _new_meters(self) -> Meters:
-        nodes, units, tanks = len(self.project.indices(Count.NODES)), self.inp.units, self.tanks.values()
+        nodes, units = len(self.project.indices(Count.NODES)), self.inp.units
+        tanks = range(nodes + 1 - len(self.project.indices(Count.TANKS)), nodes + 1)
+        lowest = {tank.index: tank.lowest_volume for tank in self.tanks.values()}
         return Meters(
             np.uintp(self.project.handle.value or 0),
             self.project.number("getoption", Option.TRIALS) + EXTRA_TRIALS,
@@ -112,8 +114,9 @@ class System:
             self.inp.pattern_step,
             self.inp.pattern_start,
             np.array([self.nodes[name] for name in self.users], np.int64),
-            np.array([tank.index for tank in tanks], np.int64),
-            np.array([tank.lowest_volume for tank in tanks], float),
+            np.array(tanks, np.int64),
+            np.array([lowest.get(index, -np.inf) for index in tanks], float),
+            np.array(self.inp.inflows, np.int64) + 1,
             units.flow / HOUR / units.length**3,
             np.zeros(nodes),
             np.zeros(nodes),

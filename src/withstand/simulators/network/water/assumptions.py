@@ -1,0 +1,66 @@
+"""Notices for answers that hang on how water under pressure is modelled."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from withstand.core.errors import listing
+from withstand.core.quantities import Uncertain
+from withstand.damage.state import Damage
+from withstand.simulators.network.schema import Network, NetworkFailure
+from withstand.simulators.network.water.others import Others
+
+
+def partial_damage_notices(network: Network, members: Collection[str]) -> list[str]:
+    disruption = network.disruption
+
+    def is_partial(name: str, failure: NetworkFailure) -> bool:
+        shares = [hits.get(name, 0) for hits in disruption.events.values()]
+        if isinstance(failure.damage, Uncertain):
+            shares += failure.damage.quantile(np.array([0.01, 0.5, 0.99])).tolist()
+        elif failure.damage is not None:
+            shares.append(failure.damage)
+        return failure.outage and failure.leak_area is None and any(0 < share < 1 for share in shares)
+
+    names = [name for name, each in disruption.failures.items() if name in members and is_partial(name, each)]
+    if not names:
+        return []
+    return [
+        f"Under pressure, any damage closes {listing(names, 4)} altogether until the repair ends, however slight "
+        "it is. With a `leak_area`, the damage is instead the share of that hole through which it leaks."
+    ]
+
+
+def whole_hour_notices(rest: Network, damage: Damage) -> list[str]:
+    """Behind a tank, a small part of an outage can be most of its loss."""
+    ends = damage.start + damage.repair_times
+    times = np.round([np.broadcast_to(damage.at, ends.shape), np.where(np.isfinite(ends), ends, 0)], 9)
+    within_an_hour = ((times % 1 > 0).any(axis=0) & (damage.share > 0)).any(axis=0)
+    names = [name for name, is_within in zip(rest.disruption.failures, within_an_hour, strict=True) if is_within]
+    if not names:
+        return []
+    return [
+        f"The outage of {listing(names, 4)} begins or ends within an hour. Outside the water network, an hour "
+        "counts as damaged if it starts so. A pump may therefore stand still for up to an hour more or less."
+    ]
+
+
+def black_start_notices(others: Others) -> list[str]:
+    network, onward = others.layout.network, dict[str, list[str]]()
+    for link in network.links.values():
+        onward.setdefault(link.source, []).append(link.target)
+        onward.setdefault(link.target, []).extend([link.source] * link.two_way)
+    for name, node in network.nodes.items():
+        for member in (member for need in node.needs for member in need.nodes):
+            onward.setdefault(member, []).append(name)
+    queue = [*others.sources, *(stand_in for stand_in, (name, _) in others.needed.items() if name in others.tapped)]
+    reached = set(queue)
+    for name in queue:
+        queue += (fresh := set(onward.get(name, ())) - reached)
+        reached |= fresh
+    if not (circular := sorted({others.watches[watch] for watch in reached & others.watches.keys()})):
+        return []
+    return [
+        f"The water network needs, for {listing(circular, 4)}, what itself needs water. Such a circle is taken to "
+        "start again once it is repaired, even with empty tanks. If it could not, the losses are understated."
+    ]
