@@ -83,7 +83,7 @@ def section() -> str:
 
 One scenario of {STEPS} hourly steps on PGLib's IEEE 118-bus case. Loads follow a daily curve, so no step repeats
 the one before, and {len(REPAIR_TIMES)} lines are destroyed and come back one by one. Both tools plan one step
-at a time with HiGHS, as nothing is stored. Reading the case is not timed.
+at a time, PyPSA with HiGHS, as nothing is stored. Reading the case is not timed.
 
 {markdown_table(("Run", "CPU time", "Times as fast as PyPSA"), rows)}
 

@@ -10,7 +10,7 @@ from small_models import TINY
 import withstand
 from withstand.core.errors import InputError
 from withstand.formats.matpower import matpower_model
-from withstand.simulators.network import highs
+from withstand.simulators.network import highs_plan
 
 PGLIB = SHARED / "networks" / "pglib"
 REFERENCE = pd.read_csv(DATA / "grid-shed.csv", dtype={"branches": str}).fillna("")
@@ -162,8 +162,8 @@ def test_load_shed_matches_pypsa(case, rating):
 def test_solves_that_stall_are_started_afresh(monkeypatch):
     data = matpower_model(PGLIB / "pglib_opf_case118_ieee.m").data
     data["disruption"] = {"horizon": 1, "failures": {"lines": {"damage": {"uniform": [0, 1]}}}}
-    model = withstand.load(data)
+    model = withstand.load(data, solver="highs")
     table = withstand.sample(model, 400, method="random")
     usual = withstand.evaluate(model, table)
-    monkeypatch.setattr(highs, "FRESH_STARTS", highs.FRESH_STARTS[-1:])
+    monkeypatch.setattr(highs_plan, "FRESH_STARTS", highs_plan.FRESH_STARTS[-1:])
     pd.testing.assert_frame_equal(withstand.evaluate(model, table), usual, rtol=0, atol=1e-7)

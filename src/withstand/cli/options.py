@@ -22,7 +22,7 @@ Seed = Annotated[int, Option("--seed", help="Seed of the random numbers.")]
 Runs = Annotated[int, Option("-n", "--runs", help="Number of scenarios.")]
 Workers = Annotated[int | None, Option("--workers", help="Threads to use.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
-Solver = Annotated[Word, Option("--solver", metavar="auto|flow|highs", help="The solver for dispatch.")]
+Solver = Annotated[Word, Option("--solver", metavar="auto|flow|grid|highs", help="The solver for dispatch.")]
 Method = Annotated[Word, Option("--method", metavar="sobol|random|lhs|halton", help="How scenarios are drawn.")]
 OutFile = Annotated[Path, Option("--out", metavar="FILE", help="The table to write: .csv, .xlsx or .parquet.")]
 OutFolder = Annotated[

@@ -27,6 +27,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def spliced(function: Function) -> Function:
+    """Like `inlined`, for a step with one caller and much code below it, which would otherwise be compiled twice."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # Numba notices changes only in the function's own file, so the cache is named after all that it imports too.

@@ -30,8 +30,9 @@ def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto")
         A YAML or JSON model file, the name of a bundled example, or a dict with the keys of a file. In a dict, a
         distribution may be one of `scipy.stats`. A pyrecodes main file, a saved surrogate, and a SALib parameter file
         or problem are read too.
-    solver : {"auto", "flow", "highs"}, default "auto"
-        The solver for a network's dispatch. "flow" is compiled and takes lossless networks; "highs" takes any.
+    solver : {"auto", "flow", "grid", "highs"}, default "auto"
+        The solver for a network's dispatch. "flow" takes lossless networks and "grid" those with DC power flow; both
+        are compiled. "highs" takes any.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import pytest
 from shared_data import DATA
 
 import withstand
-from withstand.simulators.network import flow, highs
+from withstand.simulators.network import flow, highs_plan
 
 
 @pytest.fixture(params=["flow", "highs"])
@@ -204,8 +204,8 @@ def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
     model = withstand.load("town", solver=solver)
     model.check()
     monkeypatch.setattr(flow, "_dispatch", lambda *arguments: (0, 0))
-    monkeypatch.setitem(highs.OPTIONS, "simplex_iteration_limit", 0)
-    monkeypatch.setitem(highs.OPTIONS, "ipm_iteration_limit", 0)
+    monkeypatch.setitem(highs_plan.OPTIONS, "simplex_iteration_limit", 0)
+    monkeypatch.setitem(highs_plan.OPTIONS, "ipm_iteration_limit", 0)
     with pytest.raises(withstand.RunError, match=r"row \S+ at step 0"):
         model.evaluate(pd.DataFrame({factor.name: [factor.mean] for factor in model.factors}))
 

@@ -19,7 +19,7 @@ MATERIAL_CHANGE = 0.01
 MATERIAL_EXCESS = 0.25
 # The longer look-ahead is tried within a counted effort, in variables of a plan times the steps that solve it.
 PLAN_VARIABLES = 10_000
-EFFORT = {"flow": 8_000_000, "highs": 300_000}
+EFFORT = {"flow": 8_000_000, "grid": 3_000_000, "highs": 300_000}
 MOST_EFFORT = 25  # times that, for a single scenario
 
 

@@ -1,4 +1,4 @@
-"""The costs of a plan, for both solvers.
+"""The costs of a plan, for all solvers.
 
 Service comes first: `priority * served / demand`, discounted by 1e-4 per step so that sooner is better. A user that
 states no priority counts for what it adds to performance, or to the losses where those are measured.
@@ -11,6 +11,9 @@ Ties are then broken, each level outweighing the next:
 4. moved later or, in the steady cycle, along quicker links;
 5. a number made from each element's name. That leaves one optimum, whatever the solver, the order of the file and the
    other elements in it.
+
+A grid's lines and generators cost nothing, since flows follow from physics and nothing depends on who generates. Of
+users that are worth the same, the one whose name makes the lower number is shed first.
 
 In a flow problem the optimum depends only on the order of the service values, because the amounts that can
 reach the users form a polymatroid. There the values are replaced by their ranks, which makes every cost a
@@ -26,11 +29,14 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
 from withstand.core.quantities import peak
 from withstand.simulators.network.dependents import reserve_ranks
-from withstand.simulators.network.layout import Role
+from withstand.simulators.network.layout import Layout, Role
+from withstand.simulators.network.lines import lines_of
 from withstand.simulators.network.priorities import by_customers, steers
 from withstand.simulators.network.program import NOWHERE, Program
 
 DISCOUNT = 1e-4
+LEAST_REWARD = 2 / DISCOUNT  # where values are not ranked; sooner service then outweighs storage
+PREFERENCE = 2.0**-20  # the most by which a name raises a user's value in a network with lines
 SAME_VALUE = 1e-9  # service values closer than this differ only by rounding
 SPARE_VALUE = 1e-3  # service at priority 0, as a share of the least other service value
 RESERVE_VALUE = 256.0  # as a multiple of the greatest service value, where values cannot be replaced by ranks
@@ -62,8 +68,7 @@ def tie_costs(program: Program) -> Costs:
         unit = min(unit, 64 * steps * move)
         hold = min(hold, unit / (4 * steps))
 
-    names = (f"{activity.role.name} {activity.element}".encode(errors="replace") for activity in layout.activities)
-    seeds = np.array([zlib.crc32(name) for name in names])[program.activity]
+    seeds = _seeds(layout)[program.activity]
     costs = np.where(arrives | holds, 0, _scatter(seeds, 0 * program.step, SCATTER_BY_NAME)) + moves * move
     costs = costs + _scatter(seeds, program.step + 1, SCATTER_BY_STEP)
     if program.cyclic:
@@ -71,8 +76,26 @@ def tie_costs(program: Program) -> Costs:
     else:
         costs += moves * (steps - 1 - program.step) * later
         costs -= holds * np.where(program.gives_at == NOWHERE, unit, hold)
+    if layout.has_lines:
+        lines = lines_of(layout)
+        costs[np.isin(program.activity, [*lines.forward, *lines.backward, *lines.generators])] = 0
     shrink = max(1.0, unit * ((len(layout.users) + len(layout.reserves)) * steps + 4) / LARGEST_COST)
     return Costs(np.ceil(costs / shrink).astype(np.int64), int(unit / shrink))
+
+
+def _seeds(layout: Layout) -> Ints:
+    names = (f"{activity.role.name} {activity.element}".encode(errors="replace") for activity in layout.activities)
+    return np.array([zlib.crc32(name) for name in names])
+
+
+def _preferences(layout: Layout) -> Floats:
+    """Per user, just over 1. They are kept apart for the sake of rounding, but unevenly so that no sums tie."""
+    if not layout.has_lines:
+        return np.ones(len(layout.users))
+    seeds = _seeds(layout)[layout.users]
+    order, uneven = (_scatter(seeds, 0 * seeds + turn, 2**40) for turn in (0, 1))
+    ranks = np.argsort(np.argsort(order, kind="stable"))
+    return np.asarray(1 + PREFERENCE * (ranks + uneven / 2**41) / len(seeds))
 
 
 def _scatter(seed: Ints, step: Ints, most: int) -> Ints:
@@ -98,6 +121,8 @@ class Pricing(NamedTuple):
     """Per user: what turns a batch's weight back into the file's; 0 if it never asks for anything."""
     reserve_rank: Ints
     """Per step and reserve, from 1: of reserves that compete, the higher is served."""
+    preference: Floats
+    """Per slot: the factor that decides between users of equal value, where values are not ranked."""
     ranked: bool
     order: Ints
     value: Floats
@@ -126,6 +151,7 @@ def new_pricing(program: Program) -> Pricing:
         unit_size=np.ones(1),
         weight_scale=np.array([each.worth if delivered and peak(each.values) else 0.0 for each in demands]),
         reserve_rank=((reserve_ranks(layout) + 1) * program.steps - steps).ravel(),
+        preference=np.tile(_preferences(layout), program.steps),
         ranked=layout.is_flow,
         order=np.arange(size),
         value=np.zeros(size),
@@ -146,18 +172,34 @@ def price_service(pricing: Pricing, limits: Floats, priority: Floats, weight: Fl
     for first in range(0, len(pricing.value), len(priority)):
         _value_step(pricing, first, limits, priority, weight)
     _value_spare_service(pricing, limits)
-    _sort(pricing.order, pricing.value)
-    rank, previous, least, top = 1.0, 0.0, 0.0, 1.0
-    for slot in pricing.order:
-        value = pricing.value[slot]
-        if value > previous * (1 + SAME_VALUE):
-            rank, previous, least = rank + 1, value, least or value
-        pricing.reward[slot] = 0.0
-        if value > 0:
-            top = pricing.reward[slot] = rank if pricing.ranked else value / least * 2 / DISCOUNT
+    top = _reward_by_rank(pricing) if pricing.ranked else _reward_by_value(pricing)
     for index, place in enumerate(pricing.reserve_rank):
         above_all = top * RESERVE_VALUE * (1 + place / len(pricing.reserve_rank))
         pricing.reward[len(pricing.value) + index] = top + place if pricing.ranked else above_all
+
+
+@inlined
+def _reward_by_rank(pricing: Pricing) -> float:
+    """Returns the highest reward, as does the next."""
+    _sort(pricing.order, pricing.value)
+    rank, previous = 1.0, 0.0
+    for slot in pricing.order:
+        value = pricing.value[slot]
+        if value > previous * (1 + SAME_VALUE):
+            rank, previous = rank + 1, value
+        pricing.reward[slot] = rank if value > 0 else 0.0
+    return rank
+
+
+@inlined
+def _reward_by_value(pricing: Pricing) -> float:
+    least, top = np.inf, 1.0
+    for value in pricing.value:
+        least = min(least, value if value > 0 else np.inf)
+    for slot, value in enumerate(pricing.value):
+        pricing.reward[slot] = reward = value / least * 2 / DISCOUNT * pricing.preference[slot]
+        top = max(top, reward)
+    return top
 
 
 @inlined

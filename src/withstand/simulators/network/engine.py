@@ -14,23 +14,40 @@ from withstand.simulators.network.batch import Batch, damaged, in_transit, intac
 from withstand.simulators.network.costs import new_pricing, price_service
 from withstand.simulators.network.flow import FlowSolver, most_flow
 from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.lines import lines_of
 from withstand.simulators.network.program import Program, horizon_program, steady_program
 from withstand.simulators.network.solver import Outcome, Solver
 from withstand.simulators.network.stepping import Stepper
 
-SolverName = Literal["auto", "flow", "highs"]
+SolverName = Literal["auto", "flow", "grid", "highs"]
 SOLVERS = get_args(SolverName)
 
 # The flow solver counts in whole numbers; beyond this ratio a small demand would get too few of them.
 WIDEST_RANGE = 1e9
+# The grid solver keeps a dense row for each port outside the grid, at each step of a plan.
+MOST_OTHER_PORTS = 2000
 
 
 def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
     require_choice("solver", wanted, SOLVERS)
-    obstacle = _obstacle_to_flow(layout, means)
-    if wanted == "flow" and obstacle:
-        raise InputError(f"the flow solver cannot take this model: {obstacle}. Use the solver 'highs'.")
-    return "highs" if obstacle or wanted == "highs" else "flow"
+    if wanted == "highs":
+        return wanted
+    compiled = wanted if wanted != "auto" else "grid" if layout.has_lines else "flow"
+    obstacle = (_obstacle_to_grid if compiled == "grid" else _obstacle_to_flow)(layout, means)
+    if obstacle and wanted != "auto":
+        raise InputError(f"the {wanted} solver cannot take this model: {obstacle}. Use the solver 'highs'.")
+    return "highs" if obstacle else compiled
+
+
+def _obstacle_to_grid(layout: Layout, means: Draws) -> str | None:
+    if not layout.has_lines:
+        return "no link has a reactance"
+    lines = lines_of(layout)
+    if not means.matrix(lines.reactances).all():
+        return "a line has a reactance of 0"
+    if lines.other_ports > MOST_OTHER_PORTS:
+        return f"it has over {MOST_OTHER_PORTS:,} nodes outside its grid"
+    return None
 
 
 def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
@@ -99,6 +116,8 @@ class Engine:
     @cached_property
     def steady(self) -> Outcome:
         """The cycle before the failure, with every factor at its mean."""
+        if self.layout.has_lines and not self.layout.arrival_depth:  # its steps are independent, and quicker apart
+            return self.run_intact(steady_program(self.layout).steps)
         return self._steady_solver.run(intact_batch(self.layout, self._means), self._means, record=True)
 
     def reward_range(self) -> float:
@@ -110,9 +129,13 @@ class Engine:
     def _new_solver(self, program: Program, typical: Batch) -> Solver:
         if self.solver == "flow":
             return FlowSolver(program, typical)
+        if self.solver == "grid" and program.steps * lines_of(self.layout).other_ports <= MOST_OTHER_PORTS:
+            from withstand.simulators.network.grid.solver import GridSolver
+
+            return GridSolver(program, self._means)
         from withstand.simulators.network.highs import HighsSolver
 
-        return HighsSolver(program)
+        return HighsSolver(program, self._means)
 
     @cached_property
     def _steady_solver(self) -> Solver:

@@ -109,6 +109,11 @@ class NetworkModel(Simulator):
             check_plan_size(self._layout, lookahead)
         return solver
 
+    @property
+    def _solver_wanted(self) -> str:
+        """For a model made from this one, which a compiled solver may not take."""
+        return "highs" if self.solver == "highs" else "auto"
+
     def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
         return self._dispatch(scenarios, damage, record=False)[0]
 
@@ -134,9 +139,7 @@ class NetworkModel(Simulator):
         )
 
     def revised(self, description: Network) -> "NetworkModel":
-        return type(self)(
-            description, "auto" if self.solver == "flow" else "highs", self._uncalibrated, self._original or self
-        )
+        return type(self)(description, self._solver_wanted, self._uncalibrated, self._original or self)
 
     def exposed(self) -> "NetworkModel":
         network, failures = self.description, self.description.disruption.failures
@@ -230,7 +233,7 @@ class NetworkModel(Simulator):
 
     def _looking_ahead(self, steps: int) -> "NetworkModel":
         network = self.description.model_copy(update={"dispatch": Dispatch(lookahead=steps)})
-        return type(self)(network, "auto" if self.solver == "flow" else "highs", self._uncalibrated)
+        return type(self)(network, self._solver_wanted, self._uncalibrated)
 
     def state_space(self) -> StateSpace:
         """Write the network in the state-space form of Liu, Ferrario and Zio (2019).
@@ -253,12 +256,12 @@ class NetworkModel(Simulator):
         return self.description, self.solver, self._original and self._original.description
 
     def saved(self) -> dict[str, Any]:
-        return super().saved() | {"solver": "highs" if self.solver == "highs" else "auto"}
+        return super().saved() | {"solver": self._solver_wanted}
 
     def work_per_run(self) -> float:
         network = self.description
         planned = (len(network.nodes) + len(network.links)) * (network.dispatch.lookahead or self._build()[0].lookahead)
-        per_step = planned if self.solver == "flow" else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
+        per_step = planned if self.solver != "highs" else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
         return float(per_step * max(typical(network.disruption.horizon), 1))
 
     def stepper(self, values: Mapping[str, Any] | None = None, damage: Damage | None = None) -> Stepper:

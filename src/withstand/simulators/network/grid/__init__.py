@@ -1,0 +1,1 @@
+"""The compiled solver for networks with DC power flow."""

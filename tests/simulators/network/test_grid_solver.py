@@ -1,0 +1,169 @@
+"""The compiled solver for grids. HiGHS checks it with angles and a row for every line, which it does without."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from grids import EXTRAS, random_grid
+from shared_data import SHARED, needs_shared
+from small_models import node, triangle
+
+import withstand
+from withstand.formats.matpower import matpower_model
+from withstand.simulators.network import engine, highs
+from withstand.simulators.network.grid import plan
+from withstand.simulators.network.highs import HighsSolver
+
+BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
+
+
+@pytest.fixture
+def handed_over(monkeypatch):
+    """The scenarios that the grid solver leaves to HiGHS."""
+    scenarios, redo = [], HighsSolver.redo
+    monkeypatch.setattr(HighsSolver, "redo", lambda *given: scenarios.append(given[-1]) or redo(*given))
+    return scenarios
+
+
+def scenarios(model, count):
+    return withstand.sample(model, count, method="random", seed=1)
+
+
+def shares_served(model, table):
+    """[scenario, step, user], in units of the largest demand."""
+    return model._dispatch(table, None, record=True)[1].levels[:, :, model._layout.users]
+
+
+@pytest.mark.parametrize("extras", [(), *((each,) for each in EXTRAS), EXTRAS], ids="+".join)
+def test_both_solvers_shed_the_same_buses(extras, handed_over):
+    totals = []
+    for seed in range(3):
+        grid, general = (withstand.load(random_grid(seed, *extras), solver=name) for name in ("auto", "highs"))
+        table = scenarios(grid, 3)
+        np.testing.assert_allclose(shares_served(grid, table), shares_served(general, table), rtol=0, atol=1e-8)
+        totals += list(grid.evaluate(table)["total"])
+    assert (grid.solver, handed_over) == ("grid", [])
+    assert sum(total < 1 for total in totals) >= len(totals) / 2
+
+
+@pytest.mark.parametrize("extras", [("shifters",), EXTRAS], ids="+".join)
+def test_highs_sheds_the_same_with_line_limits_added_as_needed(extras, monkeypatch):
+    data = random_grid(3, *extras)
+    data["links"]["link 2"]["reactance"], data["links"]["link 15"]["reactance"] = 0, -0.3
+    data["disruption"]["horizon"] = 3
+    whole = withstand.load(data)
+    table = scenarios(whole, 3)
+    expected = shares_served(whole, table)
+    monkeypatch.setattr(highs, "MOST_WHOLE_LINES", 0)
+    monkeypatch.setattr(highs, "WholePlan", None)
+    np.testing.assert_allclose(shares_served(withstand.load(data), table), expected, rtol=0, atol=1e-8)
+
+
+@needs_shared
+@pytest.mark.parametrize(("case", "rating", "count"), [("case118_ieee", 0.6, 12), ("case24_ieee_rts", 0.4, 12)])
+def test_both_solvers_shed_the_same_buses_of_congested_pglib_cases(case, rating, count, handed_over):
+    data = matpower_model(SHARED / "networks" / "pglib" / f"pglib_opf_{case}.m").data
+    for link in data["links"].values():
+        if "reactance" in link:
+            link["capacity"] *= rating
+    data["disruption"] = {
+        "horizon": 1,
+        "failures": {"lines": {"damage": {"choice": [0, 0.5, 1], "weights": [8, 1, 1]}}},
+    }
+    grid, general = (withstand.load(data, solver=name) for name in ("grid", "highs"))
+    table = scenarios(grid, count)
+    np.testing.assert_allclose(shares_served(grid, table), shares_served(general, table), rtol=0, atol=1e-7)
+    assert grid.evaluate(table)["total"].max() < 1
+    assert not handed_over
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(3))
+def test_recorded_flows_obey_both_of_kirchhoffs_laws(seed, solver):
+    data = random_grid(seed)
+    model = withstand.load(data, solver=solver)
+    values = scenarios(model, 1).iloc[0].to_dict()
+    result, names = model.simulate(values), list(data["nodes"])
+    flows = result.flows.iloc[0].sub(result.return_flows.iloc[0], fill_value=0)
+    net = result.supplied.iloc[0].sub(result.served.iloc[0], fill_value=0).reindex(names, fill_value=0.0)
+    loops, drops = [], []
+    for name, link in data["links"].items():
+        net[link["from"]] -= flows[name]
+        net[link["to"]] += flows[name]
+        if "reactance" in link and (share := 1 - values[f"{name}.damage"]):
+            assert abs(flows[name]) <= share * link["capacity"] + 1e-8
+            loops.append([(each == link["from"]) - (each == link["to"]) for each in names])
+            drops.append(flows[name] * link["reactance"] / share)
+    assert net.abs().max() < 1e-8
+    assert loops @ np.linalg.lstsq(loops, drops, rcond=None)[0] == pytest.approx(drops, abs=1e-7)
+
+
+@pytest.mark.parametrize("extras", [(), ("profiles", "pumps"), EXTRAS], ids="+".join)
+def test_a_result_depends_on_nothing_but_its_row(extras):
+    data = random_grid(5, *extras) | {"losses": {}}
+    data["disruption"]["horizon"] = 12
+    model = withstand.load(data)
+    table = scenarios(model, 8)
+    together = model.evaluate(table)
+    alone = pd.concat([model.evaluate(table[row : row + 1]) for row in reversed(range(8))]).sort_index()
+    pd.testing.assert_frame_equal(together, alone, check_exact=True)
+    backwards = data | {key: dict(reversed(data[key].items())) for key in ("nodes", "links")}
+    if "crews" not in extras:  # they repair in the order of the file
+        pd.testing.assert_frame_equal(withstand.load(backwards).evaluate(table), together, check_exact=True)
+    values = table.iloc[0].to_dict()
+    simulation, stepper = model.simulate(values), model.stepper(values)
+    assert simulation.outputs == pytest.approx(together.iloc[0].to_dict(), abs=1e-9)
+    assert [stepper.advance().performance for _ in range(12)] == list(simulation.performance)
+
+
+def test_what_outgrows_the_grid_solver_goes_to_highs(monkeypatch, handed_over):
+    data = random_grid(1, "pumps") | {"losses": {}}
+    usual = withstand.load(data)
+    table = scenarios(usual, 12)
+    expected, values = usual.evaluate(table), table.iloc[0].to_dict()
+    curve = usual.simulate(values).performance
+    monkeypatch.setattr(plan, "MOST_DENSE_ROWS", 7)
+    cramped = withstand.load(data)
+    pd.testing.assert_frame_equal(cramped.evaluate(table), expected, atol=1e-8)
+    assert handed_over
+    stepper = cramped.stepper(values)
+    assert [stepper.advance().performance for _ in curve] == pytest.approx(list(curve))
+
+
+@BOTH
+@pytest.mark.parametrize(("reactance", "served"), [(-0.05, 30), (-0.2, 0), (-0.4, 40)])
+def test_negative_reactances_even_if_they_cancel(reactance, served, solver, monkeypatch):
+    monkeypatch.setattr(highs, "MOST_WHOLE_LINES", 0)
+    data = triangle({})
+    data["links"]["ac"]["reactance"] = reactance
+    data["links"]["ab"]["capacity"] = 80
+    assert withstand.load(data, solver=solver).simulate().served["c"][0] == pytest.approx(served)
+
+
+@BOTH
+def test_power_is_not_dumped_to_relieve_a_line(solver):
+    """More load at b would draw a counterflow along the weak line bc."""
+    data = triangle({})
+    data["nodes"]["idle"] = node("user", "power", demand=3)
+    data["links"] |= {"spur": {"from": "b", "to": "idle"}}
+    data["links"]["bc"]["capacity"] = 10
+    result = withstand.load(data, solver=solver).simulate()
+    assert (result.served["c"][0], result.flows["spur"][0]) == pytest.approx((33, 3))
+
+
+def test_the_choice_of_solver(monkeypatch):
+    model, forced = withstand.load(triangle({})), withstand.load(triangle({}), solver="highs")
+    for each, name, saved in ((model, "grid", "auto"), (forced, "highs", "highs")):
+        copies = (each.revised(each.description), each.exposed(), pickle.loads(pickle.dumps(each)))
+        assert {each.check()["solver"], *(copy.solver for copy in copies)} == {name}
+        assert each.saved()["solver"] == saved
+    assert model.work_per_run() < forced.work_per_run()
+    with pytest.raises(withstand.InputError, match="no link has a reactance"):
+        withstand.load("town", solver="grid")
+    switched = triangle({})
+    switched["links"]["ab"]["reactance"] = 0
+    assert withstand.load(switched).solver == "highs"
+    assert withstand.load(switched).simulate().served["c"][0] == pytest.approx(80)
+    monkeypatch.setattr(engine, "MOST_OTHER_PORTS", 1)
+    assert withstand.load(random_grid(0, "gas")).solver == "highs"
