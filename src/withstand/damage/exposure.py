@@ -1,6 +1,6 @@
 """The elements that name a fragility, under their hazard."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,6 +65,8 @@ class Exposure:
         }
         sites = [Site(each.name, each.sites, each.length, (*each.place, "fragility")) for each in elements]
         self.intensities = Intensities(hazard, sites, events, self.measures | others)
+        self._column = {each.name: index for index, each in enumerate(elements)}
+        self._known = {each: self.intensities.known(each) for each in (self.measures | others if hazard.fields else ())}
         for element, states in zip(elements, self._own, strict=True):
             self.check_measures(element, states)
         # Without events, as where a class may change, every element has both draws whether it needs them or not.
@@ -103,9 +105,30 @@ class Exposure:
                 "or add a map.",
                 place,
             )
+        some, missing = self._looked_up(element, used)
+        if missing and not some:
+            raise InputError(
+                f"'{element.name}' is not among the elements that hazard.fields has {' or '.join(sorted(used))} for, "
+                "so nothing would harm it. Add it to the model file that names the maps, or type its `intensity`.",
+                place,
+            )
         by_length = any(state.repairs_per_km for state in states)
         if by_length and element.length is None and (len(element.sites) < 2 or element.name not in self._mapped):
             raise InputError(f"repairs per km need a line, and '{element.name}' has no `length`. Give it one.", place)
+
+    def _looked_up(self, element: Element, measures: Collection[str]) -> tuple[bool, bool]:
+        """Whether some event reaches it, and whether some event's maps were read without it."""
+        found = [self._known[measure] for measure in measures if measure in self._known]
+        column = self._column[element.name]
+        return any(some[column] for some, _ in found), any(missing[column] for _, missing in found)
+
+    def not_looked_up(self) -> list[str]:
+        """The elements that came after some of the maps were read."""
+        return [
+            element.name
+            for element, states in zip(self.elements, self._own, strict=True)
+            if self._looked_up(element, {measure for state in states for measure in state.measures})[1]
+        ]
 
     @cached_property
     def _mapped(self) -> set[str]:

@@ -49,6 +49,11 @@ def hazard_notices(failures: Failures) -> list[str]:
                 f"{len(missed):,} of {len(exposure.elements):,} elements with a fragility lie wholly or partly {where} "
                 f"{maps}: {listing(missed, 4)}. They count as unharmed there. If that is not known, use a fuller map."
             )
+    if late := exposure.not_looked_up():
+        notices.append(
+            f"Some events' maps were read without {listing(late, 4)}, which those events therefore spare. Load the "
+            "model from a file that names the maps."
+        )
     if absent := sorted(exposure.measures - exposure.intensities.given):
         notices.append(f"No event gives {listing(absent)}, so the damage that fragilities have for it is left out.")
     return [*notices, *_idle_events(exposure, failures), *_hazus_notices(exposure, failures)]

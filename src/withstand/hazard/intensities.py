@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from withstand.core.arrays import Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.factors import Draws, Factor, Quantities
@@ -14,6 +15,7 @@ from withstand.core.quantities import Limits, Quantity
 from withstand.core.schema import validate
 from withstand.hazard.fields import IntensityField
 from withstand.hazard.schema import Hazard
+from withstand.hazard.sources import HazardEvent
 
 if TYPE_CHECKING:
     from withstand.hazard.scatter import CorrelatedScatter
@@ -89,7 +91,7 @@ class _Field:
 class Intensities:
     def __init__(self, hazard: Hazard, sites: Sequence[Site], events: Sequence[str], measures: Collection[str]) -> None:
         """`events` are all of the model's, and `measures` those that its fragilities use."""
-        self._hazard, self._sites = hazard, sites
+        self._hazard, self._sites, self._events = hazard, sites, events
         self._lengths = np.array([site.length or 0.0 for site in sites])
         self._fields: dict[str, list[_Field]] = {}
         if hazard.events and (hazard.intensity or hazard.default_intensity is not None):
@@ -129,6 +131,31 @@ class Intensities:
                     logs = np.log(ends).sum(axis=0) / 2
                 typed.setdefault(event.measure or (min(measures) if len(measures) == 1 else "pga"), {})[index] = logs
         return typed
+
+    def known(self, measure: str) -> tuple[Bools, Bools]:
+        """[site]: whether some event gives it this measure, and whether it is missing from some event's fields."""
+        some, missing = np.zeros((2, len(self._sites)), dtype=bool)
+        typed, fields = self._typed.get(measure, {}), self._fields.get(measure, [])
+        mapped = {name for field in self._hazard.fields if field.measure == measure for name in field.events}
+        stated = {index: self._has_typed(self._hazard.events[self._events[index]]) for index in typed}
+        for own in stated.values():
+            some |= own
+        covers = {
+            (index if index in stated else None, tuple(bool(field.row_of[index] >= 0) for field in fields))
+            for index, name in enumerate(self._events)
+            if name in mapped
+        }
+        for index, has in covers:
+            found = np.zeros_like(some) if index is None else stated[index].copy()
+            for field in compress(fields, has):
+                found[field.columns] = True
+            some, missing = some | found, missing | ~found
+        return some, missing
+
+    def _has_typed(self, event: HazardEvent) -> Bools:
+        everywhere = event.default_intensity is not None
+        places = (_places(site, event.intensity) for site in self._sites)
+        return np.array([everywhere or all(place in event.intensity for place in own) for own in places], dtype=bool)
 
     @cached_property
     def _stated_ends(self) -> list[Quantities]:

@@ -9,6 +9,9 @@ from withstand.hazard.measures import UNITS
 from withstand.report.style import shorten
 from withstand.simulators.description import Description
 
+MUTED_ON_MAP = "#4d4d4d"
+"""A pale grey would vanish among the map's own."""
+
 
 def backdrops(description: Description) -> dict[str, Backdrop]:
     """For each measure, with its unit, the map that reaches the highest intensity."""
@@ -32,8 +35,8 @@ def draw_backdrop(axes: Axes, backdrop: Backdrop) -> AxesImage:
     )
 
 
-def add_scale(grid: list[Axes], image: AxesImage, title: str, backdrop: Backdrop) -> None:
-    label = shorten(f"{title}: {backdrop.title}", 70)
+def add_scale(grid: list[Axes], image: AxesImage, backdrop: Backdrop) -> None:
+    label = shorten(backdrop.title, 70)
     grid[0].figure.colorbar(image, ax=grid, location="bottom", shrink=0.4, aspect=35, pad=0.01, label=label)
 
 

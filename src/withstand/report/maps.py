@@ -16,7 +16,7 @@ from withstand.decisions.attribution import Attribution
 from withstand.decisions.priorities import Priorities
 from withstand.decisions.worst_sets import WorstSets
 from withstand.formats.output import atomic, refuse_overwrite
-from withstand.report.hazard_maps import add_scale, aspect_of, backdrops, draw_backdrop
+from withstand.report.hazard_maps import MUTED_ON_MAP, add_scale, aspect_of, backdrops, draw_backdrop
 from withstand.report.parts import Context, Plot, Section, sections
 from withstand.report.sketch import MOST_LABELLED, Sketch, sketches
 from withstand.report.style import INK, PALE, RED, legend, panels, save_picture, shorten
@@ -98,17 +98,18 @@ def draw_map(
     )
     figure, grid = panels(len(layers), height / columns + 0.5 * bool(beneath) / -(-len(layers) // columns), columns)
     size = (45 if first.to_scale else 110) if small else np.clip(4000 // len(first.labels), 2, 45)
+    greys = dict.fromkeys(muted, MUTED_ON_MAP if beneath else PALE)
     for axes, (title, drawn) in zip(grid, layers.items(), strict=True):
         image = beneath and draw_backdrop(axes, beneath)
-        _draw_lines(axes, drawn, halos, muted, small)
-        _draw_marks(axes, drawn, halos, muted, size)
+        _draw_lines(axes, drawn, halos, greys, small)
+        _draw_marks(axes, drawn, halos, greys, size)
         _write_names(axes, drawn, halos, small)
         axes.update_datalim(list(drawn.labels.values()))  # all panels show the same area
         axes.margins(0.04, 0.08)
         axes.set(aspect=aspect if drawn.to_scale else "auto", adjustable="datalim", title=shorten(title))
         axes.set_axis_off()
     if beneath and image:
-        add_scale(grid, image, measure, beneath)
+        add_scale(grid, image, beneath)
     keys = {
         text: Line2D([], [], marker=marker, color=colour, linestyle="" if marker else _dashes(first, text))
         for text, (marker, colour) in first.legend.items()
@@ -121,11 +122,11 @@ def _dashes(drawn: Sketch, name: str) -> Literal[":", "-"]:
     return ":" if name in drawn.dotted else "-"
 
 
-def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Collection[str], small: bool) -> None:
+def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], greys: Mapping[str, str], small: bool) -> None:
     lines, lit = drawn.lines, [name for name in halos if name in drawn.lines]
     widths = [(3 if small else 2) + 13 * np.sqrt(halos[name]) for name in lit]
     axes.add_collection(LineCollection([lines[name].points for name in lit], colors=RED, linewidths=widths, alpha=0.35))
-    colours = [PALE if name in muted else line.colour for name, line in lines.items()]
+    colours = [greys.get(name, line.colour) for name, line in lines.items()]
     axes.add_collection(
         LineCollection(
             [line.points for line in lines.values()],
@@ -141,7 +142,7 @@ def _draw_lines(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Co
         axes.quiver(*(0.4 * start + 0.6 * end), *direction, color=heads, angles="xy", pivot="mid", zorder=2, **style)
 
 
-def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Collection[str], size: float) -> None:
+def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], greys: Mapping[str, str], size: float) -> None:
     marks = drawn.marks
     if lit := [name for name in halos if name in marks]:
         x, y = np.transpose([marks[name].point for name in lit])
@@ -157,7 +158,7 @@ def _draw_marks(axes: Axes, drawn: Sketch, halos: Mapping[str, float], muted: Co
     for marker in dict.fromkeys(mark.marker for mark in marks.values()):
         names = [name for name, mark in marks.items() if mark.marker == marker]
         x, y = np.transpose([marks[name].point for name in names])
-        colours = [PALE if name in muted else marks[name].colour for name in names]
+        colours = [greys.get(name, marks[name].colour) for name in names]
         axes.scatter(x, y, s=size, c=colours, marker=marker, linewidths=0, zorder=3)
 
 
