@@ -14,6 +14,7 @@ from reference_schema import json_schema
 
 import withstand
 from withstand.core.schema import Section
+from withstand.formats.included_needs import DependencyTable
 from withstand.simulators.description import Description
 from withstand.simulators.network.schema import Site
 
@@ -25,13 +26,17 @@ def sections() -> dict[str, type[Section]]:
     names = (module.name for module in pkgutil.walk_packages(withstand.__path__, "withstand."))
     described = (name for name in names if name.split(".")[1] in ("core", "hazard", "damage", "simulators"))
     members = (value for name in described for value in vars(importlib.import_module(name)).values())
-    return {each.__name__: each for each in members if isinstance(each, type) and issubclass(each, Section)}
+    return {
+        each.__name__: each
+        for each in (*members, DependencyTable)
+        if isinstance(each, type) and issubclass(each, Section)
+    }
 
 
 def default(field: Any) -> str:
     if field.is_required():
         return "required"
-    value = field.default
+    value = field.default[0] if isinstance(field.default, tuple) and len(field.default) == 1 else field.default
     if field.default_factory or value in (None, "", {}, ()):
         return ""
     return (

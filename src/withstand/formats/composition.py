@@ -16,6 +16,8 @@ from withstand.formats.documents import Document, read_document
 from withstand.formats.events import FREQUENCIES, check_weights, read_costs, read_events
 from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
 from withstand.formats.included_crews import note_unstaffed, with_included_crews
+from withstand.formats.included_events import confine_events
+from withstand.formats.included_needs import DependencyTable, with_tabled_needs
 from withstand.formats.maps.paths import with_map_paths
 from withstand.formats.merging import merge, overlay
 from withstand.simulators.network.rules import default_repair_order, followed_by, picked_by
@@ -57,6 +59,7 @@ def _composed(
     with document.locating():
         data = with_map_paths(_with_costs_read(_with_events_read(data, folder), folder), folder)
         entries = data.pop("include", None) or []
+        dependencies = data.pop("dependencies", None) if entries else None
     files: list[Included] = []
     for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):
         with document.locating(("include", index)):
@@ -69,6 +72,7 @@ def _composed(
     if not files:
         return Document(document.source, data, lines), None
     by_name = sorted(files, key=lambda file: (name_order(file.path.name), name_order(file.prefix), file.path))
+    confine_events(document.source, files, data)
     merged: dict[str, Any] = {}
     for file in by_name:
         with document.locating(("include", files.index(file))):
@@ -78,6 +82,11 @@ def _composed(
     with Document(document.source, data, lines).locating():
         joined = _with_own_rules_first(overlay(merged, data), data)
         network = as_network(joined)
+    if dependencies is not None:
+        with document.locating(("dependencies",)):
+            stated = dependencies if isinstance(dependencies, Mapping) else {"file": dependencies}
+            joined = with_tabled_needs(joined, network, validate(DependencyTable, stated), folder)
+    with Document(document.source, data, lines).locating():
         joined["disruption"] = dict(joined["disruption"] or {})
         default_order = _default_order(network, by_name)
         joined["disruption"]["repair_order"] = followed_by(
@@ -111,6 +120,9 @@ def _note_adopted(source: str, files: Sequence[Included], own: dict[str, Any]) -
     with_events = [file.network.disruption for file in files if file.network.disruption.events]
     if not stated.get("event_weights") and len({bool(each.event_weights) for each in with_events}) > 1:
         adopted.append("disruption.event_weights")
+    typed = [bool(file.network.hazard and file.network.hazard.default_intensity is not None) for file in files]
+    if len(set(typed)) > 1 and not (isinstance(own.get("hazard"), dict) and "default_intensity" in own["hazard"]):
+        adopted.append("hazard.default_intensity")
     if adopted:
         notify(
             f"{source}: only some included files state {listing(adopted)}, which now applies to all. "

@@ -114,7 +114,7 @@ def network_from(
         data["links"][name], places["links", name] = ({"two_way": True} if two_way else {}) | row, where
     if dependencies is not None:
         for where, row in reader.rows("dependencies", as_layer(dependencies, "dependencies") or dependencies):
-            _add_need(data["nodes"], row, where)
+            add_need(data["nodes"], row, where)
     reader.check_mapping_was_used()
     named = (
         r
@@ -243,7 +243,7 @@ def _free_name(stated: str | None, row: dict[str, Any], data: dict[str, Any]) ->
     return next(name for name in names if name not in data["links"] and name not in data["nodes"])
 
 
-def _add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
+def add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
     """Rows of one node with the same mode, level and needed resource make one need."""
     mode = str(row.get("mode", "all")).strip().lower()
     for what, name, known in (
