@@ -1,10 +1,9 @@
-"""Shelby County's four networks, as docs/shelby.py describes them, beside a warm-started HiGHS loop.
+"""Shelby County's four networks, under Wu's tabled earthquakes, beside a warm-started HiGHS loop.
 
-The data is not ours. It is read from the folder that SHELBY_DATA names, or from ../shared.
+The data is not ours. Its model, shelby.yaml, is read from the folder that SHELBY_DATA names, or from ../shared.
 """
 
 import os
-import runpy
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import highspy
 import numpy as np
 import pandas as pd
 from measuring import duration, markdown_table, require, seconds
+from ruamel.yaml import YAML
 
 import withstand
 
@@ -69,8 +69,8 @@ class MaximumFlowLoop:
 
 
 def section() -> str:
-    require(DATA, "Shelby County's tables (or set SHELBY_DATA)")
-    description = runpy.run_path(str(ROOT / "docs" / "shelby.py"))["describe"](DATA)
+    require(DATA / "shelby.yaml", "Shelby County's model (or set SHELBY_DATA)")
+    description = YAML(typ="safe").load(DATA / "shelby.yaml")
     model, loop = withstand.load(description), MaximumFlowLoop(description)
     events = list(description["disruption"]["events"])
     table = pd.DataFrame({"event": events})
@@ -84,6 +84,6 @@ def section() -> str:
 
 {markdown_table(["One core", "CPU time per earthquake", "Times the loop's speed"], rows)}
 
-The model is that of [the tutorial](shelby.md), with its dependencies and crews. The loop builds one maximum-flow
-program, and restarts from the last basis at each of the 60 steps. Over all {len(events):,} earthquakes, the two differ
-in total resilience by at most {difference:.0e}."""
+The networks are those of [Memphis](memphis.md), with eight crews and the destroyed elements that Wu (2017) lists.
+The loop builds one maximum-flow program, and restarts from the last basis at each of the 60 steps.
+Over all {len(events):,} earthquakes, the two differ in total resilience by at most {difference:.0e}."""
