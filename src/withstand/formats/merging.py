@@ -26,8 +26,6 @@ def merge(merged: dict[str, Any], part: dict[str, Any], own: Any, place: Place) 
             and (not place or key in LISTS_BY_NAME or "events" in place)
         ):
             merge(merged[key], value, own[key] if decided else None, here)
-        elif here == ("crs",):
-            _require_one_crs(merged[key], value)
         elif _is_unit(here):
             _require_one_unit(merged[key], value, here)
         elif not decided and _plain(value) != _plain(merged[key]):
@@ -64,22 +62,12 @@ def _require_one_unit(first: Any, second: Any, place: Place) -> None:
         )
 
 
-def _require_one_crs(first: Any, second: Any) -> None:
-    if first and second and str(first).strip().upper() != str(second).strip().upper():
-        raise InputError(
-            f"crs is '{first}' in one file and '{second}' in another, and positions are not converted. Write both in "
-            "one coordinate system."
-        )
-
-
 def overlay(base: Any, own: Any, place: Place = ()) -> Any:
     """The including file's keys win. It may add keys to an included element; a failure is replaced whole."""
     if place == ("correlations",) and isinstance(own, list):
         return [*base, *own]
     if _is_unit(place):
         _require_one_unit(base, own, place)
-    if place == ("crs",):
-        _require_one_crs(base, own)
     if place == () and isinstance(own.get("nodes"), Mapping):
         for name in (name for name in own["nodes"] if name in base["links"]):
             raise InputError(f"'{name}' is a link, not a node. Give the keys to one of its ends.", ("nodes", name))
