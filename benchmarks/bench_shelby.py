@@ -14,6 +14,7 @@ from measuring import duration, markdown_table, require, seconds
 from ruamel.yaml import YAML
 
 import withstand
+from withstand.core.names import name_order
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SHELBY_DATA", ROOT.parent / "shared" / "networks" / "shelby-extended"))
@@ -61,7 +62,7 @@ class MaximumFlowLoop:
         disruption, destroyed = self.disruption, set(self.disruption["events"][event])
         free, back = [disruption["response_time"]] * disruption["crews"], {}
         for kind, names in (("nodes", self.nodes), ("links", self.links)):
-            for name in filter(destroyed.__contains__, names):
+            for name in sorted(destroyed.intersection(names), key=name_order):
                 crew = free.index(min(free))
                 back[name] = free[crew] = free[crew] + disruption["failures"][kind]["repair_time"]
         steps = range(disruption["horizon"])
