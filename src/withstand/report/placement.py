@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,20 @@ def place_nodes(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> Place
     undirected.add_edges_from(edges)
     parts = [next(name for name in nodes if name in part) for part in nx.connected_components(undirected)]
     undirected.add_edges_from(pairwise(parts), weight=3)  # keeps islands apart
-    layout = nx.kamada_kawai_layout if len(nodes) <= MOST_STRESSED else nx.spectral_layout
-    return Placement({name: (float(x), float(y)) for name, (x, y) in layout(undirected).items()}, {})
+    if len(nodes) <= MOST_STRESSED:
+        points = nx.kamada_kawai_layout(undirected)
+    else:
+        points = dict(zip(nodes, nx.rescale_layout(_spectral(nx.laplacian_matrix(undirected, nodes))), strict=True))
+    return Placement({name: (float(x), float(y)) for name, (x, y) in points.items()}, {})
+
+
+def _spectral(laplacian: Any) -> np.ndarray:
+    """Its two slowest modes. NetworkX finds them without inverting, which takes ten seconds for 20,000 nodes."""
+    from scipy.sparse.linalg import eigsh
+
+    start = np.random.default_rng(0).random(laplacian.shape[0])
+    values, modes = eigsh(laplacian.astype(float).tocsc(), 3, sigma=-1e-6, v0=start)
+    return np.asarray(modes[:, np.argsort(values)[1:]])
 
 
 def _generations(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> list[list[str]]:

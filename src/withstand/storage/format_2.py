@@ -18,6 +18,7 @@ from withstand.storage.tidy import from_tidy, plain, to_tidy
 
 OWN_FILE = re.compile(r"tables/[\w.-]+\.parquet|models/[\w.-]+\.json", re.ASCII)
 RUNS_FILE = result_files(Path())[1].name
+MANY_COLUMNS = 1000
 
 
 class Contents:
@@ -40,10 +41,9 @@ class Contents:
         if RUNS_FILE not in self._tables:
             (folder / RUNS_FILE).unlink(missing_ok=True)
         for name, table in self._tables.items():
+            repeats = name != RUNS_FILE or table.num_columns > MANY_COLUMNS  # so many factors are mostly failures
             with atomic(folder / name) as scratch:
-                pq.write_table(
-                    table, scratch, row_group_size=100_000, use_dictionary=name != RUNS_FILE, write_page_checksum=True
-                )
+                pq.write_table(table, scratch, row_group_size=100_000, use_dictionary=repeats, write_page_checksum=True)
         for name, model in self._models.items():
             write_model(model, folder / name)
 
