@@ -1,11 +1,12 @@
 import logging
+import re
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import withstand
-from withstand.runs import batches, forecast
+from withstand.runs import batches, forecast, workers
 
 FACTORS = {"a": {"uniform": [0, 1]}, "b": {"uniform": [0, 1]}}
 
@@ -92,11 +93,22 @@ def test_compiling_is_not_taken_for_the_pace(clock, said, monkeypatch):
 @pytest.mark.filterwarnings("ignore::withstand.Notice")
 def test_a_search_of_many_small_designs_goes_by_its_most_runs(clock, said, monkeypatch):
     model = withstand.load("gas-power")
-    clock.slow_down(monkeypatch, model, 1)
-    withstand.schedule(model, 2, max_runs=600, workers=1)
+    clock.slow_down(monkeypatch, model, 0.1)
+    monkeypatch.setattr(workers.Threads, "task_seconds", 20)
+    withstand.schedule(model, 2, max_runs=200, workers=1)
     [(when, text)] = said
-    assert when < 20
-    assert "may take up to 10 minutes" in text
+    assert when < 0.1 * clock.now
+    assert f"may take about {round((clock.now - when) / 60)} minutes" in text
+
+
+def test_a_forecast_that_proves_far_off_is_corrected(clock, said):
+    def function(a, b):
+        clock.now += 2 if a < 5 else 8
+        return b
+
+    withstand.evaluate(withstand.from_function(function, FACTORS), pd.DataFrame({"a": range(60), "b": 1}), workers=1)
+    first, second = (when + 60 * int(re.search(r"(\d+) minutes", text)[1]) for when, text in said)
+    assert 2 * first < second < clock.now
 
 
 @pytest.mark.parametrize(

@@ -334,7 +334,7 @@ def _seconds_to_rank(model: ModelBase, n: int) -> float:
     count, outputs = len(model.factors), len(model.outputs)
     if model.simulator and model.simulator.failures.events:  # the damage of some elements is ranked instead
         count = min(count, MOST_RANKED)
-    return count * (1e-3 + outputs * (3e-4 + 3e-7 * n) + 1e-11 * count * min(n, ROWS_LOOKED_AT))
+    return count * (5e-4 + outputs * (1.5e-4 + 3e-7 * n) + 1e-11 * count * min(n, ROWS_LOOKED_AT))
 
 
 def _bands(curves: Floats, sample: WeightedSample) -> Bands:

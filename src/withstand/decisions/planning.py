@@ -21,6 +21,7 @@ from withstand.decisions.portfolio import Plan, Portfolio, affordable
 from withstand.decisions.race import Race, best_first
 from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.decisions.search import best_plan
+from withstand.runs.forecast import current_forecast
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
 from withstand.simulators.simulator import Simulator, require_simulator
@@ -173,6 +174,7 @@ def plan(
             budgets = _useful_budgets(portfolio, *paths.mean_outputs([]))
         winners: list[Plan] = []
         rows, exhaustive, winner = [], True, portfolio.nothing
+        current_forecast().expect((len(budgets) - 1) * search_runs, at_most=True)
         for amount in budgets:
             rivals = {"none": portfolio.nothing} | {
                 m: _by_ranking(portfolio, rankings, m, amount) for m in ranking.METHODS

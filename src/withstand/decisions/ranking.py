@@ -191,6 +191,7 @@ def runs_needed(model: Simulator, n: int, weighted: WeightedSample) -> int:
 
 def repair_ranking(model: Simulator, n: int, seed: int, running: Running) -> list[str]:
     """The order that `phase_by_phase` gives for recovery, without the runs that only the rest of `rank` needs."""
+    current_forecast().expect(2 * n, at_most=True)
     ranker = _Ranker(model, n, weighted_sample(model, n, seed), seed, {}, running)
     if not ranker.repair_factors:
         return list(ranker.criticality.sort_values("resilience", kind="stable").index)

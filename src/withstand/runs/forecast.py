@@ -1,6 +1,7 @@
 """Saying, as soon as the first runs show it, that a study will take long."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from withstand.runs.resuming import current_checkpoints
 
 LONG = 60.0  # seconds
 TELLING = 1.0  # the seconds of runs that give their pace; the first batches are small, and cost more per run
+FAR_OFF = 2  # a study that turns out to take so many times as long as was said says so
 NEARLY_OVER = 0.25  # of `LONG`
 
 
@@ -17,11 +19,16 @@ class Forecast:
     """Of one study, with all that it includes. It is logged, as the time is no part of any result."""
 
     def __init__(self, silent: bool = False) -> None:
-        self._started, self._said = time.monotonic(), silent
+        self._started, self._worth_saying = time.monotonic(), math.inf if silent else LONG
         self.batches = 0
         """Those that have been run, rather than taken from a folder."""
         self._timed_runs, self._timed_seconds = 0, 0.0
         self._runs_left, self._other_seconds, self._is_limit = 0, 0.0, False
+
+    @property
+    def pace(self) -> float:
+        """Seconds per run so far; infinite until one has been timed."""
+        return self._timed_seconds / self._timed_runs if self._timed_runs else math.inf
 
     def expect(self, runs: int = 0, seconds: float = 0.0, at_most: bool = False) -> None:
         """Add runs that are to come, perhaps in many small designs, and the `seconds` of other work."""
@@ -38,17 +45,16 @@ class Forecast:
     def announce(self, runs_left: int = 0) -> None:
         """`runs_left` are those of the design at hand."""
         runs = max(runs_left, self._runs_left)
-        if self._said or (runs_left and self._timed_seconds < TELLING):
+        if runs_left and self._timed_seconds < TELLING:
             return
-        pace = self._timed_seconds / self._timed_runs if self._timed_seconds >= TELLING else 0.0
-        left = runs * pace + self._other_seconds
-        if left > NEARLY_OVER * LONG and time.monotonic() - self._started + left > LONG:
-            self._said = True
+        left = self._other_seconds + (runs * self.pace if self._timed_seconds >= TELLING else 0.0)
+        if left > NEARLY_OVER * LONG and (whole := time.monotonic() - self._started + left) > self._worth_saying:
+            self._worth_saying = FAR_OFF * whole
             logging.getLogger("withstand").warning(_message(left, self._is_limit and runs > runs_left))
 
 
 def _message(seconds: float, is_limit: bool) -> str:
-    how_long = f"This study {'may take up to' if is_limit else 'will take about'} {in_words(seconds)} more."
+    how_long = f"This study {'may' if is_limit else 'will'} take about {in_words(seconds)} more."
     if current_checkpoints() is None:
         return (
             f"{how_long} Its runs are not being saved. With --out (in Python, out=), it can be interrupted and resumed."

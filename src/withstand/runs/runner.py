@@ -25,6 +25,8 @@ BATCH_CELLS = 2_000_000
 MOST_BATCH_ROWS = 8192
 SHORTEST_TASK, LONGEST_TASK = 0.01, 2.0
 CHEAPER = 0.8
+QUICK_RUN = 0.02  # seconds; unless a study's runs are known to be so quick, each design starts with a single one
+SECONDS_PER_COLUMN = 2e-5  # of a task at the least: some ten times what a call spends on a column, holding the GIL
 
 
 class Running(TypedDict, total=False):
@@ -132,7 +134,8 @@ class _Job:
         self._rows, self._checkpoints = _Rows(design), current_checkpoints()
         self._key = model.checkpoint_key or digest(model) if self._checkpoints else ""
         self._forecast, self._done = current_forecast(), 0
-        self._seconds_per_run = model.seconds_per_run if self._forecast.batches else None
+        self._seconds_per_run = model.seconds_per_run if self._forecast.pace < QUICK_RUN else None
+        self._task_seconds = max(workers.task_seconds, min(LONGEST_TASK, SECONDS_PER_COLUMN * len(design.columns)))
         self._waiting: deque[_Task] = deque()
         self._fewest_rows, self._cost_at_fewest = 1, np.inf if model.releases_gil else 0.0
 
@@ -157,7 +160,7 @@ class _Job:
         if self._seconds_per_run is None:
             return 1
         shares = np.clip(self._total * self._seconds_per_run // SHORTEST_TASK, 1, max(1, self._workers.slots))
-        fitting = max(self._workers.task_seconds / max(self._seconds_per_run, 1e-9), self._fewest_rows)
+        fitting = max(self._task_seconds / max(self._seconds_per_run, 1e-9), self._fewest_rows)
         return int(np.clip(fitting, 1, min(self._rows.most, -(-self._total // shares))))
 
     def _collect(self) -> BatchResult:
@@ -181,8 +184,7 @@ class _Job:
         at_once = max(1, min(self._workers.width, -(-self._total // rows)))
         self._forecast.finished(rows, None if seconds is None or warming_up else seconds / at_once)
         self._forecast.batches += seconds is not None
-        if self._done < self._total:
-            self._forecast.announce(self._total - self._done)
+        self._forecast.announce(self._total - self._done)
 
     def _allow_for_fixed_cost(self, rows: int, seconds: float) -> None:
         """A large model's call may take long however few its rows, so batches grow while that makes a run cheaper."""
