@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := .venv/pyrecodes
 OLDEST := .venv/oldest
+PANDAPOWER := .venv/pandapower
 
-.PHONY: demo test test-oldest bench validation reference
+.PHONY: demo test test-oldest test-pandapower bench validation reference
 
 demo: .venv/.installed
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
@@ -18,6 +19,9 @@ test: .venv/.installed-dev
 # Old packages use what their own, newest dependencies have since deprecated.
 test-oldest: $(OLDEST)/.installed
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/python -m pytest -q -n 2 -W ignore::DeprecationWarning
+
+test-pandapower: $(PANDAPOWER)/.installed
+	$(PANDAPOWER)/bin/python -m pytest -q tests/formats/grids/test_pandapower.py
 
 bench: .venv/.installed-dev $(PEER)/.installed
 	$(BIN)/python -m pip install -q -e ".[bench]"
@@ -36,6 +40,12 @@ $(BIN)/python:
 $(PEER)/.installed: | $(BIN)/python
 	$(PYTHON) -m venv $(PEER)
 	$(PEER)/bin/python -m pip install -q pyrecodes==0.3.0
+	touch $@
+
+# pandapower needs an older pandas than the other tests should run with.
+$(PANDAPOWER)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(PANDAPOWER)
+	$(PANDAPOWER)/bin/python -m pip install -q -e ".[pandapower]" pytest
 	touch $@
 
 $(OLDEST)/.installed: pyproject.toml scripts/oldest.py

@@ -15,8 +15,8 @@ def convert(
     source: Annotated[
         Path,
         Argument(
-            help="A MATPOWER .m, an EPANET .inp, a pyrecodes *_Main.json, or a table of nodes. "
-            "A table may be a GIS layer: .geojson, .shp or .gpkg."
+            help="A MATPOWER .m or .mat, a pandapower .json, a PyPSA .nc or CSV folder, an EPANET .inp, "
+            "a pyrecodes *_Main.json, or a table of nodes. A table may be a GIS layer: .geojson, .shp or .gpkg."
         ),
     ],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The model file to write.")],
@@ -32,7 +32,9 @@ def convert(
     ] = None,
     crs: Annotated[
         str | None,
-        Option(metavar="CODE", help="Tables: the coordinate system of the model, and of layers that state none."),
+        Option(
+            metavar="CODE", help="Tables and grids: the coordinate system of the model, and of sources that state none."
+        ),
     ] = None,
     velocity: Annotated[
         float | None, Option(help="EPANET: a flow model without pressures, whose pipes carry this many m/s.")

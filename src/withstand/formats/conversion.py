@@ -1,5 +1,6 @@
 """Other formats into our own."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
@@ -7,8 +8,13 @@ from typing import Any, cast
 from withstand.core.errors import InputError, listing
 from withstand.formats.documents import read_document
 from withstand.formats.epanet import epanet_model
+from withstand.formats.foreign import foreign_format
 from withstand.formats.gis_layers import as_layer, is_layer_file, layers_named, split_layer
 from withstand.formats.gis_networks import LINES_ALONE
+from withstand.formats.grids.libraries import is_object_of
+from withstand.formats.grids.pandapower_json import is_pandapower_json
+from withstand.formats.grids.pandapower_nets import pandapower_model
+from withstand.formats.grids.pypsa_networks import pypsa_model
 from withstand.formats.imported import ILLUSTRATIVE, Imported
 from withstand.formats.loading import load
 from withstand.formats.matpower import matpower_model
@@ -21,15 +27,18 @@ from withstand.formats.writing import write_model
 from withstand.simulators.network.model import NetworkModel
 
 OPTIONS = {
-    ".m": (),
-    ".json": (),
-    ".inp": ("velocity", "pump_power"),
+    "MATPOWER": (),
+    "pandapower": ("crs",),
+    "PyPSA": ("crs",),
+    "pyrecodes": (),
+    "EPANET": ("velocity", "pump_power"),
     "tables": ("links", "dependencies", "columns", "resource", "two_way", "snap", "crs"),
 }
+KINDS = {".m": "MATPOWER", ".mat": "MATPOWER", ".nc": "PyPSA", ".nc4": "PyPSA", ".inp": "EPANET"}
 
 
 def convert(
-    source: str | Path,
+    source: str | Path | Any,
     out: str | Path | None = None,
     *,
     links: str | Path | None = None,
@@ -47,10 +56,11 @@ def convert(
 
     Parameters
     ----------
-    source : str or Path
-        A MATPOWER case (.m), an EPANET network (.inp), a pyrecodes main file (.json) or a table or GIS layer of
-        nodes. A workbook or a GeoPackage may hold all tables, called nodes, links and dependencies. A layer of lines
-        is converted alone, with nodes at their ends.
+    source : str, Path, pandapower network or PyPSA network
+        A MATPOWER case (.m or .mat), a pandapower network (.json), a PyPSA network (.nc or a folder of CSV files), an
+        EPANET network (.inp), a pyrecodes main file (.json) or a table or GIS layer of nodes. A workbook or a
+        GeoPackage may hold all tables, called nodes, links and dependencies. A layer of lines is converted alone,
+        with nodes at their ends. A network that is given as an object is left as it is.
     out : str or Path, optional
         The YAML file to write.
     links, dependencies : str or Path, optional
@@ -64,7 +74,8 @@ def convert(
     snap : float, optional
         For layers, the metres within which the end of a line joins the nearest node, where no id names one.
     crs : str, optional
-        For tables and layers, the model's coordinate system, and that of any which states none; see `from_tables`.
+        For tables, layers, pandapower and PyPSA, the model's coordinate system, and that of any source which states
+        none; see `from_tables`.
     velocity : float, optional
         For EPANET, the speed in m/s from which the capacities of a flow model follow. By default EPANET itself solves
         the water.
@@ -90,7 +101,6 @@ def convert(
     >>> withstand.load("farm.yaml").check()["links"]
     1
     """
-    path = Path(source)
     stated = {
         "links": links,
         "dependencies": dependencies,
@@ -107,18 +117,27 @@ def convert(
         if Path(out).suffix.lower() not in (".yaml", ".yml"):
             raise InputError(f"{out}: the model is written as YAML. End the name in .yaml.")
         refuse_overwrite([Path(out)], force)
-    imported = _read(path, options)
+    source = Path(source) if isinstance(source, str | os.PathLike) else source
+    try:
+        kind = _kind(source)
+        imported = _read(source, kind, options)
+    except InputError:
+        if isinstance(source, Path) and (named := foreign_format(source)):
+            raise InputError(named) from None
+        raise
     if any(ILLUSTRATIVE in note for note in imported.assumptions):  # so that its reports say so too
         title = {key: imported.data[key] for key in ("format", "name")}
         imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
     try:
         model = load(_completed(imported))
-        if path.suffix.lower() == ".inp":
+        if kind == "EPANET":
             imported.warnings += cast(NetworkModel, model).shortfall_notices()
     except InputError as error:
-        raise InputError(f"{path} does not make a valid model: {error}") from None
+        raise InputError(
+            f"{source if isinstance(source, Path) else _name(source, kind)} does not make a valid model: {error}"
+        ) from None
     if out is not None:
-        write_model(imported, path.name, Path(out))
+        write_model(imported, _name(source, kind), Path(out))
     return imported
 
 
@@ -134,30 +153,64 @@ def _completed(imported: Imported) -> dict[str, Any]:
     return data
 
 
-def _read(path: Path, options: dict[str, Any]) -> Imported:
-    suffix = path.suffix.lower().partition("#")[0]
-    is_layer = is_layer_file(path)
-    kind = "tables" if is_layer or suffix in (*SUFFIXES, ".txt") else suffix
-    if kind not in OPTIONS:
+def _kind(source: Any) -> str:
+    if is_object_of(source, "pandapower", "pandapowerNet"):
+        return "pandapower"
+    if is_object_of(source, "pypsa", "Network"):
+        return "PyPSA"
+    if not isinstance(source, Path):
         raise InputError(
-            f"{path}: unknown format. Give a .m, .inp or pyrecodes .json file, or a table of nodes, "
-            "or a layer as .geojson, .shp or .gpkg."
+            f"convert takes a path, or a network of pandapower or PyPSA, and not a {type(source).__name__}. "
+            "For tables and graphs, use from_tables or from_networkx."
         )
+    suffix = source.suffix.lower().partition("#")[0]
+    if os.path.isfile(source / "buses.csv"):  # noqa: PTH113, as Path raises for a name that is too long
+        return "PyPSA"
+    if suffix == ".json" and is_pandapower_json(source):
+        return "pandapower"
+    if is_layer_file(source) or suffix in (*SUFFIXES, ".txt"):
+        return "tables"
+    if suffix == ".json":
+        return "pyrecodes"
+    if suffix not in KINDS:
+        raise InputError(
+            f"{source}: unknown format. Give a .m or .mat of MATPOWER, a .json of pandapower or pyrecodes, a .nc or a "
+            "folder with buses.csv of PyPSA, an .inp, a table of nodes, or a layer as .geojson, .shp or .gpkg."
+        )
+    return KINDS[suffix]
+
+
+def _name(source: Any, kind: str) -> str:
+    return source.name or str(source) if isinstance(source, Path) else f"a {kind} network"
+
+
+def _read(source: Any, kind: str, options: dict[str, Any]) -> Imported:
     if strangers := [name for name in options if name not in OPTIONS[kind]]:
-        raise InputError(f"{listing(strangers)} has no meaning for {path.name}. Leave it out.")
-    if kind == ".m":
-        return matpower_model(path)
-    if kind == ".inp":
-        return epanet_model(path, **options)
-    if kind == ".json":
-        if not is_main_file(read_document(path).data):
-            raise InputError(f"{path} is no pyrecodes main file. Give the one whose name ends in _Main.json.")
-        return pyrecodes_model(path)
-    if is_layer:
-        return _read_layers(path, options)
+        raise InputError(f"{listing(strangers)} has no meaning for {_name(source, kind)}. Leave it out.")
+    if kind == "MATPOWER":
+        return matpower_model(source)
+    if kind == "pandapower":
+        return pandapower_model(source, **options)
+    if kind == "PyPSA":
+        return pypsa_model(source, **options)
+    if kind == "EPANET":
+        return epanet_model(source, **options)
+    if kind == "pyrecodes":
+        if not is_main_file(read_document(source).data):
+            raise InputError(
+                f"{source} is no pandapower network and no pyrecodes main file. Give what pandapower.to_json wrote, "
+                "or the file whose name ends in _Main.json."
+            )
+        return pyrecodes_model(source)
+    return _read_layers(source, options) if is_layer_file(source) else _read_tables(source, options)
+
+
+def _read_tables(path: Path, options: dict[str, Any]) -> Imported:
     sheets = sheets_named(path, ["nodes", "links", "dependencies"]) if path.suffix.lower() == ".xlsx" else {}
     tables: dict[str, Any] = {**sheets, **options}
     if "links" not in tables:
+        if path.name == "buses.csv":
+            raise InputError(f"{path} is one table. Give its folder if it is PyPSA's, or else the links, with --links.")
         raise InputError(f"{path} is taken as the table of nodes. Give that of the links too, with --links.")
     return from_tables(tables.pop("nodes", path), **tables)
 

@@ -1,0 +1,1 @@
+"""Power grids as other tools keep them."""
