@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from grids import EXTRAS, random_grid
+from random_grids import EXTRAS, random_grid
 from shared_data import SHARED, needs_shared
 from small_models import node, triangle
 
@@ -13,7 +13,6 @@ import withstand
 from withstand.formats.matpower import matpower_model
 from withstand.simulators.network import engine, highs
 from withstand.simulators.network.grid import plan
-from withstand.simulators.network.highs import HighsSolver
 
 BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
 
@@ -21,8 +20,8 @@ BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
 @pytest.fixture
 def handed_over(monkeypatch):
     """The scenarios that the grid solver leaves to HiGHS."""
-    scenarios, redo = [], HighsSolver.redo
-    monkeypatch.setattr(HighsSolver, "redo", lambda *given: scenarios.append(given[-1]) or redo(*given))
+    scenarios, redo = [], highs.HighsSolver.redo
+    monkeypatch.setattr(highs.HighsSolver, "redo", lambda *given: scenarios.append(given[-1]) or redo(*given))
     return scenarios
 
 
@@ -165,5 +164,6 @@ def test_the_choice_of_solver(monkeypatch):
     switched["links"]["ab"]["reactance"] = 0
     assert withstand.load(switched).solver == "highs"
     assert withstand.load(switched).simulate().served["c"][0] == pytest.approx(80)
-    monkeypatch.setattr(engine, "MOST_OTHER_PORTS", 1)
+    assert withstand.load(random_grid(0, "gas") | {"dispatch": {"lookahead": 200}}).check()["solver"] == "highs"
+    monkeypatch.setattr(engine, "SQUARED_PORTS", -1e6)
     assert withstand.load(random_grid(0, "gas")).solver == "highs"

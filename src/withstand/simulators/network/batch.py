@@ -140,7 +140,7 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
 def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
     """The same scenarios once the damage is done."""
     disruption, capacity, worth = layout.network.disruption, _peaks(layout, draws), inputs_of(layout).failure_worth
-    onset = np.ascontiguousarray(np.ceil(np.round(np.broadcast_to(damage.at, capacity.shape), 9)) + 0.0)
+    onset = np.full(capacity.shape, np.ceil(np.round(damage.at, 9)) + 0.0)
     lost_stock = _lost_stock(layout, draws, damage)
     return intact._replace(
         magnitude=np.ascontiguousarray(damage.share * capacity * worth),

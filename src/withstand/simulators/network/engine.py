@@ -24,8 +24,10 @@ SOLVERS = get_args(SolverName)
 
 # The flow solver counts in whole numbers; beyond this ratio a small demand would get too few of them.
 WIDEST_RANGE = 1e9
-# The grid solver keeps a dense row for each port outside the grid, at each step of a plan.
-MOST_OTHER_PORTS = 2000
+# The grid solver's work grows with the square of the ports outside the grid, and that of HiGHS with the lines.
+SQUARED_PORTS = 20_000
+SQUARED_PORTS_PER_LINE = 50
+MOST_BYTES_KEPT = 2**25
 
 
 def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
@@ -39,15 +41,26 @@ def choose_solver(layout: Layout, means: Draws, wanted: str) -> str:
     return "highs" if obstacle else compiled
 
 
+def solver_for(layout: Layout, chosen: str, steps: int) -> str:
+    """The solver of a plan of so many steps."""
+    return "highs" if chosen == "grid" and not _is_mostly_grid(layout, steps) else chosen
+
+
 def _obstacle_to_grid(layout: Layout, means: Draws) -> str | None:
     if not layout.has_lines:
         return "no link has a reactance"
-    lines = lines_of(layout)
-    if not means.matrix(lines.reactances).all():
+    if not means.matrix(lines_of(layout).reactances).all():
         return "a line has a reactance of 0"
-    if lines.other_ports > MOST_OTHER_PORTS:
-        return f"it has over {MOST_OTHER_PORTS:,} nodes outside its grid"
+    if not _is_mostly_grid(layout, 1):
+        return "too much of it lies outside its grid"
     return None
+
+
+def _is_mostly_grid(layout: Layout, steps: int) -> bool:
+    """Whether the grid solver is the quicker. HiGHS gains where each step differs a little from the one before."""
+    lines = lines_of(layout)
+    most = SQUARED_PORTS + SQUARED_PORTS_PER_LINE * steps * len(lines.forward)
+    return (steps * lines.other_ports) ** 2 <= most * (1 if layout.arrival_depth or layout.has_profiles else 6)
 
 
 def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
@@ -62,7 +75,7 @@ def _obstacle_to_flow(layout: Layout, means: Draws) -> str | None:
 
 class Engine:
     def __init__(self, layout: Layout, means: Draws, solver: str, lookahead: int) -> None:
-        self.layout, self.solver, self.lookahead = layout, solver, lookahead
+        self.layout, self.solver, self.lookahead = layout, solver_for(layout, solver, lookahead), lookahead
         self._means = means
         network = layout.network
         self._has_transit = any(link.delay for link in network.links.values())
@@ -72,6 +85,7 @@ class Engine:
         )
         self._is_uncertain = any(uncertain_numbers((network.nodes, network.links, network.losses)))
         self._intact_shortfall: Floats | None = None
+        self._same_rows: Batch | None = None
         self._intact = np.empty((1, 0))
         # At the means a table of events gives its worst, while most events leave nearly everything intact.
         typical = self._before_failure(means) if layout.failures.events else self._after_failure(means)
@@ -129,7 +143,7 @@ class Engine:
     def _new_solver(self, program: Program, typical: Batch) -> Solver:
         if self.solver == "flow":
             return FlowSolver(program, typical)
-        if self.solver == "grid" and program.steps * lines_of(self.layout).other_ports <= MOST_OTHER_PORTS:
+        if solver_for(self.layout, self.solver, program.steps) == "grid":
             from withstand.simulators.network.grid.solver import GridSolver
 
             return GridSolver(program, self._means)
@@ -147,10 +161,21 @@ class Engine:
 
     def _after_failure(self, draws: Draws, damage: Damage | None = None) -> Batch:
         damage = damage or stated_damage(self.layout, draws)
-        return self._with_full_links(damaged(intact_batch(self.layout, draws), self.layout, draws, damage), draws)
+        return self._with_full_links(damaged(self._intact_batch(draws), self.layout, draws, damage), draws)
 
     def _before_failure(self, draws: Draws) -> Batch:
-        return self._with_full_links(intact_batch(self.layout, draws), draws)
+        return self._with_full_links(self._intact_batch(draws), draws)
+
+    def _intact_batch(self, draws: Draws) -> Batch:
+        """Where all its rows are the same, those of an earlier call serve again. Nothing writes to a batch."""
+        if self._is_uncertain:
+            return intact_batch(self.layout, draws)
+        if (batch := self._same_rows) is None or len(batch.steps) < len(draws):
+            batch = intact_batch(self.layout, draws)
+            if sum(each.nbytes for each in batch) <= MOST_BYTES_KEPT:
+                self._same_rows = batch
+        horizon = np.array(draws(self.layout.network.disruption.horizon))
+        return Batch._make(each[: len(draws)] for each in batch)._replace(horizon=horizon)
 
     def _with_full_links(self, batch: Batch, draws: Draws) -> Batch:
         if not self._has_transit:

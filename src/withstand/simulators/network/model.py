@@ -38,7 +38,7 @@ from withstand.simulators.network.batch import stated_damage
 from withstand.simulators.network.checks import check_network, check_structure, upper_bounds
 from withstand.simulators.network.consumers import consumers
 from withstand.simulators.network.crews import network_crews
-from withstand.simulators.network.engine import Engine, choose_solver
+from withstand.simulators.network.engine import Engine, choose_solver, solver_for
 from withstand.simulators.network.factors import network_factors
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
@@ -196,7 +196,7 @@ class NetworkModel(Simulator):
             "resources": list(network.resources),
             "failures": list(network.disruption.failures),
             **hazard_facts(self.failures, network.nodes | network.links),
-            "solver": self.solver,
+            "solver": solver_for(self._layout, self.solver, engine.lookahead),
             "lookahead": engine.lookahead,
             "longest_transit": longest_transit(network),
             "warnings": [*warnings, *self.assumptions()],
@@ -260,8 +260,10 @@ class NetworkModel(Simulator):
 
     def work_per_run(self) -> float:
         network = self.description
-        planned = (len(network.nodes) + len(network.links)) * (network.dispatch.lookahead or self._build()[0].lookahead)
-        per_step = planned if self.solver != "highs" else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
+        lookahead = network.dispatch.lookahead or self._build()[0].lookahead
+        planned = (len(network.nodes) + len(network.links)) * lookahead
+        is_compiled = solver_for(self._layout, self.solver, lookahead) != "highs"
+        per_step = planned if is_compiled else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
         return float(per_step * max(typical(network.disruption.horizon), 1))
 
     def stepper(self, values: Mapping[str, Any] | None = None, damage: Damage | None = None) -> Stepper:

@@ -105,7 +105,8 @@ def solve_plan(
     """Returns the simplex's status. The levels are then in `lp.value`, a generator's in its second half."""
     lp, entries = plan.lp, grid.entries
     _start(grid, plan, limits)
-    rows, status, pivots, allowed = 0, SOLVED, 100, FEASIBLE
+    rows: int = np.int64(0)  # type: ignore[assignment]  # a literal would have all below compiled twice
+    status, pivots, allowed = SOLVED, 100, FEASIBLE
     while status == SOLVED:
         overloads = _read(grid, plan, shifting)
         if not _drift(grid, plan, rows) <= allowed:
