@@ -10,7 +10,7 @@ import withstand
 def simulated(imported, horizon=1, out=()):
     failures = {name: {"damage": 1} for name in out}
     data = copy.deepcopy(imported.data) | {"disruption": {"horizon": horizon, "failures": failures}}
-    return withstand.load(data, solver="highs").simulate()
+    return withstand.load(data).simulate()
 
 
 def signed_flows(simulation) -> pd.DataFrame:

@@ -31,8 +31,9 @@ def write_model(imported: Imported, source: str, path: Path) -> None:
         notes += ["", f"{heading}:", *(f"- {entry}" for entry in entries)] if entries else []
     printable = ("".join(char if char.isprintable() else " " for char in note) for note in notes)
     lines = (line for note in printable for line in textwrap.wrap(note, 116, subsequent_indent="  ") or [""])
-    # A network on a map has so many numbers that the library would take most of the conversion's time.
-    text = "".join(_blocks(imported.data)) if "crs" in imported.data else _dumped(imported.data)
+    # A grid or a network on a map has so many numbers that the library would take most of the conversion's time.
+    is_grid = any("reactance" in link for link in imported.data.get("links", {}).values())
+    text = "".join(_blocks(imported.data)) if is_grid or "crs" in imported.data else _dumped(imported.data)
     write_text("".join(f"# {line}".rstrip() + "\n" for line in lines) + text, path)
 
 

@@ -136,6 +136,11 @@ def test_a_slack_whose_limits_are_placeholders_has_none(net, least, expected):
     assert simulated(withstand.convert(net)).outputs["total"] == pytest.approx(expected)
 
 
+def test_tap_curves_of_pandapower_2_get_a_warning(net):
+    net.trafo["tap_dependent_impedance"] = [None, True]
+    assert "whatever the tap: trafo 1." in withstand.convert(net).warnings[0]
+
+
 def with_series(net, index=None):
     frame = pd.DataFrame({"a": [1.0, 2, 3, 5], "b": [4.0, 0, 2, 1]}, index)
     source = import_module("pandapower.timeseries").DFData(frame)

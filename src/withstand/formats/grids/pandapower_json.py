@@ -42,6 +42,7 @@ def read_net(path: Path, pandapower: ModuleType) -> tuple[Any, list[dict[str, An
         net["profiles"] = True
     pandapower.convert_format(net)
     controllers = _table(saved["controller"]) if "controller" in saved else pd.DataFrame()
+    controllers = controllers.rename(columns={"controller": "object"})  # its name up to pandapower 2.1
     return net, [_settings(row.object) for row in controllers.itertuples() if row.in_service]
 
 

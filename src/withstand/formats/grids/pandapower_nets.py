@@ -22,6 +22,8 @@ from withstand.formats.imported import Imported
 
 GS, BR_X, TAP, SHIFT = 4, 3, 8, 9
 LEFT_OUT = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "load_dc", "source_dc")
+SWITCH_REACTANCE = 1e-8
+"""As a share of a middling line's. With 0 the compiled solver could not take the grid."""
 LINE_TAGS = {"ol": ["overhead"], "cs": ["cables"]}
 OUT_OF_SERVICE = "Out of service, or at a bus that is: {}."
 ASSUMPTIONS = [
@@ -85,6 +87,11 @@ class _Reader:
             grid.note("warnings", message, *(name for _, name, _ in self._rows(table)))
         if net.get("profiles") is not None:
             grid.note("warnings", "net.profiles is not read. Give the series that you want to a ConstControl.")
+        for table in ("trafo", "trafo3w"):
+            if "tap_dependent_impedance" in net[table]:  # pandapower 2 kept the curves as objects
+                varying = net[table].index[net[table].pop("tap_dependent_impedance").eq(True).fillna(False)]
+                message = "These have their nominal impedance, whatever the tap: {}. Use a tap_dependency_table."
+                grid.note("warnings", message, *(f"{table} {index}" for index in varying))
         # The power flow is run only for the matrices that it builds. It insists on a slack, and on nothing else here.
         for table in ("gen", "ext_grid", "dcline", *LEFT_OUT, "bus_dc"):
             if table in net:
@@ -244,6 +251,8 @@ class _Reader:
 
     def _add_switches(self) -> None:
         """Those between two buses. Without an impedance they hold both at one angle."""
+        sizes = [abs(link["reactance"]) for link in self._grid.links.values() if link.get("reactance")] or [1]
+        slight = float(f"{SWITCH_REACTANCE * math.sqrt(min(sizes) * max(sizes)):.1g}")
         switches = self._net.switch
         places = np.cumsum(has_impedance := np.asarray(self._net._impedance_bb_switches)) - 1
         for place, (index, row) in enumerate(zip(switches.index, switches.to_dict("records"), strict=True)):
@@ -257,4 +266,5 @@ class _Reader:
             elif has_impedance[place]:
                 self._add_branch(name, places[place], ends, math.inf, tags=["switches"])
             else:
-                self._grid.add_line(name, ends, 0, math.inf, tags=["switches"])
+                self._grid.add_line(name, ends, slight, math.inf, tags=["switches"])
+                self._grid.note("assumptions", "Closed switches are lines with a negligible reactance: {}.", name)
