@@ -17,6 +17,7 @@ from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.sampling.weighted import combinations
+from withstand.simulators.losses import ROUNDING
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
@@ -212,6 +213,8 @@ def _scaled(found: Estimates, rate: float) -> Estimates:
 
 
 def _ranked(labels: dict[str, Any], parts: Estimates, whole: Estimates) -> pd.DataFrame:
+    noise = ROUNDING * abs(whole.estimate[0])
+    parts = parts._make(np.where(np.abs(each) > noise, each, 0.0) for each in parts)
     table = pd.DataFrame(labels | parts._asdict()).assign(share=parts.estimate / (whole.estimate[0] or np.nan))
     return table.sort_values(["estimate", *labels], ascending=[False] + [True] * len(labels), ignore_index=True)
 

@@ -64,8 +64,8 @@ class Bearers:
             self._add(rows, np.column_stack([parts.reshape(len(own), -1), own[:, -1]]) @ self._groups)
             both[:, rows] = own[:, columns], beyond
             yield batch._replace(outputs=pd.DataFrame(own, batch.outputs.index, names))
-        by_output = [dict(zip(losses, (self._sample.weights @ each).tolist(), strict=True)) for each in both]
-        if not note_cut_off(*by_output):
+        counted, cut = (dict(zip(losses, (self._sample.weights @ each).tolist(), strict=True)) for each in both)
+        if not note_cut_off(counted, cut):
             worst = [self._worst(*each) for each in both.transpose(2, 0, 1)]
             counted, cut = (dict(zip(losses, each, strict=True)) for each in zip(*worst, strict=True))
             note_cut_off(counted, cut, " in the worst scenarios")

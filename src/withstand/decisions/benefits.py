@@ -49,23 +49,25 @@ def _with_intervals(columns: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame({name + end: own[:, index] for name, own in columns.items() for index, end in enumerate(ends)})
 
 
-def spending_curve(fresh: Appraiser, plans: Sequence[Plan], losses: Floats, output: Output) -> pd.DataFrame:
+def spending_curve(fresh: Appraiser, plans: Sequence[Plan], losses: Floats, output: Output, runs: int) -> pd.DataFrame:
     """The least loss for each cost, among plans whose mean `losses` the search has estimated.
 
     Where it is money, `best` marks the plan whose benefit exceeds its cost by most: more spending does not pay.
+    There are fewer points where `runs` do not suffice to score them all.
     """
     portfolio, model = fresh.portfolio, fresh.portfolio.model
     costs = np.array([portfolio.cost(plan) for plan in plans])
     order = np.lexsort((losses, costs))
     better = order[losses[order] < np.minimum.accumulate(np.append(np.inf, losses[order]))[:-1] - 1e-9 * losses.max()]
+    count = CURVE_POINTS if fresh.sample.exact else int(np.clip(runs // len(fresh.sample), 3, CURVE_POINTS))
     # Evenly spaced by the loss avoided, which puts most points where the curve bends.
-    marks = np.linspace(losses[better[0]], losses[better[-1]], CURVE_POINTS)
+    marks = np.linspace(losses[better[0]], losses[better[-1]], count)
     shown = {int(better[np.abs(losses[better] - mark).argmin()]) for mark in marks}
-    best = None
     if is_money(model, output) and model.ledger and model.annual_rate:
         yearly = model.annual_rate * losses + np.array([portfolio.upkeep(plan) for plan in plans])
-        shown.add(best := int(order[(costs + model.ledger.losses.annuity * yearly)[order].argmin()]))
+        shown.add(int(order[(costs + model.ledger.losses.annuity * yearly)[order].argmin()]))
     points = sorted(shown, key=costs.__getitem__)
     chosen = [plans[index] for index in points]
     table = pd.DataFrame({"cost": costs[points], "investments": list(map(portfolio.bought, chosen))})
-    return pd.concat([table, benefits(fresh, chosen, output)], axis=1).assign(best=[index == best for index in points])
+    table = pd.concat([table, benefits(fresh, chosen, output)], axis=1)
+    return table.assign(best=table.index == table["net_benefit"].idxmax() if "net_benefit" in table else False)

@@ -14,7 +14,7 @@ from withstand.core.model import Model, note_assumptions
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
 from withstand.decisions.bearers import note_horizon
-from withstand.decisions.benefits import benefits, is_annual, is_money, spending_curve
+from withstand.decisions.benefits import CURVE_POINTS, benefits, is_annual, is_money, spending_curve
 from withstand.decisions.objectives import Objective, ObjectiveName, objective_for
 from withstand.decisions.paths import Paths
 from withstand.decisions.portfolio import Plan, Portfolio, affordable
@@ -162,6 +162,8 @@ def plan(
             rankings = ranking.element_rankings(portfolio.model, n, sample, seed, running)
         race, annual = Race(searched, aim), is_annual(target, aim.output)
         checking = note_horizon(portfolio.model, sample, running) if aim.output.is_loss else 0
+        if annual and not sample.exact:
+            search_runs -= min(CURVE_POINTS * len(fresh.sample), search_runs // 4)
         many = sum(map(len, portfolio.prices)) - len(portfolio.prices) > MANY_CHOICES
         paths = Paths(race, int(FOR_PATHS * search_runs)) if many or annual else None
         if paths:
@@ -188,7 +190,9 @@ def plan(
             exhaustive &= complete
         curve = None
         if paths and annual:
-            curve = spending_curve(fresh, *paths.mean_outputs(winners), aim.output)
+            candidates = paths.mean_outputs(winners)
+            left = len(budgets) * max_runs - searched.runs - fresh.runs - ranking_runs - checking
+            curve = spending_curve(fresh, *candidates, aim.output, left)
         elif aim.output.is_loss:
             notify("To get annual losses and benefit-cost ratios, give the model events with `event_rates`.")
         if not exhaustive and not race.even:

@@ -11,7 +11,7 @@ from withstand.core.amounts import amount, between
 from withstand.decisions.bearers import BorneBy
 from withstand.report.parts import Context, Plot, Section, Table, in_words, sections
 from withstand.report.style import BLUE, INK, panels, shorten
-from withstand.runs.risk import AnnualRisk
+from withstand.runs.risk import RETURN_PERIODS, AnnualRisk
 
 MOST_ROWS = 12
 MOST_CURVES = 3
@@ -31,14 +31,24 @@ def _annual(result: AnnualRisk, context: Context) -> list[Section]:
         "The band, if any, is the 95% interval."
     )
     drawn = [name for name in outputs if expected["mean"][name] > 0][:MOST_CURVES]
-    blocks: list[Plot | Table] = [Table("Expected in a year", ("Loss", "Unit", "Mean", "95% interval"), rows, 2)]
+    blocks: list[str | Plot | Table] = [Table("Expected in a year", ("Loss", "Unit", "Mean", "95% interval"), rows, 2)]
     if drawn:
         blocks += [
             Plot("exceedance", reading, partial(_exceedance, result.exceedance, drawn, context)),
             _return_periods(result.return_periods, drawn, context),
+            *_beyond_the_events(result.events),
             _events(result.events, drawn[0], context),
         ]
     return [Section("annual", "A year's losses", blocks, [_answer(expected, outputs, context)], order=0)]
+
+
+def _beyond_the_events(events: pd.DataFrame) -> list[str]:
+    if (years := 1 / events["rate"].min()) >= RETURN_PERIODS[-1]:
+        return []
+    return [
+        f"The rarest event listed happens once in {amount(years)} years. Losses at longer return periods leave out "
+        "any larger event, and may be far too low."
+    ]
 
 
 def _answer(expected: pd.DataFrame, outputs: list[str], context: Context) -> str:

@@ -35,7 +35,7 @@ def _shortfall(engine: Engine) -> str:
     has_needs = any(node.needs for node in engine.layout.network.nodes.values())
     intact = engine.run_intact(2 * engine.lookahead + engine.steady.levels.shape[1]) if has_needs else engine.steady
     shares = zip(engine.layout.user_names, _served_shares(engine.layout, intact).min(axis=0), strict=True)
-    return listing(f"{name} ({share:.1%})" for name, share in shares if share < 1 - TOLERANCE)
+    return listing(f"{name} ({min(share, 0.999):.1%})" for name, share in shares if share < 1 - TOLERANCE)
 
 
 def hidden_shortfall_notices(engine: Engine) -> list[str]:
