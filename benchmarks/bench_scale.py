@@ -1,17 +1,24 @@
 """Time, memory and size of a whole study of 2,000 and of 20,000 nodes, beside the cost of its runs alone."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 from measuring import duration, markdown_table, process_usage, require, seconds
 
 import withstand
 
 GENERATOR = Path(__file__).resolve().parents[2] / "shared" / "cases" / "networks" / "large.py"
 SIZES, RUNS = (2_000, 20_000), 1000
+
+
+def cores_busy(model: withstand.Model, table: pd.DataFrame) -> float:
+    started = time.perf_counter()
+    return seconds(lambda: withstand.evaluate(model, table), 1) / (time.perf_counter() - started)
 
 
 def measured(nodes: int, folder: Path) -> tuple[dict[str, str], float]:
@@ -22,14 +29,16 @@ def measured(nodes: int, folder: Path) -> tuple[dict[str, str], float]:
     table, repeats = withstand.sample(model, RUNS), 3 if nodes == SIZES[0] else 1
     withstand.evaluate(model, table[:2])
     bare = seconds(lambda: withstand.evaluate(model, table, workers=1), repeats)
-    started, on_all = time.perf_counter(), seconds(lambda: withstand.evaluate(model, table), 1)
-    busy = on_all / (time.perf_counter() - started)
+    busy = max(cores_busy(model, table[: RUNS // 4 if repeats == 1 else RUNS]) for _ in range(3))
     commands = {
         "Loading": ("-c", "import sys, withstand; withstand.load(sys.argv[1])", file),
         "`check`": ("-m", "withstand", "check", file),
-        "`analyze`": ("-m", "withstand", "analyze", file, "-n", RUNS, "--no-fixing", "--out", out),
+        "`analyze`": ("-m", "withstand", "analyze", file, "-n", RUNS, "--no-fixing", "--out", out, "--force"),
     }
-    usage = {name: process_usage(*map(str, arguments)) for name, arguments in commands.items()}
+    usage = {
+        name: min((process_usage(*map(str, arguments)) for _ in range(repeats)), key=lambda each: each.cpu)
+        for name, arguments in commands.items()
+    }
     return {
         "Factors": f"{len(model.factors):,}",
         "One run": duration(bare / RUNS),
@@ -47,10 +56,12 @@ def section() -> str:
     return f"""## Studies of large networks
 
 `withstand analyze MODEL -n {RUNS} --no-fixing` on a meshed water network in which every link fails one time in twenty.
-Times are CPU times. Loading, `check` and `analyze` are each a fresh process, imports included, with its peak memory.
+Times are CPU times, the best of three for the smaller network. Loading, `check` and `analyze` are each a fresh process,
+imports included, with its peak memory.
 
 {markdown_table(["Nodes", *(f"{nodes:,}" for nodes in SIZES)], ((key, small[key], large[key]) for key in small))}
 
 With ten times the nodes, a run costs **{long / short:.1f} times** as much. The runs are spread over all cores;
-loading, ranking and the report use one.
+loading, ranking and the report use one. Other programs lower the cores busy: the machine's load average
+was {os.getloadavg()[0]:.1f}.
 """
