@@ -15,7 +15,7 @@ from withstand.formats.matpower import matpower_model
 
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks" / "pglib"
 DAY = (0.85 + 0.15 * np.sin(2 * np.pi * (np.arange(24) + 0.25) / 24)).tolist()
-SMALL_RUNS, LARGE_RUNS, HIGHS_RUNS, COLD_RUNS = 4096, 256, 32, 8
+SMALL_RUNS, LARGE_RUNS, HIGHS_RUNS, COLD_RUNS = 8192, 1024, 32, 8
 
 
 def case(name: str, staged: bool = False) -> dict[str, Any]:
@@ -88,5 +88,5 @@ of its two methods; building its matrix is not timed. The difference is in the s
 
 {markdown_table(second, others)}
 
-The gain is the grid solver's, by wall time. It runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS} of the
+The gain is the grid solver's, by wall time. It runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS:,} of the
 large ones; its peers run the first {HIGHS_RUNS} and {COLD_RUNS} of them."""
