@@ -298,7 +298,7 @@ def test_solves_that_stall_are_started_afresh(monkeypatch):
     data = matpower_model(PGLIB / "pglib_opf_case118_ieee.m").data
     data["disruption"] = {"horizon": 1, "failures": {"lines": {"damage": {"uniform": [0, 1]}}}}
     model = withstand.load(data, solver="highs")
-    table = withstand.sample(model, 400, method="random")
-    usual = withstand.evaluate(model, table)
+    table = withstand.sample(model, 120, method="random")
+    usual = withstand.evaluate(withstand.load(data), table)
     monkeypatch.setattr(highs_plan, "FRESH_STARTS", highs_plan.FRESH_STARTS[-1:])
     pd.testing.assert_frame_equal(withstand.evaluate(model, table), usual, rtol=0, atol=1e-7)

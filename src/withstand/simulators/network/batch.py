@@ -115,6 +115,8 @@ def stated_damage(
     inputs, capacity = inputs_of(layout), _peaks(layout, draws)
 
     def shares(amounts: Quantities, whole: Floats) -> Floats:
+        if not (amounts.factors or amounts.constants.any()):
+            return np.zeros(whole.shape)
         return np.divide(draws.matrix(amounts), whole, out=np.zeros_like(whole), where=whole > 0)
 
     rates, lost = shares(inputs.recovery_rate, capacity), shares(inputs.magnitude, capacity)
