@@ -300,5 +300,6 @@ def test_solves_that_stall_are_started_afresh(monkeypatch):
     model = withstand.load(data, solver="highs")
     table = withstand.sample(model, 120, method="random")
     usual = withstand.evaluate(withstand.load(data), table)
+    monkeypatch.setattr(highs_plan.Kirchhoff, "ground", lambda *_: None)  # floating angles make solves stall
     monkeypatch.setattr(highs_plan, "FRESH_STARTS", highs_plan.FRESH_STARTS[-1:])
     pd.testing.assert_frame_equal(withstand.evaluate(model, table), usual, rtol=0, atol=1e-7)

@@ -12,7 +12,7 @@ from small_models import node, triangle
 import withstand
 from withstand.formats.matpower import matpower_model
 from withstand.simulators.network import engine, highs
-from withstand.simulators.network.grid import plan
+from withstand.simulators.network.grid import lazy_plan, plan
 
 BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
 
@@ -55,7 +55,10 @@ def test_highs_sheds_the_same_with_line_limits_added_as_needed(extras, monkeypat
     table = scenarios(whole, 3)
     expected = shares_served(whole, table)
     monkeypatch.setattr(highs, "MOST_WHOLE_LINES", 0)
-    monkeypatch.setattr(highs, "WholePlan", None)
+    with monkeypatch.context() as patch:
+        patch.setattr(highs, "WholePlan", None)
+        np.testing.assert_allclose(shares_served(withstand.load(data), table), expected, rtol=0, atol=1e-8)
+    monkeypatch.setattr(lazy_plan, "MOST_LINES", 2)  # so that it gives up, and takes the interior point method
     np.testing.assert_allclose(shares_served(withstand.load(data), table), expected, rtol=0, atol=1e-8)
 
 

@@ -96,9 +96,9 @@ class HighsSolver:
         lazy = LazyPlan(self._reduction, self._reduction.coefficients(draws)[0], reactances)
 
         def solve(costs: Floats, upper: Floats, shares: Floats) -> Floats:
-            with suppress(NoOptimum):  # transfer factors do not exist where reactances cancel
+            with suppress(NoOptimum):  # reactances cancel, or too many lines are overloaded
                 return lazy.solve(costs, upper, shares)
-            return whole().solve(costs, upper, shares)
+            return whole().solve(costs, upper, shares, large=True)
 
         return solve
 

@@ -51,6 +51,15 @@ def set_costs(highs: highspy.Highs, costs: Floats) -> None:
     highs.changeColsCost(len(costs), np.arange(len(costs)), costs * scale)
 
 
+def _start_by_interior_point(highs: highspy.Highs) -> None:
+    """On a large grid's angles, that finds a basis far sooner than the simplex does."""
+    highs.clearSolver()
+    changes = {"solver": "ipm", "presolve": "on"}
+    _set_options(highs, changes)
+    highs.run()
+    _set_options(highs, {option: OPTIONS[option] for option in changes})
+
+
 def is_infeasible(highs: highspy.Highs) -> bool:
     highs.run()
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
@@ -92,7 +101,7 @@ class WholePlan:
         self._highs.addCols(columns, nothing, nothing, nothing, sparse.nnz, sparse.indptr, sparse.indices, sparse.data)
         self._shares = kirchhoff.add_to(self._highs, reactances) if kirchhoff else nothing
 
-    def solve(self, costs: Floats, upper: Floats, shares: Floats) -> Floats:
+    def solve(self, costs: Floats, upper: Floats, shares: Floats, large: bool = False) -> Floats:
         """`shares` is what is intact of each line. A line's forward column gets its signed flow."""
         highs, lines = self._highs, self._kirchhoff
         if costs is not self._costs:
@@ -103,7 +112,12 @@ class WholePlan:
         highs.changeColsBounds(len(changed), changed, low[changed], high[changed])
         if lines:
             lines.update(highs, shares, self._shares)
-            if lines.shift(highs, self._reactances, shares * AMOUNT_SCALE) and is_infeasible(highs):
+            if not (self._upper.any() and np.array_equal(shares > 0, self._shares > 0)):
+                lines.ground(highs, shares)
+            shifts = lines.shift(highs, self._reactances, shares * AMOUNT_SCALE)
+            if large:
+                _start_by_interior_point(highs)
+            if shifts and is_infeasible(highs):
                 lines.shift(highs, self._reactances, 0 * shares)
         self._costs, self._upper, self._shares = costs, upper, shares
         return optimum(highs)[: len(upper)]

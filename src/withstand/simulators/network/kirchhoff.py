@@ -5,7 +5,7 @@ For each line from bus s to bus t, at each step:
     reactance * flow = share * (angle[s] - angle[t] - phase_shift)
 
 `share` is the part of the line that is intact, as if it were made of many parallel circuits. At 0 the line carries
-nothing and ties no angles, so it drops out of the loops and islands need no special care. The flow is the line's
+nothing and ties no angles, so it drops out of the loops. The flow is the line's
 forward column, which may be negative.
 
 A phase shift drives flow round a loop even when nothing is served. Where no plan keeps that within the lines' limits,
@@ -59,6 +59,18 @@ class Kirchhoff:
         for line in np.flatnonzero(shares != before).tolist():
             highs.changeCoeff(self._program.row_count + line, self._columns[line, 1], -shares[line])
             highs.changeCoeff(self._program.row_count + line, self._columns[line, 2], shares[line])
+
+    def ground(self, highs: highspy.Highs, shares: Floats) -> None:
+        """Fix one angle in each island. Otherwise rounding can make it seem to pay to raise them all for ever."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        first = len(self._program.step)
+        ends = self._columns[shares > 0, 1:].T - first
+        _, island = connected_components(csr_array((np.ones(ends.shape[1]), ends), (self._angles, self._angles)), False)
+        most = np.full(self._angles, np.inf)
+        most[np.unique(island, return_index=True)[1]] = 0.0
+        highs.changeColsBounds(self._angles, first + np.arange(self._angles), -most, most)
 
     def shift(self, highs: highspy.Highs, reactances: Floats, shares: Floats) -> bool:
         """Apply these shares of the phase shifts. Returns whether there are any."""

@@ -20,6 +20,7 @@ from withstand.simulators.network.highs_plan import (
 from withstand.simulators.network.program import NOWHERE
 
 LINES_AT_ONCE = 20  # and half of those that have a row
+MOST_LINES, MOST_SHARE = 100, 1 / 16  # with more dense rows than both, angles are quicker
 OVERLOAD = 1e-10
 LARGEST_ERROR = 1e-7  # in a balance or a limit
 LEAST_FACTOR = 1e-12
@@ -127,6 +128,8 @@ class LazyPlan:
             over = np.setdiff1d(np.flatnonzero(np.abs(flows) > ratings + OVERLOAD), watched)
             if not len(over):
                 return levels, flows
+            if len(watched) + len(over) // 2 > max(MOST_LINES, MOST_SHARE * len(ratings)):
+                raise NoOptimum("too many lines are overloaded")
             worst = over[np.argsort(ratings[over] / np.abs(flows[over]))][: LINES_AT_ONCE + len(watched) // 2]
             self._add_rows(csr_array(self._power.transfer_factors(worst) @ self._at_buses), *np.zeros((2, len(worst))))
             self._watched = np.append(watched, worst)
