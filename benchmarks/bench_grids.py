@@ -1,5 +1,6 @@
 """The grid solver on PGLib's cases, beside our HiGHS solver and one cold linear program."""
 
+import os
 import time
 from functools import partial
 from pathlib import Path
@@ -88,5 +89,6 @@ of its two methods; building its matrix is not timed. The difference is in the s
 
 {markdown_table(second, others)}
 
-The gain is the grid solver's, by wall time. It runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS:,} of the
-large ones; its peers run the first {HIGHS_RUNS} and {COLD_RUNS} of them."""
+The grid solver runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS:,} of the large ones; its peers run the
+first {HIGHS_RUNS} and {COLD_RUNS} of them. The gain is the grid solver's, by wall time, and shows only if a second core
+is free: the machine's load average was {os.getloadavg()[0]:.1f}."""
