@@ -62,6 +62,12 @@ def test_highs_sheds_the_same_with_line_limits_added_as_needed(extras, monkeypat
     np.testing.assert_allclose(shares_served(withstand.load(data), table), expected, rtol=0, atol=1e-8)
 
 
+def test_shifters_are_bypassed_when_only_a_fresh_start_of_highs_finds_that_they_must_be():
+    grid, general = (withstand.load(random_grid(33, "shifters", buses=40), solver=name) for name in ("grid", "highs"))
+    table = withstand.sample(grid, 4, method="random", seed=33)[3:]
+    np.testing.assert_allclose(shares_served(grid, table), shares_served(general, table), rtol=0, atol=1e-8)
+
+
 @needs_shared
 @pytest.mark.parametrize(("case", "rating", "count"), [("case118_ieee", 0.6, 12), ("case24_ieee_rts", 0.4, 12)])
 def test_both_solvers_shed_the_same_buses_of_congested_pglib_cases(case, rating, count, handed_over):

@@ -34,6 +34,8 @@ FRESH_STARTS: tuple[dict[str, Any], ...] = (
     {"solver": "ipm"},
     {"dual_feasibility_tolerance": 1e-8 * TOP_COST},
 )
+FOR_LARGE_GRIDS = {"solver": "ipm", "presolve": "on"}  # with many angles, it finds a basis far sooner than the simplex
+OPTIMAL, INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 
 
 class NoOptimum(Exception):
@@ -51,32 +53,30 @@ def set_costs(highs: highspy.Highs, costs: Floats) -> None:
     highs.changeColsCost(len(costs), np.arange(len(costs)), costs * scale)
 
 
-def _start_by_interior_point(highs: highspy.Highs) -> None:
-    """On a large grid's angles, that finds a basis far sooner than the simplex does."""
-    highs.clearSolver()
-    changes = {"solver": "ipm", "presolve": "on"}
-    _set_options(highs, changes)
-    highs.run()
-    _set_options(highs, {option: OPTIONS[option] for option in changes})
-
-
 def is_infeasible(highs: highspy.Highs) -> bool:
-    highs.run()
-    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+    return _run_until(highs, OPTIMAL, INFEASIBLE) == INFEASIBLE
 
 
 def optimum(highs: highspy.Highs) -> Floats:
-    highs.run()
-    for changes in FRESH_STARTS:
-        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            break
-        highs.clearSolver()
-        _set_options(highs, changes)
-        highs.run()
-        _set_options(highs, {option: OPTIONS[option] for option in changes})
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+    if (status := _run_until(highs, OPTIMAL)) != OPTIMAL:
         raise NoOptimum(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
     return np.array(highs.getSolution().col_value) / AMOUNT_SCALE
+
+
+def _run_until(highs: highspy.Highs, *wanted: highspy.HighsModelStatus) -> highspy.HighsModelStatus:
+    highs.run()
+    for changes in FRESH_STARTS:
+        if highs.getModelStatus() in wanted:
+            break
+        _start_afresh(highs, changes)
+    return highs.getModelStatus()
+
+
+def _start_afresh(highs: highspy.Highs, changes: Mapping[str, Any]) -> None:
+    highs.clearSolver()
+    _set_options(highs, changes)
+    highs.run()
+    _set_options(highs, {option: OPTIONS[option] for option in changes})
 
 
 def _set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
@@ -116,7 +116,7 @@ class WholePlan:
                 lines.ground(highs, shares)
             shifts = lines.shift(highs, self._reactances, shares * AMOUNT_SCALE)
             if large:
-                _start_by_interior_point(highs)
+                _start_afresh(highs, FOR_LARGE_GRIDS)
             if shifts and is_infeasible(highs):
                 lines.shift(highs, self._reactances, 0 * shares)
         self._costs, self._upper, self._shares = costs, upper, shares
