@@ -4,17 +4,30 @@ PEER := .venv/pyrecodes
 OLDEST := .venv/oldest
 PANDAPOWER := .venv/pandapower
 
-.PHONY: demo test test-oldest test-pandapower bench validation reference
+.PHONY: demo test lint compile-flow compile-grid compile-community test-oldest test-pandapower bench validation reference
 
 demo: .venv/.installed
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
 
 test: .venv/.installed-dev
+	$(MAKE) -j2 compile-flow lint compile-grid compile-community
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs
+
+lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2
+
+# Each test worker would otherwise compile the same kernels.
+compile-flow:
+	$(BIN)/withstand simulate town > /dev/null
+
+compile-grid:
+	$(BIN)/withstand simulate tests/data/cases/dc-small-first.yaml > /dev/null
+
+compile-community:
+	$(BIN)/withstand simulate community > /dev/null
 
 # Old packages use what their own, newest dependencies have since deprecated.
 test-oldest: $(OLDEST)/.installed

@@ -51,8 +51,10 @@ def attributed(label: str, model: Any, **options: Any) -> tuple[object, ...]:
     same = sum(
         1 for _ in itertools.takewhile(bool, (leaders[0]["element"].to_numpy() == leaders[1]["element"].to_numpy()))
     )
+    other = second.table.set_index("element").loc[leaders[0]["element"]].reset_index()
+    alike = ((leaders[0]["low"] <= other["high"]) & (other["low"] <= leaders[0]["high"])).sum()
     shares = f"{leaders[0]['share'].iloc[0]:.1%} to {leaders[0]['share'].iloc[-1]:.1%}"
-    return label, f"{first.runs:,}", duration(spent), shares, f"{width:.2%}", shared, same
+    return label, f"{first.runs:,}", duration(spent), shares, f"{width:.2%}", shared, same, alike
 
 
 def attribution(shelby: Any) -> str:
@@ -72,10 +74,12 @@ def attribution(shelby: Any) -> str:
         "Their widest margin",
         "In both seeds' ten",
         "In the same order",
+        "Intervals overlap",
     )
     return f"""{markdown_table(header, rows)}
 
-The margin is half a 95% interval, as a share of the whole loss."""
+The margin is half a 95% interval, as a share of the whole loss. The last three columns compare two seeds.
+Where many elements have nearly the same share, their order is not settled, and a notice says so."""
 
 
 def worst(shelby: Any) -> str:

@@ -210,3 +210,12 @@ def test_awkward_tables_come_back(frame, layout, tmp_path):
 def test_awkward_values_come_back():
     values = {"never": [np.inf, -np.inf, np.nan], "by year": {10: 0.5}, "$number": "5"}
     assert_same(parse_json(json.dumps(plain(values), allow_nan=False)), values)
+
+
+@pytest.mark.parametrize("kept", sorted((DATA / "studies-format-2").iterdir()), ids=lambda path: path.name)
+def test_a_kept_study_of_format_2_opens_whole(kept, tmp_path):
+    """These folders are never written again."""
+    result, summary = withstand.open_study(shutil.copytree(kept, tmp_path / "study")), strict(kept / "summary.json")
+    found = json.loads(json.dumps(plain(result.to_dict())))
+    assert {key: found[key] for key in summary} == summary
+    assert "Method and provenance" in RENDER(result._page()).html

@@ -214,7 +214,7 @@ def _scaled(found: Estimates, rate: float) -> Estimates:
 
 def _ranked(labels: dict[str, Any], parts: Estimates, whole: Estimates) -> pd.DataFrame:
     noise = ROUNDING * abs(whole.estimate[0])
-    parts = parts._make(np.where(np.abs(each) > noise, each, 0.0) for each in parts)
+    parts = Estimates(*(np.where(np.abs(each) > noise, each, 0.0) for each in parts))
     table = pd.DataFrame(labels | parts._asdict()).assign(share=parts.estimate / (whole.estimate[0] or np.nan))
     return table.sort_values(["estimate", *labels], ascending=[False] + [True] * len(labels), ignore_index=True)
 
