@@ -14,13 +14,14 @@ PARTS = ("dispatch", "screening", "surrogate", "community", "decisions", "covera
 INTRODUCTION = """\
 # Validation
 
-Our figures beside the papers', differences included. `make validation` writes this page; nothing in it was
-tuned to agree.
+Our figures beside the papers', differences included. `make validation` writes this page. No method, seed or
+tolerance was chosen to make them agree, but the example `gas-power` was fitted.
 
 **`gas-power` is a reconstruction.** The papers give its elements, demands, capacities and factor ranges, but
-not its topology, delays, storage rates or priorities. Those were fitted, once, to some of the tables below,
-so agreement is calibration and not independent confirmation. One gap is known: supplier S2 and link E1-G1
-matter less for recovery here than in the papers.
+not its topology, delays, storage rates or priorities. Those were fitted, once, to Table 5 of Liu et al. (2021),
+Table 3 of Liu, Zio, Borgonovo and Plischke (2024) and Table 6 of Liu, Ferrario and Zio (2019), with a look at their
+rankings. Agreement with those is calibration and not independent confirmation. One gap is known: supplier S2 and
+link E1-G1 matter less for recovery here than in the papers.
 
 The papers also differ among themselves. The horizon ends at 120 h in Liu, Ferrario and Zio (2019) and in
 Turati, Pedroni and Zio (2016); the latter has other storage ranges and halves `mu7` and `mu8`; Liu et al.
