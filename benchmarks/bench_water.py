@@ -21,7 +21,8 @@ from withstand.simulators.network.water.toolkit import FRESH_FLOWS, HOUR, Count,
 
 NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks" / "epanet"
 HOURS, CLOSED = 24, 5
-SCENARIOS = {"Net3": 200, "Net6": 4}
+SCENARIOS = {"Net3": 100, "Net6": 2}
+ROUNDS = 5
 EITHER = {"damage": {"choice": [0, 1]}}
 
 
@@ -104,17 +105,22 @@ def speed() -> str:
     for name, count in SCENARIOS.items():
         model = converted(name)
         model.evaluate(closures(model, 1, 1)[0])
-        table, closed = closures(model, count, 0)
-        ours = seconds(lambda model=model, table=table: model.evaluate(table), 1) / count
+        rounds = []
+        for seed in range(ROUNDS):  # in turn, as the machine's speed drifts
+            table, closed = closures(model, count, 1000 + seed)
+            spent = seconds(lambda model=model, table=table: model.evaluate(table), 1) / count
+            rounds.append((spent, spent / bare_loop(name, closed)))
+        ours, overhead = np.median(rounds, axis=0)
         peers = [in_wntr(name, closed[:10], "EpanetSimulator")]
         peers += [in_wntr(name, closed[:3], "WNTRSimulator")] if name == "Net3" else []
         ratios = [f"{peer / ours:.3g}" for peer in peers] + ["Not run"] * (2 - len(peers))
-        rows.append((name, duration(ours), *ratios, f"{ours / bare_loop(name, closed) - 1:+.0%}"))
-        threads = threads or two_threads(model, count)
+        rows.append((name, duration(ours), *ratios, f"{overhead - 1:+.0%}"))
+        threads = threads or two_threads(model, 4 * count)
     header = ("Network", "CPU time", "Times `EpanetSimulator`", "Times `WNTRSimulator`", "Beside a bare toolkit loop")
     peaks = [process_cost(__file__, str(count))[1] for count in (2000, 6000)]
     return f"""A scenario is {HOURS} hours with {CLOSED} random pipes closed, through `evaluate`, on one
-core. No two are alike. The bare loop solves every step and reads the demands, but does not guard tanks or add
+core. No two are alike, and the median of {ROUNDS} rounds is shown.
+The bare loop solves every step and reads the demands, but does not guard tanks or add
 anything up.
 
 {markdown_table(header, rows)}

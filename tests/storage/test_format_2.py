@@ -14,6 +14,7 @@ from shared_data import DATA
 import withstand
 from withstand.analyses.saved_kinds import KINDS
 from withstand.core.outputs import Output
+from withstand.formats.output import to_json
 from withstand.report.page import Page, Rendered
 from withstand.simulators.community.model import CommunityModel
 from withstand.storage import folders
@@ -216,6 +217,6 @@ def test_awkward_values_come_back():
 def test_a_kept_study_of_format_2_opens_whole(kept, tmp_path):
     """These folders are never written again."""
     result, summary = withstand.open_study(shutil.copytree(kept, tmp_path / "study")), strict(kept / "summary.json")
-    found = json.loads(json.dumps(plain(result.to_dict())))
+    found = json.loads(to_json(result.to_dict()))
     assert {key: found[key] for key in summary} == summary
     assert "Method and provenance" in RENDER(result._page()).html

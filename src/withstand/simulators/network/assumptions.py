@@ -115,3 +115,12 @@ def late_failure_notices(network: Network) -> list[str]:
         f"The mitigation phase runs from time 0 to the response time, though the failure of {listing(late, 4)} comes "
         "later. Judge such failures by total resilience or by their losses, not by phase."
     ]
+
+
+def phase_shift_notices(network: Network) -> list[str]:
+    if not (shifters := [name for name, link in network.links.items() if link.phase_shift]):
+        return []
+    return [
+        f"The phase shift of {listing(shifters, 4)} is fixed. In a step in which damage leaves no way to keep the flow "
+        "that it drives within the lines' limits, all phase shifters are taken to be bypassed."
+    ]

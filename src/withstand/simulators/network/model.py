@@ -31,6 +31,7 @@ from withstand.simulators.network.assumptions import (
     any_capacity_notices,
     late_failure_notices,
     lookahead_notices,
+    phase_shift_notices,
     short_repair_notices,
     trial_values,
 )
@@ -216,7 +217,8 @@ class NetworkModel(Simulator):
                 scenarios = pd.DataFrame(values[:count], columns=[factor.name for factor in self.factors])
                 return model.evaluate(scenarios)[TOTAL.name].to_numpy()
 
-        return [*self.shortfall_notices(), *lookahead_notices(engine, totals), *self._scenario_notices(damage)]
+        notices = [*self.shortfall_notices(), *lookahead_notices(engine, totals), *self._scenario_notices(damage)]
+        return [*notices, *phase_shift_notices(self.description)]
 
     def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
         """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
