@@ -17,6 +17,7 @@ from withstand.formats.matpower import matpower_model
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks" / "pglib"
 DAY = (0.85 + 0.15 * np.sin(2 * np.pi * (np.arange(24) + 0.25) / 24)).tolist()
 SMALL_RUNS, LARGE_RUNS, HIGHS_RUNS, COLD_RUNS = 8192, 1024, 32, 8
+THREAD_REPEATS = 4  # a study's first small batches run on one thread
 
 
 def case(name: str, staged: bool = False) -> dict[str, Any]:
@@ -66,7 +67,8 @@ def beside_cold_program(name: str) -> tuple[list[str], list[str]]:
     ours, peer = per_scenario(model, table), costs[method]
     gap = np.nanmax(np.abs(model.evaluate(few)["mitigation"].to_numpy() - shares[method]))
     general = per_scenario(highs, few, 1) / 2
-    one, two = (seconds(partial(withstand.evaluate, model, table, workers=n), 3, time.perf_counter) for n in (1, 2))
+    many = pd.concat([table] * THREAD_REPEATS, ignore_index=True)
+    one, two = (seconds(partial(withstand.evaluate, model, many, workers=n), 2, time.perf_counter) for n in (1, 2))
     return (
         [name, duration(ours), f"Cold LP, `{method}`", duration(peer), f"{peer / ours:,.0f}", f"{gap:.0e}"],
         [name, duration(general), f"{peer / general:.1f}", f"{one / two:.2f}"],
@@ -90,5 +92,6 @@ of its two methods; building its matrix is not timed. The difference is in the s
 {markdown_table(second, others)}
 
 The grid solver runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS:,} of the large ones; its peers run the
-first {HIGHS_RUNS} and {COLD_RUNS} of them. The gain is the grid solver's, by wall time, and shows only if a second core
+first {HIGHS_RUNS} and {COLD_RUNS} of them. The gain is the grid solver's, by wall time over {THREAD_REPEATS} times as many
+scenarios, and shows only if a second core
 is free: the machine's load average was {os.getloadavg()[0]:.1f}."""
