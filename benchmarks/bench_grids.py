@@ -92,6 +92,6 @@ of its two methods; building its matrix is not timed. The difference is in the s
 {markdown_table(second, others)}
 
 The grid solver runs {SMALL_RUNS:,} scenarios of the small case and {LARGE_RUNS:,} of the large ones; its peers run the
-first {HIGHS_RUNS} and {COLD_RUNS} of them. The gain is the grid solver's, by wall time over {THREAD_REPEATS} times as many
-scenarios, and shows only if a second core
-is free: the machine's load average was {os.getloadavg()[0]:.1f}."""
+first {HIGHS_RUNS} and {COLD_RUNS} of them. The gain is the grid solver's, by wall time over
+{THREAD_REPEATS} times as many scenarios, and shows only if a second core is free:
+the machine's load average was {os.getloadavg()[0]:.1f}."""
