@@ -161,6 +161,7 @@ SALib {version("SALib")} is `rbd_fast`, `delta`, the mean of `pawn`, and `sobol`
 `sobol`). Because of its cost it has {PEER_SEEDS} seeds, and {PEER_DELTA_SEEDS} for `delta` and `pawn`; of models with
 over six factors it ranks four. True values are closed forms, exact enumerations or quadratures
 (`benchmarks/true_indices.py`). The models that are held out had no part in designing or tuning the estimators.
-Of them, only `outage` was written after the last change to the intervals.
+Of them, `outage`, `bottleneck`, `both_extremes` and `cascade` were written after the formulas were final. The first
+three precede only the merging of outputs that differ by rounding, which does not touch them.
 
 {markdown_table(["Model", "Is", "Held out"], models)}"""

@@ -151,6 +151,27 @@ def _outage_truths() -> Truths:
     return by_quadrature(_outage, 5, 5) | {key: (part / (whole - mean**2)).tolist() for key, part in shares.items()}
 
 
+def _ring(x: Floats) -> Floats:
+    """The share of four loads on a ring of five lines that still reach the source, one way round or the other."""
+    working = 1 - x[:, :5]
+    clockwise, against = np.cumprod(working, axis=1)[:, :4], np.cumprod(working[:, ::-1], axis=1)[:, 3::-1]
+    return np.maximum(clockwise, against) @ [0.4, 0.3, 0.2, 0.1]
+
+
+def _bottleneck(x: Floats) -> Floats:
+    return np.minimum(x[:, 0], 0.3 + x[:, 1]) * (0.5 + x[:, 2])
+
+
+def _both_extremes(x: Floats) -> Floats:
+    return (2 * x[:, 0] - 1) ** 2 + 0.5 * x[:, 1] * x[:, 2]
+
+
+def _cascade(x: Floats) -> Floats:
+    """Two substations, a pump that needs either, and a mast that needs the first or its own battery."""
+    first, second, pump, battery = (1 - x[:, :4]).T
+    return 5 * first + 3 * second + 4 * pump * np.maximum(first, second) + 2 * np.maximum(first, battery)
+
+
 MODELS = {
     "ishigami": Known("Ishigami's function", [{"uniform": [-np.pi, np.pi]}] * 4, ishigami, _published("ishigami")),
     "gaussian": Known("A sum of normal factors", [NORMAL] * 5, _gaussian, _published("additive_gaussian")),
@@ -260,6 +281,33 @@ MODELS = {
         [UNIFORM] * 5,
         _outage,
         cache(_outage_truths),
+        held_out=True,
+    ),
+    "ring": Known(
+        "Four unequal loads on a ring of five lines that fail (15% each)",
+        [fails(0.15)] * 6,
+        _ring,
+        cache(lambda: by_enumeration(_ring, [0.15] * 5, 1)),
+    ),
+    "bottleneck": Known(
+        "The lesser of two capacities, times a price",
+        [UNIFORM] * 4,
+        _bottleneck,
+        cache(lambda: by_quadrature(_bottleneck, 4, 4)),
+        held_out=True,
+    ),
+    "both_extremes": Known(
+        "Demand that rises in heat and in cold, plus a product of two factors",
+        [UNIFORM] * 4,
+        _both_extremes,
+        cache(lambda: by_quadrature(_both_extremes, 4, 4)),
+        held_out=True,
+    ),
+    "cascade": Known(
+        "Power, water and telecom that depend on four elements which fail (10% to 30%)",
+        [fails(0.1), fails(0.2), fails(0.1), fails(0.3), fails(0.2)],
+        _cascade,
+        cache(lambda: by_enumeration(_cascade, [0.1, 0.2, 0.1, 0.3], 1)),
         held_out=True,
     ),
 }

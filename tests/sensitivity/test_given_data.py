@@ -178,3 +178,11 @@ def test_rare_events_that_meet_by_chance_are_not_called_correlated():
     assert given_data(x, y, measures=["first_order"]).dependent == []
     x[:, 0] = x[:, 1] = np.arange(128) < 12
     assert [pair[:2] for pair in given_data(x, y, measures=["first_order"]).dependent] == [("x1", "x2")]
+
+
+def test_outcomes_that_differ_only_by_rounding_are_one_outcome():
+    table = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (2000, 4)), columns=list("abcd"))
+    sums = 0.4 * table["a"] + 0.3 * table["b"] + 0.2 * table["c"] + 0.1 * table["d"]
+    assert sums.nunique() > sums.round(9).nunique()
+    raw, rounded = (given_data(table, y.rename("y"), measures=["cvm"]).table for y in (sums, sums.round(9)))
+    assert raw["estimate"].tolist() == pytest.approx(rounded["estimate"].tolist(), abs=1e-3)

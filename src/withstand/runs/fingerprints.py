@@ -64,7 +64,10 @@ def _stated(section: Any) -> Any:
 @functools.cache
 def _keys(section: type[BaseModel]) -> list[tuple[str, str, Any]]:
     fields = section.model_fields.items()
-    return sorted((field.alias or name, name, field.get_default(call_default_factory=True)) for name, field in fields)
+    return sorted(
+        (field.alias or name, name, field.get_default(call_default_factory=True, validated_data={}))
+        for name, field in fields
+    )
 
 
 def _parts(thing: Any) -> list[Any]:

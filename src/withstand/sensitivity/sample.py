@@ -163,6 +163,7 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False, missing: Seq
     scales = [max(-numbers[name].min(), numbers[name].max()) for name in varying]
     outcomes = {name: values[shuffled] for name, values in results.items() if varies(values, scales)}
     outcomes = {name: y for name, y in outcomes.items() if not _is_lost_digits(y, scales, list(varying.values()))}
+    outcomes = {name: _with_ties_restored(values) for name, values in outcomes.items()}
     for name in (name for name in results if name not in outcomes):
         but = ", but for rounding" if np.ptp(results[name]) else ""
         notify(f"'{name}' is constant ({np.median(results[name]):g} in every run{but}), so nothing is ranked for it.")
@@ -189,6 +190,13 @@ def varies(values: Floats, scales: Sequence[float] = ()) -> bool:
     steps = np.ravel(values) - np.quantile(values, 0.5, method="lower")
     digits = np.frexp(steps[steps != 0])[0] * ROUNDING
     return bool(np.mean(np.abs(digits - np.round(digits)) < 1e-9) < 0.75)
+
+
+def _with_ties_restored(values: Floats) -> Floats:
+    """0.4 + 0.3 and 0.4 + 0.2 + 0.1 are one outcome. Told apart by their last digit, they would bias the distances."""
+    levels, places = np.unique(values, return_inverse=True)
+    is_new = np.diff(levels) > np.minimum(ROUNDING * np.spacing(np.abs(levels[1:])), 1e-12 * np.ptp(levels))
+    return values if is_new.all() else levels[np.r_[True, is_new]][np.r_[0, np.cumsum(is_new)]][places]
 
 
 def _is_lost_digits(values: Floats, scales: Sequence[float], factors: list[Sorted]) -> bool:

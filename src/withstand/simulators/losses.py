@@ -124,13 +124,17 @@ def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
     return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
 
 
-def served_before(before: Floats, after: Floats, horizon: Floats) -> Floats:
-    """The share of each consumer's intact service that it had before an investment, from the two intact shortfalls.
+def after_investment(shortfall: Floats, before: Floats, after: Floats, horizon: Floats) -> Floats:
+    """As `beyond_intact`, given the intact shortfalls before and after an investment.
 
     What an investment adds to everyday service is no loss avoided, and is not held against it when it is lost again.
+    What it takes from everyday service, as a weak line in a grid can, is a loss.
     """
-    had, has = (horizon[:, None, None] - each[:, [OUTAGE]] for each in (before, after))
-    return np.divide(np.maximum(had, 0), has, out=np.ones_like(has), where=has > had + ROUNDING)
+    harms = after[:, UNSERVED].sum(axis=1) > before[:, UNSERVED].sum(axis=1) * (1 + ROUNDING) + ROUNDING
+    intact = np.where(harms[:, None, None], before, after)
+    had, has = (horizon[:, None, None] - each[:, [OUTAGE]] for each in (before, intact))
+    served_before = np.divide(np.maximum(had, 0), has, out=np.ones_like(has), where=has > had + ROUNDING)
+    return beyond_intact(shortfall, intact) * served_before
 
 
 def _net_loss(parts: Floats) -> Floats:

@@ -30,7 +30,7 @@ ASSUMPTIONS = [
     "DC power flow with pandapower's reactances. 'line 7' has the index 7 in net.line. A step is an hour.",
     "Ratings are in MW at nominal voltage, times max_loading_percent where that is set. Parallel circuits in one row "
     "fail together.",
-    "A bus asks for the sum of its loads, and every megawatt counts the same.",
+    "A bus asks for the sum of its loads, and within a step every megawatt counts the same.",
     "Each generator gives anything from 0 to max_p_mw, or to p_mw if it has none or is not controllable.",
     "Any generator or storage can keep an island running, whereas pandapower needs a slack there.",
 ]

@@ -33,7 +33,7 @@ ELECTRIC = re.compile(r"^(ac|dc|)$|elec|power|voltage", re.IGNORECASE)
 SHEDDING = re.compile(r"^load$|(^|[^a-z])(shed(ding)?|voll|unserved|lost.load)([^a-z]|$)|load.?shed", re.IGNORECASE)
 ASSUMPTIONS = [
     "DC power flow with PyPSA's reactances, and the capacity s_nom * s_max_pu. A step is an hour.",
-    "A bus asks for the sum of its loads, and every megawatt counts the same.",
+    "A bus asks for the sum of its loads, and within a step every megawatt counts the same.",
     "Generators, links and storage do what serves best, from nothing up to their limits.",
 ]
 IGNORED = [

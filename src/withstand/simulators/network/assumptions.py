@@ -9,10 +9,10 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.errors import listing
 from withstand.core.factors import Factor
-from withstand.core.quantities import Uncertain, span
+from withstand.core.quantities import Profile, Uncertain, span
 from withstand.damage.state import Damage
 from withstand.simulators.network.engine import Engine
-from withstand.simulators.network.schema import MOST_LOOKAHEAD, Network
+from withstand.simulators.network.schema import MOST_LOOKAHEAD, Buffer, Network, User
 
 TRIAL_SCENARIOS = 16
 MATERIAL_CHANGE = 0.01
@@ -123,4 +123,21 @@ def phase_shift_notices(network: Network) -> list[str]:
     return [
         f"The phase shift of {listing(shifters, 4)} is fixed. In a step in which damage leaves no way to keep the flow "
         "that it drives within the lines' limits, all phase shifters are taken to be bypassed."
+    ]
+
+
+def peak_storage_notices(network: Network) -> list[str]:
+    """Performance is a share of each step's demand, so a unit counts for more where little is asked."""
+    valued = network.losses.value if network.losses else {}
+    varying = {
+        user.resource
+        for user in network.of_kind(User).values()
+        if isinstance(user.demand, Profile) and len(user.demand.profile) > 1
+        if user.value is None and user.resource not in valued
+    }
+    if not (buffers := [name for name, each in network.of_kind(Buffer).items() if each.resource in varying]):
+        return []
+    return [
+        f"Dispatch maximises the share of demand served in each step, so in a shortage {listing(buffers, 4)} may be "
+        "filled at the peak to serve quieter steps. To have every unit count the same, state a `value` in `losses`."
     ]

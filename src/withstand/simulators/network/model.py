@@ -26,11 +26,12 @@ from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.accounts import note_cut_off_in
 from withstand.simulators.description import phase_limits
-from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact, served_before
+from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, after_investment, beyond_intact
 from withstand.simulators.network.assumptions import (
     any_capacity_notices,
     late_failure_notices,
     lookahead_notices,
+    peak_storage_notices,
     phase_shift_notices,
     short_repair_notices,
     trial_values,
@@ -218,7 +219,7 @@ class NetworkModel(Simulator):
                 return model.evaluate(scenarios)[TOTAL.name].to_numpy()
 
         notices = [*self.shortfall_notices(), *lookahead_notices(engine, totals), *self._scenario_notices(damage)]
-        return [*notices, *phase_shift_notices(self.description)]
+        return [*notices, *phase_shift_notices(self.description), *peak_storage_notices(self.description)]
 
     def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
         """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
@@ -315,10 +316,11 @@ class NetworkModel(Simulator):
 
     def _beyond_intact(self, draws: Draws, shortfall: Floats) -> Floats:
         intact = self._build()[0].intact_shortfall(draws)
-        shortfall = beyond_intact(shortfall, intact)
         if self._original and self._original.ledger:
             before = self._original._build()[0].intact_shortfall(draws)
-            shortfall *= served_before(before, intact, draws(self.description.disruption.horizon))
+            shortfall = after_investment(shortfall, before, intact, draws(self.description.disruption.horizon))
+        else:
+            shortfall = beyond_intact(shortfall, intact)
         shortfall[:, [UNSERVED, LAST_UNSERVED]] /= inputs_of(self._layout).user_worth
         return shortfall
 
