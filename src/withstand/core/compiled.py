@@ -94,7 +94,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("withstand."):
-            _say_once("Compiling the solver. That takes some seconds, this first time only.")
+            _say_once("Compiling the solver. That takes about half a minute, this first time only.")
 
     def on_end(self, ended: Any) -> None:
         pass
