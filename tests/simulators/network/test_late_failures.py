@@ -61,3 +61,11 @@ def test_the_dispatcher_does_not_foresee_a_failure(solver):
 def test_a_failure_after_the_horizon_is_refused(solver):
     with pytest.raises(InputError, match="the horizon"):
         withstand.load(town({"a": {"damage": 1, "at": 13}}), solver=solver)
+
+
+def test_storage_beside_a_profile_is_named_unless_service_has_a_value(solver):
+    data = town({"well": {"damage": 0.5, "at": 2}}, stock=10)
+    data["nodes"]["homes"]["demand"] = [10, 6]
+    for losses, is_named in (({}, True), ({"value": {"water": 1}}, False)):
+        warnings = withstand.load(data | {"losses": losses}, solver=solver).check()["warnings"]
+        assert any("filled at the peak" in each for each in warnings) == is_named

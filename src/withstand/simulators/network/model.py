@@ -219,7 +219,8 @@ class NetworkModel(Simulator):
                 return model.evaluate(scenarios)[TOTAL.name].to_numpy()
 
         notices = [*self.shortfall_notices(), *lookahead_notices(engine, totals), *self._scenario_notices(damage)]
-        return [*notices, *phase_shift_notices(self.description), *peak_storage_notices(self.description)]
+        notices += peak_storage_notices(self.description) if damage.harm.any() else []
+        return [*notices, *phase_shift_notices(self.description)]
 
     def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
         """With a stated look-ahead that also serves the alternatives, so that none gains merely by seeing further."""
