@@ -204,10 +204,8 @@ class HydraulicEngine:
         """What the other networks' users are served, and want."""
         loads = {name: self._running_loads.get(name, motor.usual) for name, motor in others.motors.items()}
         known, settings = None if record else self._answers, draws.matrix(self._settings).tobytes()
-        coupling, answers = (
-            Coupling(others, Dispatcher(others, stepper, loads, known, settings), systems, draws, loads),
-            [],
-        )
+        coupling = Coupling(others, Dispatcher(others, stepper, loads, known, settings), systems, draws, loads)
+        answers = []
         for hour in range(stepper.steps):
             answers.append(coupling.advance(hour))
             if record:
@@ -242,21 +240,23 @@ class HydraulicEngine:
 
     def _follow_water(self, systems: list[System], hours: int, record: Record | None) -> None:
         resumed = [
-            (system, start, start.latest(system.first_change / HOUR))
+            (system, start, first)
             for system, start in zip(systems, self._head_starts, strict=False)
-            if system.first_change < hours * HOUR
+            if system.first_change < hours * HOUR and (first := start.latest(system.first_change / HOUR))
         ]
-        for hour in range(hours) if record else ():
-            for system, start, _ in (each for each in resumed if 0 < each[2] == hour):
-                start.resume(system, hour)  # so that it is the very run that a study makes
+        if record is None:
+            for system, start, first in resumed:
+                start.resume(system, first)
+            for system in systems:
+                system.run_until(hours)
+            return
+        for hour in range(hours):
+            for system, start, first in resumed:
+                if first == hour:
+                    start.resume(system, hour)  # so that it is the very run that a study makes
             for system in systems:
                 system.run_until(hour + 1)
-            cast(Record, record).note_hour(hour)
-        for system, start, hour in () if record else resumed:
-            if hour:
-                start.resume(system, hour)
-        for system in systems:
-            system.run_until(hours)
+            record.note_hour(hour)
 
 
 @contextmanager
