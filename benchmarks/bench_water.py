@@ -16,8 +16,8 @@ import pandas as pd
 from measuring import duration, markdown_table, process_cost, require, seconds
 
 import withstand
-from withstand.simulators.network.water.members import inp_of
-from withstand.simulators.network.water.toolkit import FRESH_FLOWS, HOUR, Count, Link, Node, Option, Project, Time
+from withstand.simulators.water.members import inp_of
+from withstand.simulators.water.toolkit import FRESH_FLOWS, HOUR, Count, Link, Node, Option, Project, Time
 
 NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks" / "epanet"
 HOURS, CLOSED = 24, 5

@@ -7,7 +7,7 @@ from running import cli, refusal
 
 import withstand
 from withstand.formats.examples import example_files
-from withstand.simulators.network.water import toolkit
+from withstand.simulators.water import toolkit
 
 NAMES = {path.name for path in example_files("coastal-town")}
 

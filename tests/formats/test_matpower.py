@@ -10,7 +10,7 @@ from small_models import TINY
 import withstand
 from withstand.core.errors import InputError
 from withstand.formats.matpower import matpower_model
-from withstand.simulators.network import highs_plan
+from withstand.simulators.network.solvers.highs import plan as highs_plan
 
 PGLIB = SHARED / "networks" / "pglib"
 REFERENCE = pd.read_csv(DATA / "grid-shed.csv", dtype={"branches": str}).fillna("")

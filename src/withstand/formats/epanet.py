@@ -10,9 +10,9 @@ import numpy as np
 from withstand.core.errors import InputError, listing
 from withstand.formats.imported import Imported, illustrative_disruption
 from withstand.formats.text import read_text
-from withstand.simulators.network.water.inp import Inp, InpLink, InpNode, Unreadable, read_inp
-from withstand.simulators.network.water.refusals import rows
-from withstand.simulators.network.water.toolkit import HOUR, LinkType
+from withstand.simulators.water.inp import Inp, InpLink, InpNode, Unreadable, read_inp
+from withstand.simulators.water.refusals import rows
+from withstand.simulators.water.toolkit import HOUR, LinkType
 
 HORIZON = 48
 LOOKAHEAD = 2

@@ -17,8 +17,8 @@ from withstand.simulators.community.model import CommunityModel
 from withstand.simulators.network.engine import SOLVERS, SolverName
 from withstand.simulators.network.model import NetworkModel
 from withstand.simulators.network.schema import Network
-from withstand.simulators.network.water.model import HydraulicModel
 from withstand.simulators.surrogate import SurrogateModel, is_surrogate
+from withstand.simulators.water.model import HydraulicModel
 
 
 def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto") -> ModelBase:

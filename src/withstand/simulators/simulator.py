@@ -19,10 +19,10 @@ from withstand.damage.failures import Failures
 from withstand.damage.hazard_checks import hazard_notices
 from withstand.damage.state import Damage
 from withstand.hazard.events import EVENT
-from withstand.simulators.clock import Clock
 from withstand.simulators.community.schema import Community
 from withstand.simulators.losses import OUTAGE, UNSERVED, Consumer, Ledger, Losses
 from withstand.simulators.network.schema import Network
+from withstand.simulators.network.time.clock import Clock
 from withstand.simulators.refinement import Refinement
 
 if TYPE_CHECKING:

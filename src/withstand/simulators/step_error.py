@@ -9,7 +9,7 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.errors import listing
 from withstand.damage.state import EXPONENTIAL_DECAY, Damage
-from withstand.simulators.clock import Clock
+from withstand.simulators.network.time.clock import Clock
 
 MATERIAL_FOR_ONE = 0.1  # of one element's outage
 MATERIAL_FOR_RESILIENCE = 0.25  # the same for a gradual recovery, which the papers define by whole steps

@@ -12,8 +12,8 @@ from withstand.simulators.community.inventory import take_inventory
 from withstand.simulators.community.schema import Community, Placement
 from withstand.simulators.network.checks import check_network
 from withstand.simulators.network.schema import Buffer, Link, Network
-from withstand.simulators.network.water.members import powered_pumps, under_pressure
 from withstand.simulators.simulator import Described
+from withstand.simulators.water.members import powered_pumps, under_pressure
 
 AnyDescribed = TypeVar("AnyDescribed", Network, Community)
 

@@ -8,7 +8,8 @@ import pytest
 from shared_data import DATA
 
 import withstand
-from withstand.simulators.network import flow, highs_plan
+from withstand.simulators.network.solvers.flow import solver as flow
+from withstand.simulators.network.solvers.highs import plan as highs_plan
 
 
 @pytest.fixture(params=["flow", "highs"])

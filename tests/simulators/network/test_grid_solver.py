@@ -11,8 +11,9 @@ from small_models import node, triangle
 
 import withstand
 from withstand.formats.matpower import matpower_model
-from withstand.simulators.network import engine, highs
-from withstand.simulators.network.grid import lazy_plan, plan
+from withstand.simulators.network import engine
+from withstand.simulators.network.solvers.grid import lazy_plan, plan
+from withstand.simulators.network.solvers.highs import solver as highs
 
 BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
 

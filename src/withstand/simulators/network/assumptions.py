@@ -7,7 +7,7 @@ from withstand.core.quantities import Profile, Uncertain, span, typical
 from withstand.damage.failures import Failures
 from withstand.damage.state import Damage
 from withstand.hazard.hazus import is_hazus
-from withstand.simulators.network.connections import downstream, upstream
+from withstand.simulators.network.graph import downstream, upstream
 from withstand.simulators.network.schema import Buffer, Network, Supplier, User
 from withstand.simulators.step_error import StepError
 

@@ -13,8 +13,8 @@ from withstand.damage.exposure import Retrofit
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
 from withstand.simulators.network.layout import Layout
-from withstand.simulators.network.priorities import by_customers, pursuing_losses, steers
 from withstand.simulators.network.schema import Buffer
+from withstand.simulators.network.solvers.priorities import by_customers, pursuing_losses, steers
 
 
 class Batch(NamedTuple):

@@ -6,7 +6,7 @@ from withstand.core.quantities import span
 from withstand.hazard.intensities import check_sites
 from withstand.simulators.description import MOST_ELEMENT_STEPS, MOST_ELEMENTS
 from withstand.simulators.network.schema import Buffer, Converter, Network, Transporter, User, gives, takes
-from withstand.simulators.network.water.checks import check_hydraulics
+from withstand.simulators.water.checks import check_hydraulics
 
 SIZES = ("magnitude", "damage", "fragility")
 REPAIR_KEYS = ("recovery_rate", "repair_time")

@@ -12,13 +12,13 @@ from withstand.core.quantities import Uncertain
 from withstand.damage.state import Damage
 from withstand.simulators.losses import OUTAGE, UNSERVED
 from withstand.simulators.network.batch import Batch, damaged, horizon_of, in_transit, intact_batch, stated_damage
-from withstand.simulators.network.costs import new_pricing, price_service
-from withstand.simulators.network.flow import FlowSolver, most_flow
 from withstand.simulators.network.layout import Layout
-from withstand.simulators.network.lines import lines_of
-from withstand.simulators.network.program import Program, horizon_program, steady_program
-from withstand.simulators.network.solver import Outcome, Solver
-from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.solvers.costs import new_pricing, price_service
+from withstand.simulators.network.solvers.flow.solver import FlowSolver, most_flow
+from withstand.simulators.network.solvers.interface import Outcome, Solver
+from withstand.simulators.network.solvers.lines import lines_of
+from withstand.simulators.network.solvers.program import Program, horizon_program, steady_program
+from withstand.simulators.network.time.stepping import Stepper
 
 SolverName = Literal["auto", "flow", "grid", "highs"]
 SOLVERS = get_args(SolverName)
@@ -153,10 +153,10 @@ class Engine:
         if self.solver == "flow":
             return FlowSolver(program, typical)
         if solver_for(self.layout, self.solver, program.steps) == "grid":
-            from withstand.simulators.network.grid.solver import GridSolver
+            from withstand.simulators.network.solvers.grid.solver import GridSolver
 
             return GridSolver(program, self._means)
-        from withstand.simulators.network.highs import HighsSolver
+        from withstand.simulators.network.solvers.highs.solver import HighsSolver
 
         return HighsSolver(program, self._means)
 

@@ -9,7 +9,7 @@ from withstand.core.errors import listing
 from withstand.simulators.network.engine import Engine
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.schema import MOST_LOOKAHEAD
-from withstand.simulators.network.solver import Outcome
+from withstand.simulators.network.solvers.interface import Outcome
 
 TOLERANCE = 1e-7
 MOST_LENGTHENINGS = 3

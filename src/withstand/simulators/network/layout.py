@@ -18,9 +18,9 @@ from typing import NamedTuple, cast
 
 from withstand.core.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.damage.failures import Failures
-from withstand.simulators.clock import Clock
 from withstand.simulators.losses import Ledger
 from withstand.simulators.network.schema import Buffer, Converter, Link, Network, Node, Supplier, User
+from withstand.simulators.network.time.clock import Clock
 from withstand.simulators.network.units import Units
 
 

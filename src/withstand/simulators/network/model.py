@@ -40,15 +40,15 @@ from withstand.simulators.network.factors import network_factors
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
 from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.needs.selection import MOST_EXHAUSTIVE
 from withstand.simulators.network.notices import Notices
-from withstand.simulators.network.program import check_plan_size
 from withstand.simulators.network.rules import network_failures, with_rules_applied
 from withstand.simulators.network.schema import Network, NetworkFailure
-from withstand.simulators.network.selection import MOST_EXHAUSTIVE
 from withstand.simulators.network.simulation import Simulation, new_simulation
-from withstand.simulators.network.solver import Outcome, SolveFailure
+from withstand.simulators.network.solvers.interface import Outcome, SolveFailure
+from withstand.simulators.network.solvers.program import check_plan_size
 from withstand.simulators.network.statespace import StateSpace, state_space
-from withstand.simulators.network.stepping import Stepper
+from withstand.simulators.network.time.stepping import Stepper
 from withstand.simulators.network.transit import longest_transit
 from withstand.simulators.network.units import common_units
 from withstand.simulators.refinement import Refinement

@@ -10,7 +10,7 @@ from withstand.damage.elements import Element
 from withstand.damage.failures import Failures
 from withstand.hazard.hazus import is_hazus
 from withstand.simulators.network.schema import Buffer, Network, NetworkFailure
-from withstand.simulators.network.water.members import under_pressure
+from withstand.simulators.water.members import under_pressure
 
 
 def with_rules_applied(network: Network) -> Network:

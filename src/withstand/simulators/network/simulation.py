@@ -10,10 +10,10 @@ import pandas as pd
 
 from withstand.core import indicators
 from withstand.core.arrays import Floats
-from withstand.simulators.network.dependencies import reasons
 from withstand.simulators.network.layout import Layout, Role
+from withstand.simulators.network.needs.dependencies import reasons
 from withstand.simulators.network.schema import User
-from withstand.simulators.network.solver import Outcome
+from withstand.simulators.network.solvers.interface import Outcome
 
 TABLES = (
     "served",

@@ -1,0 +1,1 @@
+"""Which nodes are up, given what they need."""

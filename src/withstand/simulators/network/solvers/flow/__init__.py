@@ -1,0 +1,1 @@
+"""The network simplex method, for networks in which nothing is gained or lost."""

@@ -1,0 +1,1 @@
+"""HiGHS, for any network."""
