@@ -97,7 +97,7 @@ def simulate(
     if max_steps is not None and not isinstance(target.description, Community):
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
     damage = None if damage is None else require_table(damage, "damage")
-    with study_notices(target, without=target.damage_notices) as notices:
+    with study_notices(target) as notices:
         details = target.simulate(values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps}))
         if values or damage is not None:  # the model's own damage has been tried already
             retry_scenario(target, values, damage, details.outputs)

@@ -55,9 +55,13 @@ def check(
     for key, value in {**facts, "outputs": list(loaded.outputs)}.items():
         if key == "hazard":
             _show_hazard(value)
-        elif key not in ("name", "warnings"):
+        elif key not in ("name", "assumed", "warnings"):
             show(f"{key.replace('_', ' ').capitalize():16} {_in_words(value)}")
     show()
+    for row in facts.get("assumed", ()):
+        show(f"Assumed. {row['subject']}: {row['assumption']} {row['otherwise']}".rstrip())
+    if facts.get("assumed"):
+        show()
     if factors:
         show_table(
             ("Factor", "Meaning", "Distribution", "Unit", "Mean"),

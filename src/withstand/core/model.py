@@ -1,12 +1,13 @@
 """The interface between models and analyses."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import pandas as pd
 
 from withstand.core.arrays import Floats
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, collect_notices, notify, require_choice
 from withstand.core.factors import Factor
 from withstand.core.outputs import Output, Outputs, by_name, most_prominent
@@ -185,7 +186,7 @@ class ModelBase:
         Returns
         -------
         dict
-            Its `name`, what it contains, and a list of `warnings`.
+            Its `name`, what it contains, what is `assumed`, and a list of `warnings`.
 
         Examples
         --------
@@ -193,10 +194,18 @@ class ModelBase:
         >>> withstand.load("town").check()["warnings"]
         []
         """
-        return {"name": self.name, "warnings": []}
+        return {"name": self.name, "assumed": [], "warnings": []}
+
+    def notices(self) -> list[str]:
+        """Return what looks mistaken in the model. Every study of it repeats that."""
+        return []
 
     def assumptions(self) -> list[str]:
-        """Return notices about modelling choices that could change the result."""
+        """The earlier name of `notices`."""
+        return self.notices()
+
+    def assumed(self) -> list[Assumption]:
+        """Return what the model takes for granted by design. Nothing is run for this."""
         return []
 
     def work_per_run(self) -> float | None:
@@ -255,13 +264,12 @@ def require_model(model: Model | Mapping[str, Any]) -> ModelBase:
 
 
 @contextmanager
-def study_notices(model: ModelBase | None, without: Collection[str] = ()) -> Iterator[list[str]]:
-    """Collect a study's notices, starting with the model's assumptions. Every study that runs a model does so in here.
+def study_notices(model: ModelBase | None) -> Iterator[list[str]]:
+    """Collect a study's notices, starting with the model's own. Every study that runs a model does so in here.
 
     `model` is None if the runs were made elsewhere.
     """
     with collect_notices() as notices:
-        for notice in () if model is None else model.assumptions():
-            if notice not in without:
-                notify(notice)
+        for notice in () if model is None else model.notices():
+            notify(notice)
         yield notices

@@ -2,6 +2,6 @@
 
 from contextvars import ContextVar
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)

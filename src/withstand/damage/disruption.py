@@ -65,7 +65,9 @@ class Disruption(Section):
     response_time: Annotated[Amount, DELAY] = Field(
         0.0, description="The time at which repairs can start, in steps. The mitigation phase ends here"
     )
-    horizon: Positive = Field(description="The length of the simulation, in steps. The recovery phase ends here")
+    horizon: Positive = Field(
+        description="The length of the time over which resilience is measured. The recovery phase ends here"
+    )
     crews: (
         Annotated[
             Annotated[Count, Tag(tag("shared"))] | Annotated[dict[Name, Count], Tag(tag("each"))],

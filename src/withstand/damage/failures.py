@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.conventions import Conventions
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import Draws, Factor, Quantities
@@ -38,6 +39,9 @@ class Described(Protocol):
     @property
     def time_unit(self) -> str: ...
 
+    @property
+    def conventions(self) -> Conventions: ...
+
 
 def _all_events(disruption: Disruption, hazard: Hazard | None) -> Events:
     """Combine the events of the disruption and the hazard. One event may have both listed damage and intensities."""
@@ -58,6 +62,7 @@ class Failures:
     def __init__(self, description: Described, elements: Sequence[Element], known: Collection[str]) -> None:
         """`known` are the names of all elements, those that cannot fail included."""
         self.disruption, self.hazard, self.elements = description.disruption, description.hazard, elements
+        self.conventions = description.conventions
         self.events = _all_events(self.disruption, self.hazard)
         self.exposed = [index for index, each in enumerate(elements) if each.failure and each.failure.fragility]
         self.exposure = self._expose(description) if self.exposed else None

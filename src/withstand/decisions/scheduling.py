@@ -142,7 +142,7 @@ def schedule(
     limited, aim = _with_crews(target, crews), objective_for(target, output)
     scenario, names = one_scenario(target.factors, values), [element.name for element in target.elements]
     done = target.damage(scenario) if damage is None else target.damage_from_table(scenario, damage)
-    with study_notices(limited, without=limited.damage_notices) as notices:
+    with study_notices(limited) as notices:
         if target.output(target.main_output).is_loss and not aim.output.is_loss:
             notify(
                 f"This order improves '{output}', not the losses. For those, "

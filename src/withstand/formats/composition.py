@@ -5,9 +5,11 @@ Both are resolved when the file is read, so that what comes out stands alone.
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from withstand.core.errors import InputError, listing, notify
 from withstand.core.names import name_order
@@ -23,11 +25,12 @@ from withstand.formats.maps.paths import with_map_paths
 from withstand.formats.merging import merge, overlay
 from withstand.formats.network_failures import is_placeholder
 from withstand.formats.replacements import note_replacements
+from withstand.formats.versions import OLDEST, stated_format
 from withstand.simulators.network.rules import default_repair_order, followed_by, picked_by
 from withstand.simulators.network.schema import Network
 
 MOST_FILES = 200
-SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch", "crs")
+SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch", "crs", "time")
 IN_WRITTEN_ORDER = (("resources",), ("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"))
 
 ILLUSTRATIVE_KEYS = {"response_time": f"`response_time: {ILLUSTRATIVE_RESPONSE}`", "curve": "`curve: step`"}
@@ -38,9 +41,20 @@ class Include(Section):
     prefix: Name | None = None
 
 
+class _Reading(NamedTuple):
+    read: Callable[[Path], Document]
+    version: int
+    """The format that holds for all the files."""
+    opened: list[Path]
+
+
 def composed(document: Document, folder: Path, within: tuple[Path, ...] = ()) -> Document:
     """Resolve a document's included files and tables. `within` holds the document's own path, if it has one."""
-    whole, default_order = _composed(document, folder, within, [])
+    read = cache(read_document)
+    stated = _outermost_format([(document, folder)], read)
+    whole, default_order = _composed(document, folder, within, _Reading(read, stated or OLDEST, []))
+    if stated:
+        whole.data["format"] = stated
     disruption = whole.data.get("disruption") if isinstance(whole.data, Mapping) else None
     if not isinstance(disruption, dict):
         return whole
@@ -51,28 +65,59 @@ def composed(document: Document, folder: Path, within: tuple[Path, ...] = ()) ->
     return whole
 
 
+def _outermost_format(level: list[tuple[Document, Path]], read: Callable[[Path], Document]) -> int | None:
+    """The format of the first level of files that states one. Each document comes with its folder."""
+    for _ in range(MOST_FILES):
+        stated, paths = {}, list[Path]()
+        for document, folder in level:
+            with document.locating():
+                if version := stated_format(document.data):
+                    stated[version] = document.source
+            with suppress(InputError):  # it is reported when the file is included
+                paths += [folder / _include(entry).file for entry in _entries(lower_keys(document.data))]
+        if len(stated) > 1:
+            raise InputError(
+                f"the included files differ in format: {listing(f'{file} has {v}' for v, file in stated.items())}. "
+                "State `format` in the file that includes them, which then holds for all."
+            )
+        level = [(read(path), path.parent) for path in list(dict.fromkeys(paths))[:MOST_FILES] if path.is_file()]
+        if stated or not level:
+            break
+    return next(iter(stated), None)
+
+
+def _entries(data: Any) -> Sequence[Any]:
+    entries = (data.get("include") if isinstance(data, Mapping) else None) or []
+    return entries if isinstance(entries, list | tuple) else [entries]
+
+
+def _include(entry: Any) -> Include:
+    return validate(Include, entry if isinstance(entry, Mapping) else {"file": entry})
+
+
 def _composed(
-    document: Document, folder: Path, within: tuple[Path, ...], opened: list[Path]
+    document: Document, folder: Path, within: tuple[Path, ...], reading: _Reading
 ) -> tuple[Document, list[str] | None]:
     """Return the merged document and, if it includes files, the order of repairs that no `repair_order` lists.
 
-    `within` are the files that include this one, and `opened` all that have been read.
+    `within` are the files that include this one.
     """
     if not isinstance(document.data, Mapping):
         return document, None
-    data, lines, is_included = lower_keys(document.data), document.lines, bool(opened)
+    data, lines, is_included = lower_keys(document.data), document.lines, bool(reading.opened)
     with document.locating():
         data = with_map_paths(_with_costs_read(_with_events_read(data, folder), folder), folder)
-        entries = data.pop("include", None) or []
+        entries = _entries(data)
+        data.pop("include", None)
         dependencies = data.pop("dependencies", None) if entries else None
     files: list[Included] = []
-    for index, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries]):
+    for index, entry in enumerate(entries):
         with document.locating(("include", index)):
-            include = validate(Include, entry if isinstance(entry, Mapping) else {"file": entry})
-            path = _checked_path(folder / include.file, within, opened)
-        part, default_order = _composed(read_document(path), path.parent, (*within, path.resolve()), opened)
+            include = _include(entry)
+            path = _checked_path(folder / include.file, within, reading.opened)
+        part, default_order = _composed(reading.read(path), path.parent, (*within, path.resolve()), reading)
         prefix = str(lower_keys(entry).get("prefix") or "") if isinstance(entry, Mapping) else ""
-        files.append(standalone(part, Path(include.file), prefix, default_order))
+        files.append(standalone(part, Path(include.file), prefix, default_order, reading.version))
         lines = {**{prefixed_place(at, prefix): part.location(at) for at in part.lines if len(at) > 1}, **lines}
     if not files:
         return Document(document.source, data, lines), None

@@ -11,11 +11,12 @@ from withstand.core.schema import validate
 from withstand.damage.investments import EACH
 from withstand.formats.documents import Document
 from withstand.formats.network_failures import is_illustration
+from withstand.formats.versions import default_of
 from withstand.simulators.description import check_size
 from withstand.simulators.network.checks import check_structure
 from withstand.simulators.network.crews import network_tags
 from withstand.simulators.network.rules import default_repair_order, picked_by
-from withstand.simulators.network.schema import Network
+from withstand.simulators.network.schema import Network, NetworkDisruption
 from withstand.simulators.upgrades import Targets
 
 OWN_KEYS = ("format", "name", "description")
@@ -53,17 +54,19 @@ def as_network(data: Mapping[str, Any]) -> Network:
     return network
 
 
-def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[str] | None) -> Included:
+def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[str] | None, version: int) -> Included:
     """An included model with its rules spelt out, so that they keep to its own elements, and its names prefixed.
 
-    `default_order` is given if it includes files itself.
+    `default_order` is given if it includes files itself. `version` is the format of the whole model.
     """
     with part.locating():
         if not isinstance(part.data, Mapping):
             raise InputError("this is not a model. It needs keys such as `nodes`.")
         network = as_network(part.data)
         if network.crs and is_illustration(network.disruption):  # it would add its damage to that of a real hazard
-            return standalone(Document(part.source, {**part.data, "disruption": None}, part.lines), path, prefix, None)
+            return standalone(
+                Document(part.source, {**part.data, "disruption": None}, part.lines), path, prefix, None, version
+            )
         _check_crews(network)
         data = {
             key: copy.deepcopy(value) for key, value in part.data.items() if key not in OWN_KEYS and value is not None
@@ -78,7 +81,7 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         }
         # State the defaults, or they would silently take another file's values.
         for key in REPAIR_KEYS if disruption["failures"] else ():
-            disruption.setdefault(key, getattr(network.disruption, key))
+            disruption.setdefault(key, default_of(version, NetworkDisruption, key))
         failures = {name: network.disruption.failures[key] for key, names in picks.items() for name in names}
         spelt = network.model_copy(update={"disruption": network.disruption.model_copy(update={"failures": failures})})
         targets = Targets(spelt)

@@ -13,6 +13,7 @@ from withstand.formats.maps.lookup import with_maps_read
 from withstand.formats.models import describe, is_parameter_file, open_model
 from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
+from withstand.formats.versions import with_defaults
 from withstand.simulators.community.model import CommunityModel
 from withstand.simulators.network.engine import SOLVERS, SolverName
 from withstand.simulators.network.model import NetworkModel
@@ -59,6 +60,7 @@ def load(source: str | Path | Mapping[str, Any], *, solver: SolverName = "auto")
         if is_surrogate(document.data):
             return SurrogateModel(document.data)
         description = with_maps_read(describe(document))
+        description = with_defaults(description)  # type: ignore[type-var]
         if isinstance(description, Network):
             return (HydraulicModel if description.hydraulics else NetworkModel)(description, solver)
         if solver != "auto":

@@ -11,11 +11,10 @@ from withstand.formats.composition import composed
 from withstand.formats.documents import Document, read_document
 from withstand.formats.examples import find_model
 from withstand.formats.text import is_binary, read_text
+from withstand.formats.versions import stated_format
 from withstand.simulators.community.schema import Community
 from withstand.simulators.description import check_size
 from withstand.simulators.network.schema import Network
-
-FORMAT = 1
 
 
 def is_parameter_file(path: Path) -> bool:
@@ -45,12 +44,7 @@ def open_model(source: str | Path | Mapping[str, Any]) -> Document:
 def describe(document: Document) -> Network | Community:
     if not isinstance(document.data, Mapping):
         raise InputError("this is not a model. It needs keys such as `nodes`; see `withstand example town`.")
-    stated = next((value for key, value in document.data.items() if str(key).lower() == "format"), FORMAT)
-    if str(stated) != str(FORMAT):
-        raise InputError(
-            f"this version of Withstand reads format {FORMAT}, not '{stated}'. Upgrade Withstand, or correct the key.",
-            ("format",),
-        )
+    stated_format(document.data)
     keys = {str(key).strip().lower() for key in document.data}
     if keys & {"localities", "types", "components"} and "nodes" not in keys:
         return validate(Community, document.data)

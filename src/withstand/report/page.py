@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import listing
 from withstand.core.factors import Factor
 from withstand.core.model import ModelBase
@@ -53,10 +54,11 @@ class Page:
         model: ModelBase | None = None,
         settings: Mapping[str, Any] | None = None,
         notices: Sequence[str] = (),
+        assumed: Sequence[Assumption] = (),
     ) -> None:
         self._description = description = model.description if model else None
         self._subtitle = description.description if description else ""
-        self._settings, self._notices = dict(settings or {}), notices
+        self._settings, self._notices, self._assumed = dict(settings or {}), notices, assumed
         factors = {factor.name: factor for factor in model.factors} if model else {}
         tabled = next((result.outputs for result in results if isinstance(result, Outcomes)), {})
         losses = description.losses if description else None
@@ -75,6 +77,7 @@ class Page:
         for section in (section for result in results for section in sections(result, self._context)):
             made.setdefault(section.anchor, section)  # two results on one page may bring the same section
         self._sections = sorted(made.values(), key=lambda section: section.order)
+        self._sections += [_assumptions(assumed)] if assumed else []
         self._sections.append(_provenance(self._settings, factors))
         self._answers = [answer for section in self._sections for answer in section.answers]
         self._title = self._settings.get("model") or self._settings.get("table", "Withstand report")
@@ -99,6 +102,7 @@ class Page:
     def workbook(self) -> dict[str, pd.DataFrame]:
         opening = [("Study", self._title), *(("Answer", answer) for answer in self._answers)]
         opening += [("Take note", notice) for notice in self._notices]
+        opening += [(f"Assumed: {row.subject}", f"{row.assumption} {row.otherwise}".strip()) for row in self._assumed]
         return workbook(self._context, [*opening, *_settings_in_words(self._settings)])
 
     def geojson(self) -> str | None:
@@ -147,6 +151,12 @@ def _settings_in_words(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
         (SETTING_TITLES.get(key, key.replace("_", " ").capitalize()), _in_words(value))
         for key, value in settings.items()
     ]
+
+
+def _assumptions(assumed: Sequence[Assumption]) -> Section:
+    rows = [[text.replace("`", "") for text in row] for row in assumed]
+    table = Table("What these results take for granted", ("Subject", "Assumed", "If that is not so"), rows, 3)
+    return Section("assumed", "Assumptions", [table], order=Order.PROVENANCE)
 
 
 def _provenance(settings: Mapping[str, Any], factors: Mapping[str, Factor]) -> Section:

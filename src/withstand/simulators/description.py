@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from withstand.core.arrays import Floats
+from withstand.core.conventions import Conventions
 from withstand.core.correlations import Correlation
 from withstand.core.errors import InputError
 from withstand.core.factors import Draws
@@ -44,10 +45,12 @@ class PhaseWeights(Section):
 class Description(Section):
     """Keys of every model."""
 
-    format: int = Field(1, description="The version of the file format")
+    format: int = Field(
+        1, description="The version of the file format. Write 2, since a file without it has the defaults of format 1"
+    )
     name: str = Field("Model", description="The title of reports")
     description: str = Field("", description="A text that reports show under the title")
-    time_unit: str = Field("step", description="The length of one step, such as `h` or `day`")
+    time_unit: str = Field("step", description="The unit of time, such as `h` or `day`. One of it is a step")
     crs: Name | None = Field(None, description="The coordinate system of all positions, such as `EPSG:4326`")
     phase_weights: PhaseWeights | None = Field(
         None, description="The weights of the two phases in total resilience. By default they are the phases' lengths"
@@ -56,13 +59,25 @@ class Description(Section):
         None, description="The hazard: its events, their intensities, and the fragility curves"
     )
     losses: Losses | None = Field(
-        None, description="Adds outputs for losses: amounts not served, customer outage and cost"
+        None,
+        description="Settings for the losses: amounts not served, customer outage and cost. A model has those outputs "
+        "if it has this section, or any value, customer, repair cost or rate",
     )
     correlations: tuple[Correlation, ...] = Field((), description="A list of correlations between factors")
     investments: dict[Name, Investment] = Field({}, description="The investments that `plan` can choose from, by name")
     extra_capacity: dict[Name, NotNegative] = Field(
         {}, description="Capacity or storage that is added to elements, by name"
     )
+    _conventions: Conventions = PrivateAttr(Conventions())
+
+    @property
+    def conventions(self) -> Conventions:
+        return self._conventions
+
+    @property
+    def follows_losses(self) -> bool:
+        """Whether it has losses that are counted until service is restored."""
+        return self.losses is not None and self.losses.until == "restored"
 
 
 def phase_limits(

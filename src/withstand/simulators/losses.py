@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import compress
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +14,7 @@ from withstand.core.factors import Draws, Quantities
 from withstand.core.indicators import DECIMALS
 from withstand.core.outputs import Output
 from withstand.core.quantities import Amount, Quantity
-from withstand.core.schema import Finite, Name, Section
+from withstand.core.schema import AnyCase, Finite, Name, Section
 
 UNSERVED, OUTAGE, LAST_UNSERVED, LAST_OUTAGE = range(4)
 """The rows of a shortfall array: the amount and the share not served, summed over time and in the last step."""
@@ -22,7 +22,7 @@ ROUNDING = 1e-9
 
 
 class Losses(Section):
-    """Turns on the outputs for losses, and says how they are valued."""
+    """How losses are counted and valued."""
 
     currency: str = Field("", description="The currency of all costs, such as `USD`")
     value: dict[Name, Amount] = Field(
@@ -33,6 +33,11 @@ class Losses(Section):
     )
     years: Annotated[Finite, Field(gt=0, le=1000)] = Field(
         50.0, description="The number of years for which an investment gives benefits"
+    )
+    until: Annotated[Literal["restored", "horizon"], AnyCase] = Field(
+        "restored",
+        description="Whether losses are counted until service is `restored`, or only up to the `horizon`. Damage that "
+        "is never repaired counts up to the horizon either way",
     )
     steers_dispatch: bool = Field(
         True,

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats, Ints
+from withstand.core.assumptions import Assumption
 from withstand.core.checks import UpperBound, checked_draws
 from withstand.core.errors import InputError
 from withstand.core.factors import Draws, Factor
 from withstand.core.model import Model, ModelBase, Traces, require_model
 from withstand.core.outputs import Output
 from withstand.core.schema import validate
+from withstand.damage.assumptions import crew_assumptions, hazard_assumptions
 from withstand.damage.elements import Element
 from withstand.damage.exposure import CELLS_AT_ONCE, Retrofit
 from withstand.damage.failures import Failures
@@ -118,7 +120,7 @@ class Simulator(ModelBase):
         self._unused_prices = not losses and (costs or any((c.customers, c.value) != (None, None) for c in consumers))
         return self.ledger.outputs if self.ledger else []
 
-    def assumptions(self) -> list[str]:
+    def notices(self) -> list[str]:
         notices = [*self.damage_notices, *hazard_notices(self.failures)]
         if self.ledger:
             return [*notices, *self.ledger.notices()]
@@ -128,6 +130,9 @@ class Simulator(ModelBase):
                 "To get amounts not served, customer outage, cost and annual losses, add `losses: {}` to the model."
             )
         return notices
+
+    def assumed(self) -> list[Assumption]:
+        return [*crew_assumptions(self.failures), *hazard_assumptions(self.failures)]
 
     @property
     def damage_notices(self) -> list[str]:

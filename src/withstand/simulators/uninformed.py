@@ -75,9 +75,9 @@ class Uninformed(ModelBase):
         own = self._damage(one_scenario(self.factors, values))
         return self.base.simulate(damage=own if damage is None else damage)
 
-    def assumptions(self) -> list[str]:
+    def notices(self) -> list[str]:
         unused = hazard_notices(self.base.failures)  # the hazard is replaced
-        return [notice for notice in self.base.assumptions() if notice not in unused]
+        return [notice for notice in self.base.notices() if notice not in unused]
 
     def fingerprint(self) -> tuple[Any, ...]:
         return (self.base,)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from withstand.core.assumptions import Assumption, as_records
 from withstand.core.errors import InputError, notify, without_notices
 from withstand.core.model import Model, require_model
 from withstand.core.version import __version__, command_line
@@ -92,7 +93,8 @@ class Result:
         0.8
         """
         others = {name: result.to_dict() for name, result in self._companions.items()}
-        return {**self._provenance(), **self._guarded()._findings(), "notices": self.notices, **others}
+        remarks = {"assumed": as_records(self._guarded()._assumed()), "notices": self.notices}
+        return {**self._provenance(), **self._guarded()._findings(), **remarks, **others}
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the report's figures.
@@ -219,6 +221,10 @@ class Result:
     def _findings(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _assumed(self) -> list[Assumption]:
+        """What the model, and the analysis, take for granted."""
+        return [] if self.model is None else require_model(self.model).assumed()
+
     def _parts(self) -> Sequence[Any]:
         """The objects that the report shows, in order; None is skipped."""
         raise NotImplementedError
@@ -239,7 +245,9 @@ class Result:
         notices = dict.fromkeys(notice for result in results for notice in result.notices)
         command = {"command": self._command} if self._command else {}
         model = results[0].model
-        return Page(parts, None if model is None else require_model(model), self._provenance() | command, list(notices))
+        assumed = dict.fromkeys(row for result in results for row in result._assumed())
+        declared = None if model is None else require_model(model)
+        return Page(parts, declared, self._provenance() | command, list(notices), list(assumed))
 
     def _repr_html_(self) -> str:
         return self._page().summary()

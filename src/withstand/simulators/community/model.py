@@ -222,7 +222,7 @@ class CommunityModel(Simulator):
             "failures": [each.name for each in self.elements if each.calibrated],
             **hazard_facts(self.failures, [each.name for each in self.inventory]),
             "goals": list(self.description.goals),
-            "warnings": [*([unmet] if short else []), *self._warnings, *self.assumptions()],
+            "warnings": [*([unmet] if short else []), *self._warnings, *self.notices()],
         }
 
     @property
@@ -232,10 +232,10 @@ class CommunityModel(Simulator):
         trials = trial_scenarios(self.factors)
         return self._step_notices(with_rare_damage(self, trials, self.damage(trials)))
 
-    def assumptions(self) -> list[str]:
+    def notices(self) -> list[str]:
         community = self.description
         surging = surge_notices(community) if self.ledger and self._usual_shortfall[:, UNSERVED].any() else []
-        return [*crew_notices(community), *surging, *super().assumptions()]
+        return [*crew_notices(community), *surging, *super().notices()]
 
     def recovery_curves(self) -> dict[str, str]:
         own = (self.inventory[index] for index in self._vulnerable)

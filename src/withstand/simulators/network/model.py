@@ -218,11 +218,11 @@ class NetworkModel(Simulator):
             "solver": solver_for(self._layout, self.solver, self._layout.planned(engine.lookahead)),
             "lookahead": engine.lookahead,
             "longest_transit": longest_transit(network),
-            "warnings": [*warnings, *self.assumptions()],
+            "warnings": [*warnings, *self.notices()],
         }
 
-    def assumptions(self) -> list[str]:
-        return [*self.shortfall_notices(), *self._notices.of_model, *super().assumptions()]
+    def notices(self) -> list[str]:
+        return [*self.shortfall_notices(), *self._notices.of_model, *super().notices()]
 
     @property
     def damage_notices(self) -> list[str]:

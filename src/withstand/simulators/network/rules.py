@@ -86,7 +86,7 @@ def network_failures(network: Network, unstated: Collection[str] = ()) -> Failur
             network.networks_of(name),
             (link or network.nodes[name]).tags,
             length=link.length if link else None,
-            all_or_nothing=failure.outage and failure.leak_area is None,
+            all_or_nothing=bool(failure.outage) and failure.leak_area is None,
             leaks=failure.leak_area is not None,
         )
         for name, failure in network.disruption.failures.items()

@@ -28,7 +28,12 @@ class Need(Section):
     served: Fraction | None = Field(
         None,
         description="The share of its demand that each of those nodes must receive to count as working. They must be "
-        "users",
+        "users. By default a user must get all of it",
+    )
+    supplied: bool = Field(
+        True,
+        description="Whether each of those nodes must also be supplied: a user must get its demand, and any other "
+        "node must have a working route from a source. If not, it only has to be up",
     )
     capacity: Fraction | None = Field(
         None,
@@ -45,6 +50,11 @@ class Need(Section):
     @property
     def nodes(self) -> tuple[str, ...]:
         return self.any or self.all
+
+    @property
+    def level(self) -> float | None:
+        """The share of its demand that a user among them must get."""
+        return 1.0 if self.served is None and self.supplied else self.served
 
     def __str__(self) -> str:
         named = (
@@ -239,15 +249,18 @@ class NetworkFailure(Failure):
     curve: Curve | None = Field(
         None, description="The shape of its recovery curve. By default it is the disruption's `curve`"
     )
-    outage: bool = Field(
-        False,
-        description="Whether it is completely out of service until its repair ends. If so, it need not have a capacity",
+    outage: bool | None = Field(
+        None,
+        description="Whether it is completely out of service until its repair ends. If so, it need not have a "
+        "capacity. With `false`, even a destroyed buffer passes on what arrives",
     )
     loss: Annotated[Amount | None, DAMAGE] = Field(
-        None, description="The amount of stock that a buffer loses when it fails"
+        None,
+        description="The amount of stock that a buffer loses when it fails. It also loses what no longer fits into "
+        "its storage, unless this is stated for an outage",
     )
     at: Amount = Field(
-        0.0, description="The time at which the failure happens, in steps. Its response time counts from then"
+        0.0, description="The time from the disruption until this failure. Its response time counts from then"
     )
     leak_area: Annotated[Amount | None, DAMAGE] = Field(
         None, description="In an EPANET network, the area in m² of the hole through which it leaks when fully damaged"
@@ -267,17 +280,23 @@ class NetworkDisruption(Disruption):
     """What fails, and the two phases that follow."""
 
     curve: Curve = Field(
-        "linear", description="The shape of the recovery curve: `linear`, `exponential`, `trigonometric` or `step`"
+        "step", description="The shape of the recovery curve: `linear`, `exponential`, `trigonometric` or `step`"
     )
     at: Amount = Field(
-        0.0, description="The time at which the disruption happens, in steps. A failure's own `at` counts from then"
+        0.0,
+        description="The time of the profiles at which the disruption strikes. All other times count from then. By "
+        "default, events with rates strike at a random time of the profiles' cycle",
     )
     substeps: int | None = Field(
         None,
         ge=1,
         le=MOST_SUBSTEPS,
-        description="Simulates each step in this many equal parts, each with the damage at its middle. By default a "
-        "step has the damage at its start throughout",
+        description="Advances time by steps, each in this many equal parts that have the damage at their middle",
+    )
+    damage_read_at: Annotated[Literal["middle", "start"], AnyCase] = Field(
+        "middle",
+        description="Where time advances by whole steps, whether each has the damage of its `middle` or, as in Liu, "
+        "Ferrario and Zio (2019), of its `start`",
     )
     failures: dict[Name, NetworkFailure] = Field(
         {}, description="The failures, each under the name of an element, a tag or a type"
@@ -301,8 +320,8 @@ class Dispatch(Section):
         None,
         ge=1,
         le=MOST_LOOKAHEAD,
-        description="How many steps ahead the dispatcher plans. By default it is enough to cover the longest "
-        "transit time",
+        description="How many steps ahead the dispatcher plans, if time advances by steps. By default it is enough "
+        "to cover the longest transit time",
     )
 
 
@@ -331,6 +350,11 @@ class Network(Description):
     resources: dict[Name, str | None] = Field(
         min_length=1, description="The resources, each with its unit, such as `{power: MWh}`"
     )
+    time: Annotated[Literal["exact", "steps"], AnyCase] | None = Field(
+        None,
+        description="Whether time is `exact` or advances by `steps`. By default it is exact, unless the model has a "
+        "`delay`, a `lookahead`, `substeps` or water under pressure",
+    )
     dispatch: Dispatch = Field(
         default_factory=dict,
         validate_default=True,
@@ -352,11 +376,27 @@ class Network(Description):
     )
     hydraulics: dict[Name, Hydraulics] = Field({}, description="The water networks that EPANET solves, by name")
 
+    @property
+    def reason_for_steps(self) -> str:
+        """What it has that only steps can simulate, if anything."""
+        reasons = {
+            "a link with a `delay`": any(link.delay for link in self.links.values()),
+            "a `lookahead`": self.dispatch.lookahead,
+            "`substeps`": self.disruption.substeps,
+            "water under pressure": self.hydraulics,
+        }
+        return next((reason for reason, has in reasons.items() if has), "")
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.time == "steps" or bool(self.reason_for_steps)
+
     def looking_ahead(self, steps: int) -> Self:
-        return self.model_copy(update={"dispatch": Dispatch(lookahead=steps)})
+        return self.model_copy(update={"time": "steps", "dispatch": Dispatch(lookahead=steps)})
 
     def in_substeps(self, substeps: int | None) -> Self:
-        return self.model_copy(update={"disruption": self.disruption.model_copy(update={"substeps": substeps})})
+        disruption = self.disruption.model_copy(update={"substeps": substeps})
+        return self.model_copy(update={"time": "steps", "disruption": disruption})
 
     def of_kind(self, kind: type) -> dict[str, Any]:
         return {name: node for name, node in self.nodes.items() if isinstance(node, kind)}

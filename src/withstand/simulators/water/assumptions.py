@@ -33,7 +33,7 @@ def partial_damage_notices(network: Network, members: Mapping[str, Member]) -> l
         elif failure.damage is not None:
             shares.append(failure.damage)
         closes = failure.leak_area is None or members[name].kind == "pump"
-        return failure.outage and closes and any(0 < share < 1 for share in shares)
+        return bool(failure.outage) and closes and any(0 < share < 1 for share in shares)
 
     names = [name for name, each in disruption.failures.items() if name in members and is_partial(name, each)]
     if not names:

@@ -74,7 +74,7 @@ def new_timeline(layout: Layout) -> Timeline:
             [NONE if f.outage and name in nodes else layout.series_of[name] for name, f in failures], dtype=np.int64
         ),
         np.array([node.get(name, NONE) for name, _ in failures], dtype=np.int64),
-        np.array([failure.outage for _, failure in failures], dtype=bool),
+        np.array([bool(failure.outage) for _, failure in failures], dtype=bool),
         np.array([failure.magnitude is None for _, failure in failures], dtype=bool),
         numbers([CURVES.index(failure.curve or disruption.curve) for failure in disruption.failures.values()]),
         np.array([stock.get(index, NONE) for index in range(len(failures))], dtype=np.int64),

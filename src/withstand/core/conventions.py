@@ -1,0 +1,18 @@
+"""The defaults that have no key of their own. The loader gives a file of an earlier format other values for them."""
+
+from typing import NamedTuple
+
+
+class Conventions(NamedTuple):
+    notice: str = ""
+    """What to tell the owner of a file that has these conventions."""
+    infers_losses: bool = True
+    """Whether any value, customer, repair cost or rate turns the losses on."""
+    counts_from_event: bool = True
+    """Whether the phases, the horizon and the tables begin at the disruption's `at`, and not at time 0."""
+    destroys_buffers: bool = True
+    """Whether a buffer without storage is out, and one in an outage keeps only what its damage leaves room for."""
+    schedules_by_loss: bool = True
+    """Whether `schedule` improves the main loss by default, and not total resilience."""
+    refuses_ambiguity: bool = True
+    """Whether what could mean two things is an error. If not, the table of assumptions says which is taken."""
