@@ -19,7 +19,6 @@ from withstand.decisions.priorities import (
     RUNS_EACH,
     SCREENING_RUNS,
 )
-from withstand.decisions.rare_scenarios import rare_cells, samples_by_event
 from withstand.decisions.scheduling import schedule
 from withstand.runs.runner import Running, run
 from withstand.sampling.weighted import WeightedSample
@@ -70,8 +69,7 @@ def attribution_if_useful(
         return None
     if allowed or sampled >= ATTRIBUTION_RUNS[0]:
         runs = int(np.clip(max(CHEAP_WORK / (model.work_per_run() or 1), sampled), *ATTRIBUTION_RUNS))
-        sees_more = bool(rare_cells(model)) and not samples_by_event(model)  # than the study's own sample
-        return attribution_of(model, model.main_output, DEFAULT_SCENARIOS, runs, TOLERANCE, seed, running, sees_more)
+        return attribution_of(model, model.main_output, DEFAULT_SCENARIOS, runs, TOLERANCE, seed, running)
     if model.damage_is_dependent and len(model.elements) > 1:
         notify(
             "The damage of one element is not independent of the others' here, so its index can also count what they "

@@ -57,6 +57,7 @@ NETWORK = Fields(
     repairs=REPAIRS,
     pressure=by_step("pressure"),
     leaked=by_step("leaked"),
+    changes=Table("changes"),
 )
 COMMUNITY = Fields(
     Recovery,

@@ -13,7 +13,6 @@ from withstand.analyses.replays import COLUMNS, as_replays
 from withstand.core.errors import InputError
 from withstand.core.model import Model, study_notices
 from withstand.core.scenarios import require_table
-from withstand.decisions.refining import retry_scenario
 from withstand.hazard.events import EVENT
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery
@@ -99,8 +98,6 @@ def simulate(
     damage = None if damage is None else require_table(damage, "damage")
     with study_notices(target) as notices:
         details = target.simulate(values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps}))
-        if values or damage is not None:  # the model's own damage has been tried already
-            retry_scenario(target, values, damage, details.outputs)
     result = Scenario(model=target, settings={"values": dict(values or {})}, notices=notices, details=details)
     if out is not None:
         result.save(out, force=force)

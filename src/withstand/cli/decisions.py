@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 RANKS_SHOWN = 10
 
-Output = Annotated[str, Option("--output", help="The output to improve.")]
 MaxRuns = Annotated[int, Option("--max-runs", help="The limit on simulation runs for the search.")]
 
 
@@ -142,7 +141,7 @@ def schedule(
     settings: options.Settings = None,
     event: options.Event = None,
     damage: options.DamageTable = None,
-    output: Output = "total",
+    output: options.MainOutput = None,
     max_runs: MaxRuns = 30_000,
     seed: options.Seed = 0,
 ) -> None:

@@ -5,6 +5,7 @@ off, which otherwise costs more than the arithmetic and makes threads contend fo
 """
 
 import hashlib
+import inspect
 import logging
 import pickle
 import re
@@ -12,10 +13,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event, serialize
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,14 +35,40 @@ def spliced(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inline: bool = False) -> Function:
     """Compile a function that Python calls."""
     # Numba notices changes only in the function's own file, so the cache is named after all that it imports too.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename), function.__module__)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(forceinline=inline, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no writable cache folder
         compiled._cache = _Cache(function)  # where `cache=True` puts Numba's own
     return cast(Function, compiled)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """Compile a small step that both Python and kernels call."""
+    return kernel(function, inline=True)
+
+
+def as_method(function: Function) -> Function:
+    """Let kernels call a function that only passes the call on to its first argument's method of the same name.
+
+    In a kernel, that argument is a named tuple, and its method is compiled.
+    """
+
+    @overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    def implementation(owner: Any, *_: Any) -> Any:
+        return getattr(owner.instance_class, function.__name__)
+
+    return function
+
+
+@cache
+def kernel_for(function: Function, owner: type) -> Function:
+    """Compile a function for arguments of one class, with a cache of its own that follows that class's source."""
+    own = FunctionType(function.__code__, function.__globals__, function.__name__)
+    own.__qualname__ += f"_{owner.__name__}_{_digest(Path(inspect.getfile(owner)), owner.__module__)}"
+    return cast(Function, kernel(own))
 
 
 class _Checksummed(caching.CompileResultCacheImpl):

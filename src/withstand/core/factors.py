@@ -216,9 +216,12 @@ class Draws:
         return np.full(len(self), quantity)
 
     def row(self, index: int) -> "Draws":
-        single = copy.copy(self)
-        single._values = self._values[index : index + 1]
-        return single
+        return self.of_rows(slice(index, index + 1))
+
+    def of_rows(self, rows: slice | np.ndarray) -> "Draws":
+        some = copy.copy(self)
+        some._values = self._values[rows]
+        return some
 
     def columns(self, names: Sequence[str]) -> Floats:
         return self._values[:, [self._column[name] for name in names]]

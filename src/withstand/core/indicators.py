@@ -37,6 +37,13 @@ def _mean(curves: Floats, area: Floats, start: Floats, end: Floats) -> Floats:
     return np.divide(area, end - start, out=curves[np.arange(len(curves)), step], where=end > step + 1)
 
 
+def phase_means(curves: Floats, response_time: Floats, horizon: Floats) -> tuple[Floats, Floats]:
+    early, whole = areas(curves, response_time, horizon)
+    return _mean(curves, early, np.zeros(len(curves)), response_time), _mean(
+        curves, whole - early, response_time, horizon
+    )
+
+
 def resilience(
     curves: Floats, response_time: Floats, horizon: Floats, mitigation_share: Floats | None = None
 ) -> dict[str, Floats]:
@@ -44,12 +51,12 @@ def resilience(
 
     The total weights the phases by their length unless `mitigation_share` says otherwise.
     """
-    early, whole = areas(curves, response_time, horizon)
-    mitigation = _mean(curves, early, np.zeros(len(curves)), response_time)
-    recovery = _mean(curves, whole - early, response_time, horizon)
     share = response_time / horizon if mitigation_share is None else mitigation_share
-    total = share * mitigation + (1 - share) * recovery
-    values = (mitigation, recovery, total)
+    return of_phases(*phase_means(curves, response_time, horizon), share)
+
+
+def of_phases(mitigation: Floats, recovery: Floats, mitigation_share: Floats) -> dict[str, Floats]:
+    values = (mitigation, recovery, mitigation_share * mitigation + (1 - mitigation_share) * recovery)
     return {each.name: np.clip(np.round(value, DECIMALS), 0, 1) for each, value in zip(RESILIENCE, values, strict=True)}
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
-from withstand.core.errors import InputError, listing, unknown
+from withstand.core.errors import InputError, unknown
 from withstand.damage.disruption import Disruption
-from withstand.damage.elements import Element
 from withstand.damage.state import Damage
 
 UNLIMITED = 2**40
@@ -82,28 +81,3 @@ def _starts_as_failures_happen(damage: Damage, crews: Crews, order: Ints, queued
             start[rows, job] = np.maximum(start[rows, job], now)
             free[rows, crew] = start[rows, job] + durations[rows, job]
     return start
-
-
-def idle_crew_notices(damage: Damage, crews: Crews, elements: Sequence[Element]) -> list[str]:
-    """Warn of repairs for whose response time a crew stands idle, while others that could start are kept waiting."""
-    start, ready, awaited = queued_for_crews(damage, crews).start, damage.start, set[str]()
-    for pool in np.unique(crews.pool[(start > ready).any(axis=0)]):
-        own = (crews.pool == pool) & (damage.share > 0)
-        for row in np.flatnonzero((own & (start > ready)).any(axis=1)):
-            kept, prompt = own[row] & (start[row] > ready[row]), np.flatnonzero(own[row] & (start[row] == ready[row]))
-            # How many of the delayed repairs were ready before each prompt one began, and had not begun by then.
-            waiting = np.searchsorted(np.sort(ready[row, kept]), start[row, prompt]) - np.searchsorted(
-                np.sort(start[row, kept]), start[row, prompt], side="right"
-            )
-            awaited.update(elements[index].name for index in prompt[waiting > 0])
-    if not awaited:
-        return []
-    return [
-        f"A crew stands idle until the response time of {listing(sorted(awaited), 4)} has passed, while other repairs "
-        "wait for it. If it would do those first, put them earlier in `repair_order`."
-    ]
-
-
-def last_repair_ends(damage: Damage, crews: Crews) -> Floats:
-    queued = queued_for_crews(damage, crews)
-    return np.where(queued.share > 0, queued.start + queued.repair_times, 0.0).max(axis=1, initial=0)

@@ -56,7 +56,7 @@ class Damage(NamedTuple):
         kept = self._replace(order=None)
         return Damage._make(each[:, columns] if isinstance(each, np.ndarray) else each for each in kept)
 
-    def of_rows(self, rows: np.ndarray) -> "Damage":
+    def of_rows(self, rows: np.ndarray | slice) -> "Damage":
         return Damage._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 
 

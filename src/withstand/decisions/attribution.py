@@ -11,7 +11,6 @@ from withstand.core.errors import InputError, listing, notify
 from withstand.core.model import Model, study_notices
 from withstand.damage.elements import Element
 from withstand.decisions.attributing import LEADERS, Attributor
-from withstand.decisions.bearers import note_horizon
 from withstand.decisions.contributions import Contributions, Estimates
 from withstand.decisions.rare_scenarios import weighted_sample
 from withstand.runs.runner import Running
@@ -158,7 +157,7 @@ def attribute(
             "give a tolerance from 0 to below 1, such as 0.003."
         )
     with study_notices(target) as notices:
-        result = attribution_of(target, name, n, max_runs, tolerance, seed, running, check_horizon=True)
+        result = attribution_of(target, name, n, max_runs, tolerance, seed, running)
     result.notices.extend(notices)
     return result
 
@@ -171,7 +170,6 @@ def attribution_of(
     tolerance: float,
     seed: int,
     running: Running,
-    check_horizon: bool,
 ) -> Attribution:
     several = (
         len({name for element in model.elements for name in element.networks} | set(model.description.resources)) > 1
@@ -182,15 +180,14 @@ def attribution_of(
     )
     finite = combinations(model) <= max_runs / 8
     sample = weighted_sample(model, int(combinations(model)) if finite else min(n, FIRST_LOOK), seed)
-    checking = note_horizon(model, sample, running) if check_horizon else 0
-    attributor = Attributor(measured, [output, *unserved.values()], max_runs - checking, tolerance, seed, running)
+    attributor = Attributor(measured, [output, *unserved.values()], max_runs, tolerance, seed, running)
     found = attributor.over_all(sample) if finite else attributor.over_samples(sample, n)
     rate, names = model.annual_rate or 1.0, [element.name for element in model.elements]
     expected, worst = _scaled(found.whole(), rate), found.whole(worst=True)
     table = _ranked({"element": names}, _scaled(found.of_elements(), rate), expected)
     unsettled = attributor.unsettled(found)
     if unsettled.any():
-        _note_unsettled(table, expected.estimate[0], attributor.runs + checking)
+        _note_unsettled(table, expected.estimate[0], attributor.runs)
     if not expected.estimate[0] > 0:
         notify(
             f"The damage does not make '{output}' worse in the scenarios that were run, so there is nothing to split."
@@ -211,7 +208,7 @@ def attribution_of(
             {"of": ["expected", "worst_tenth"]}
             | dict(zip(Estimates._fields, np.hstack([expected, worst]), strict=True))
         ),
-        runs=attributor.runs + checking,
+        runs=attributor.runs,
         settled=not unsettled.any(),
     )
 

@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, collect_notices, notify, without_notices
 from withstand.core.model import Model, study_notices
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
-from withstand.decisions.bearers import note_horizon
 from withstand.decisions.benefits import CURVE_POINTS, benefits, is_annual, is_money, spending_curve
-from withstand.decisions.investment_notices import note_investments
 from withstand.decisions.objectives import Objective, ObjectiveName, objective_for
 from withstand.decisions.options import each_alone
 from withstand.decisions.paths import Paths
-from withstand.decisions.portfolio import Plan, Portfolio, affordable
+from withstand.decisions.portfolio import Plan, Portfolio, affordable, plan_assumptions
 from withstand.decisions.race import Race, best_first
 from withstand.decisions.rare_scenarios import weighted_sample
-from withstand.decisions.refining import retry_plans
 from withstand.decisions.search import best_plan
 from withstand.runs.forecast import current_forecast
 from withstand.runs.runner import Running
@@ -95,6 +93,9 @@ class Plans(Result):
         best = next(iter(self.curve["cost"][self.curve["best"]]), None)
         curve = {"curve": self.curve.to_dict("records"), "stops_paying_at": best}
         return {"plans": self.table.to_dict("records"), **facts, **curve}
+
+    def _assumed(self) -> list[Assumption]:
+        return [*super()._assumed(), *plan_assumptions(self.model, self.settings.get("output", ""))]
 
     def _parts(self) -> Sequence[Any]:
         return [self, self.model.description]
@@ -188,7 +189,6 @@ def plan(
         with without_notices():
             rankings = ranking.element_rankings(portfolio.model, ranked_on, sample, seed, running)
         race, annual = Race(searched, aim), is_annual(target, aim.output)
-        checking = note_horizon(portfolio.model, sample, running) if aim.output.is_loss else 0
         if annual and not sample.exact:
             search_runs -= min(CURVE_POINTS * len(fresh.sample), search_runs // 4)
         many = sum(map(len, portfolio.prices)) - len(portfolio.prices) > MANY_CHOICES
@@ -198,7 +198,7 @@ def plan(
         if paths and target.ledger and target.annual_rate and is_money(target, aim.output):
             annuity = target.ledger.losses.annuity
             paths.seek_net_benefit(annuity * target.annual_rate, annuity, search_runs // 5)
-        search_runs -= checking + searched.runs - len(sample)
+        search_runs -= searched.runs - len(sample)
         if annual and budget is None and paths:
             budgets = _useful_budgets(portfolio, *paths.mean_outputs([]))
         winners: list[Plan] = []
@@ -215,16 +215,12 @@ def plan(
             winners.append(winner)
             rows += _scored(fresh, aim, amount, {"optimised": winner} | rivals)
             exhaustive &= complete
-        note_investments(race)
-        retry_plans(race, winner)
         curve = None
         if paths and annual:
             candidates = paths.mean_outputs(winners)
-            left = len(budgets) * max_runs - searched.runs - fresh.runs - ranking_runs - checking
+            left = len(budgets) * max_runs - searched.runs - fresh.runs - ranking_runs
             curve = spending_curve(fresh, *candidates, aim.output, left)
-        elif aim.output.is_loss:
-            notify("To get annual losses and benefit-cost ratios, give the model events with `event_rates`.")
-        spent = searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs + checking
+        spent = searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs
         options = each_alone(race, min(int(FOR_OPTIONS * spent) + len(sample), max(0, len(budgets) * max_runs - spent)))
         if not exhaustive and not race.even:
             notify(
@@ -247,7 +243,7 @@ def plan(
         },
         notices=list(dict.fromkeys([*first_notices, *notices])),
         table=pd.DataFrame(rows),
-        runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs + checking,
+        runs=searched.runs + (0 if fresh is searched else fresh.runs) + ranking_runs,
         curve=curve,
         options=options,
         exhaustive=exhaustive,

@@ -3,6 +3,7 @@
 A plan has one number per investment: 0 if it is not bought, else its level.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress, count
 from operator import mul
@@ -10,9 +11,11 @@ from operator import mul
 import numpy as np
 
 from withstand.core.arrays import Floats
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, notify
 from withstand.decisions.improvement import unchanged
 from withstand.decisions.retrofits import Retrofits
+from withstand.simulators.network.schema import Network
 from withstand.simulators.simulator import Simulator
 from withstand.simulators.upgrades import Targets, upgraded
 
@@ -97,12 +100,6 @@ class Portfolio:
                 f"{after:.1%}. That is counted against it. Check its capacity and what it draws or, for a line, its "
                 "reactance."
             )
-        elif after > before + NOTABLE_CHANGE and self.model.ledger:
-            notify(
-                f"'{self.bought(works)[0]}' raises the service of the undamaged system, from {before:.1%} to "
-                f"{after:.1%}. That gain is not in its benefit, and its losses in events are only scaled back to the "
-                "former service. So its benefit is understated."
-            )
 
     @cached_property
     def _everyday_service(self) -> float:
@@ -125,6 +122,16 @@ class Portfolio:
                 elif investment.respond_sooner:
                     sooner[columns] += by
         return np.concatenate([settings.ravel(), self.retrofits.settings(plan)])
+
+
+def plan_assumptions(model: Simulator, output: str) -> Iterator[Assumption]:
+    investments = model.description.investments.values()
+    if model.ledger and any(each.effect in BUILDING for each in investments):
+        yield Assumption("Benefits", "Everyday service that an investment adds is not counted as a benefit.")
+    if output in model.declared_outputs and model.output(output).is_loss and not model.annual_rate:
+        yield Assumption("Benefits", "They are those of one event.", "For annual ones, give the model `event_rates`.")
+    if isinstance(model.description, Network) and any((each.spare_link or {}).get("delay") for each in investments):
+        yield Assumption("Time", "All plans are compared by steps, with the longest look-ahead that any of them needs.")
 
 
 def affordable(portfolio: Portfolio, plan: Plan, budget: float) -> bool:

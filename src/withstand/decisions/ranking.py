@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, listing, notify, require_choice
 from withstand.core.model import Model, study_notices
 from withstand.core.outputs import MITIGATION, RECOVERY, RESILIENCE, TOTAL, by_name
@@ -104,6 +105,15 @@ class Rankings(Result):
             "curves": self.curves.to_dict("list"),
         }
 
+    def _assumed(self) -> list[Assumption]:
+        row = Assumption(
+            "Rankings",
+            "They go by how often an element changes the result, so a frequent small failure can come before a "
+            "rare disaster.",
+            "To decide what to spend on, use `plan`.",
+        )
+        return [*super()._assumed(), *[row] * bool(rare_cells(self.model))]
+
     def _parts(self) -> Sequence[Any]:
         return [self]
 
@@ -160,12 +170,6 @@ def rank(
         current_forecast().expect(runs_needed(target, n, sample))
         ranker = _Ranker(target, n, sample, seed, values or {}, running)
         table = ranker.all_methods()
-        if rare_cells(target):
-            notify(
-                "These rankings go by how often an element changes the result, not by how much it is expected to "
-                "lose, so a frequent small failure can come before a rare disaster. To decide what to spend on, use "
-                "the priorities of `analyze`, or `plan`."
-            )
         improvement, curves = ranker.compare(table, weighted_sample(target, min(n, SCHEME_SCENARIOS), seed, n))
     return Rankings(
         model=target,

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats, Ints
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, listing, notify, without_notices
 from withstand.core.model import Model, study_notices
 from withstand.core.names import name_order
+from withstand.core.outputs import TOTAL
 from withstand.core.scenarios import note_unset, one_scenario
 from withstand.core.schema import validate
 from withstand.damage.disruption import Disruption
@@ -19,7 +21,6 @@ from withstand.damage.tables import names_elements
 from withstand.decisions.objectives import objective_for
 from withstand.decisions.ordering import MOST_EXHAUSTIVE, Order, best_order
 from withstand.decisions.ranking import repair_ranking
-from withstand.decisions.refining import retry_alterations
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
@@ -27,7 +28,6 @@ from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
 from withstand.storage.saving import resumable
 
-MOST_RETRIED = 12
 RANKING_RUNS = 2048
 
 
@@ -70,6 +70,11 @@ class Schedule(Result):
             "exhaustive": self.exhaustive,
         }
 
+    def _assumed(self) -> list[Assumption]:
+        main, output = self.model.main_output, self.settings.get("output")
+        other = Assumption("Aim", f"The order improves '{output}', and not the losses.", f"Add --output {main}.")
+        return [*super()._assumed(), *[other] * (self.model.output(main).is_loss and output == TOTAL.name)]
+
     def _parts(self) -> Sequence[Any]:
         return [self]
 
@@ -96,7 +101,7 @@ def schedule(
     *,
     values: Mapping[str, float] | None = None,
     damage: pd.DataFrame | None = None,
-    output: str = "total",
+    output: str | None = None,
     max_runs: int = 30_000,
     seed: Seed = DEFAULT_SEED,
     **running: Unpack[Running],
@@ -113,8 +118,8 @@ def schedule(
         The values of some factors, by name. The other factors take their means.
     damage : DataFrame, optional
         Replaces the model's own damage, as in `simulate`.
-    output : str, default "total"
-        The output to improve.
+    output : str, optional
+        The output to improve. The default is the main loss, as in `plan`; for a model of format 1, total resilience.
     max_runs : int, default 30000
         The most runs that the search may take.
     seed : int or numpy.random.Generator, default 0
@@ -139,15 +144,11 @@ def schedule(
     crews = target.description.disruption.crews if crews is None else crews
     if crews is None:
         raise InputError("say how many crews there are, with --crews or under disruption.crews.")
+    output = output or (target.main_output if target.description.conventions.schedules_by_loss else TOTAL.name)
     limited, aim = _with_crews(target, crews), objective_for(target, output)
     scenario, names = one_scenario(target.factors, values), [element.name for element in target.elements]
     done = target.damage(scenario) if damage is None else target.damage_from_table(scenario, damage)
     with study_notices(limited) as notices:
-        if target.output(target.main_output).is_loss and not aim.output.is_loss:
-            notify(
-                f"This order improves '{output}', not the losses. For those, "
-                f"run `schedule` with --output {target.main_output}."
-            )
         if damage is None:
             note_unset(target.factors, values)
         durations = done.repair_times[0]
@@ -161,16 +162,14 @@ def schedule(
         orders = _rules(target, jobs, done, durations, seed, running)
         orders = {"optimised": best_order(score, list(orders.values()), max_runs, generator(seed))} | orders
         best = orders["optimised"]
-        rivals = [(job, *(other for other in best if other != job)) for job in best[:MOST_RETRIED]]
-        labels = [f"the loss if {names[order[0]]} is repaired first" for order in rivals]
-        retry_alterations(trials, aim, np.array(rivals, dtype=float), labels)
         with without_notices():  # each would repeat those of the best order, with slightly other figures
             runs = {method: limited.simulate(values, damage=ordered.of(order)) for method, order in orders.items()}
             runs["unlimited"] = _with_crews(target, None).simulate(values, damage=done)
         runs["optimised"] = limited.simulate(values, damage=ordered.of(best))
         repairs = runs["optimised"].repairs.reindex([names[job] for job in best]).rename_axis("element")
         repairs = repairs.sort_values("start", kind="stable")
-        if late := list(repairs.index[repairs["start"] >= len(runs["optimised"].performance)]):
+        late = list(repairs.index[repairs["start"] >= len(runs["optimised"].performance)])
+        if late and not (aim.output.is_loss and target.description.follows_losses):
             notify(
                 f"{len(late)} repairs start after the horizon, so their order has no effect on the result and is "
                 f"arbitrary: {listing(late, 4)}. Lengthen the horizon to schedule them too."

@@ -52,7 +52,7 @@ class Trials(ModelBase):
         values = scenarios.to_numpy()
         rows = values[:, 0].astype(np.int64)
         damage = self.alter(self.damage.of_rows(rows), values[:, 1:], rows)
-        outputs = self.base.trace(self.scenarios.iloc[rows], damage).outputs
+        outputs = self.base.evaluate(self.scenarios.iloc[rows], damage)
         return outputs[list(self.outputs)].set_axis(scenarios.index)
 
     def run(self, settings: Floats, running: Running) -> Floats:

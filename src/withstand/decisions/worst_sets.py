@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from withstand.core.arrays import Floats
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, listing, notify
 from withstand.core.model import Model, study_notices
 from withstand.core.names import name_order
@@ -17,12 +18,10 @@ from withstand.core.scenarios import one_scenario
 from withstand.damage.state import Damage
 from withstand.decisions.cuts import likely_sets
 from withstand.decisions.objectives import objective_for
-from withstand.decisions.refining import MOST_ALTERATIONS, retry_alterations
 from withstand.decisions.set_search import Set, SetSearch
 from withstand.decisions.trials import Trials
 from withstand.runs.runner import Running
 from withstand.sampling.space import DEFAULT_SEED, Seed, generator, integer_seed
-from withstand.simulators.cut_off import note_cut_off_in
 from withstand.simulators.network.schema import Network
 from withstand.simulators.simulator import Simulator, require_simulator
 from withstand.storage.result import Result
@@ -57,6 +56,15 @@ class WorstSets(Result):
 
     def _findings(self) -> dict[str, Any]:
         return {"sets": self.table.to_dict("records"), "exhaustive": self.exhaustive, "runs": self.runs}
+
+    def _assumed(self) -> list[Assumption]:
+        unset = any(
+            each.role == "repair" and each.name not in self.settings.get("values", ()) for each in self.model.factors
+        )
+        row = Assumption(
+            "Repairs", "They take their mean times, which storage may just outlast.", "Try others with --set."
+        )
+        return [*super()._assumed(), *[row] * unset]
 
     def _parts(self) -> Sequence[Any]:
         return [self, self.model.description]
@@ -145,8 +153,6 @@ def worst(
         return columns[np.array([(*each, *[-1] * (width - len(each))) for each in sets])].astype(float)
 
     with study_notices(target) as notices:
-        target.note_fixed_times(values)
-        _note_mean_repairs(target, values or {})
         intact = aim.scores(trials.run(settings([()]), running)[0, 0])
 
         def losses(sets: Sequence[Set]) -> Floats:
@@ -160,15 +166,8 @@ def worst(
                 target, [names[index] for index in pool], k, SetSearch(losses, len(pool), k, runs - 1), seed
             )
         ranked = sorted((each for each in tried if len(each) == k), key=lambda each: (-tried[each], each))
-        best, retried = ranked[:SETS_KEPT], ranked[:MOST_ALTERATIONS]
-        labels = [f"the loss of {' and '.join(names[pool[index]] for index in each)}" for each in retried]
-        retry_alterations(trials, aim, settings(retried), labels, float(intact))
+        best = ranked[:SETS_KEPT]
         _note_never_repaired(target, scenario, list(dict.fromkeys(pool[index] for each in best for index in each)))
-        if target.ledger:  # the horizon may also hide a set that seems harmless
-            some = list(dict.fromkeys([*best, *ranked[-SETS_KEPT:]]))
-            first = np.zeros(len(some), np.int64)
-            damage, same = destroying(trials.damage.of_rows(first), settings(some), first), scenario.iloc[first]
-            note_cut_off_in(target, same, target.run(same, damage), " for some of the sets")
     rows = [([names[pool[i]] for i in each], tried[each], sum(tried[(i,)] for i in each)) for each in best]
     return WorstSets(
         model=target,
@@ -178,15 +177,6 @@ def worst(
         exhaustive=exhaustive,
         runs=len(tried) + 1,
     )
-
-
-def _note_mean_repairs(model: Simulator, values: Mapping[str, float]) -> None:
-    unset = [each.name for each in model.factors if each.role == "repair" and each.name not in values]
-    if unset and model.has_storage:
-        notify(
-            f"The repairs take their mean times here, since {listing(unset, 3)} is not set. Storage that just outlasts "
-            "a mean time may not outlast a longer one. Try longer times with --set, or run `attribute`."
-        )
 
 
 def _note_never_repaired(model: Simulator, scenario: pd.DataFrame, worst: list[int]) -> None:

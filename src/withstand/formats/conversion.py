@@ -130,8 +130,8 @@ def convert(
         imported.data = title | {"description": "Its disruption is illustrative, not a forecast."} | imported.data
     try:
         model = load(_completed(imported))
-        if kind == "EPANET":
-            imported.warnings += cast(NetworkModel, model).shortfall_notices()
+        if kind == "EPANET" and (network := cast(NetworkModel, model)).description.relative_to == "intact":
+            imported.warnings += network.intact_notices
     except InputError as error:
         raise InputError(
             f"{source if isinstance(source, Path) else _name(source, kind)} does not make a valid model: {error}"

@@ -15,9 +15,9 @@ from withstand.formats.pyrecodes.system import is_main_file, pyrecodes_model
 from withstand.formats.salib import as_model, is_problem, problem_factors, read_parameters
 from withstand.formats.versions import with_defaults
 from withstand.simulators.community.model import CommunityModel
-from withstand.simulators.network.engine import SOLVERS, SolverName
 from withstand.simulators.network.model import NetworkModel
 from withstand.simulators.network.schema import Network
+from withstand.simulators.network.solvers.choice import SOLVERS, SolverName
 from withstand.simulators.surrogate import SurrogateModel, is_surrogate
 from withstand.simulators.water.model import HydraulicModel
 

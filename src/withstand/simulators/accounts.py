@@ -1,4 +1,4 @@
-"""A model that also gives its losses by consumer, and those that fall after the horizon."""
+"""A model that also gives its losses by consumer."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ import pandas as pd
 from withstand.core.arrays import Floats
 from withstand.core.model import ModelBase, Traces
 from withstand.core.outputs import by_name
-from withstand.simulators.cut_off import cut_off
-from withstand.simulators.losses import OUTAGE, UNSERVED, Ledger
+from withstand.simulators.losses import Ledger
+from withstand.simulators.shortfall import OUTAGE, UNSERVED
 from withstand.simulators.simulator import Simulator
 
 
 class Accounts(ModelBase):
-    """A model with extra output columns: each loss's part beyond the horizon, then each consumer's losses."""
+    """A model with extra output columns for each consumer's losses."""
 
     releases_gil = True
     has_curves = True
@@ -22,23 +22,22 @@ class Accounts(ModelBase):
     def __init__(self, model: Simulator, ledger: Ledger) -> None:
         self.base, self.ledger, self.factors = model, ledger, model.factors
         self.summed = [each for each in (ledger.outage, ledger.cost) if each]
-        further = len(ledger.outputs) + (1 + len(self.summed)) * len(ledger.consumers)
+        further = (1 + len(self.summed)) * len(ledger.consumers)
         self.declared_outputs = {**model.declared_outputs, **by_name(f" {index}" for index in range(further))}
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        return self.trace(scenarios).outputs
+        return self.trace(scenarios, curves=False).outputs
 
-    def trace(self, scenarios: pd.DataFrame) -> Traces:
-        run = self.base.run(scenarios)
+    def trace(self, scenarios: pd.DataFrame, curves: bool = True) -> Traces:
+        run = self.base.run(scenarios, curves=curves)
         unserved, outage = run.shortfall[:, UNSERVED], run.shortfall[:, OUTAGE]
         parts = self.ledger.by_consumer(run.draws, unserved, outage).values()
-        values = np.column_stack([*run.outputs.values(), *cut_off(self.base, run).values(), unserved, *parts])
+        values = np.column_stack([*run.outputs.values(), unserved, *parts])
         return Traces(pd.DataFrame(values, scenarios.index, list(self.outputs)), run.curves)
 
-    def split(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Split into the model's outputs, the losses beyond the horizon, and [scenario, kind of loss, consumer]."""
-        own, cut, parts = np.split(values, np.cumsum([len(self.base.outputs), len(self.ledger.outputs)]), axis=1)
-        return own, cut, parts.reshape(len(values), -1, len(self.ledger.consumers))
+    def split(self, values: Floats) -> list[Floats]:
+        """Split into the model's outputs, and each kind of loss for each consumer."""
+        return np.split(values, [len(self.base.outputs)], axis=1)
 
     def fingerprint(self) -> tuple[Any, ...]:
         return "accounts", self.base

@@ -13,15 +13,14 @@ import numpy as np
 
 from withstand.core.arrays import Floats
 from withstand.core.errors import InputError
-from withstand.core.factors import Draws
 from withstand.core.times import steps_per_day
-from withstand.simulators.losses import OUTAGE, ROUNDING, UNSERVED, beyond_intact
-from withstand.simulators.simulator import Simulator
+from withstand.simulators.losses import Ledger
+from withstand.simulators.shortfall import OUTAGE, ROUNDING, UNSERVED, beyond_intact
 
 DAYS_A_YEAR = 365
 
 
-def _steps_between_events(time_unit: str, annual_rate: float | None) -> float:
+def steps_between_events(time_unit: str, annual_rate: float | None) -> float:
     """On average; 0 where the model does not say."""
     try:
         return DAYS_A_YEAR * steps_per_day(time_unit) / annual_rate if annual_rate else 0.0
@@ -30,19 +29,24 @@ def _steps_between_events(time_unit: str, annual_rate: float | None) -> float:
 
 
 def after_investment(
-    model: Simulator, draws: Draws, shortfall: Floats, before: Floats, after: Floats, without: Callable[[], Floats]
+    ledger: Ledger,
+    length: Floats,
+    period: float,
+    shortfall: Floats,
+    before: Floats,
+    after: Floats,
+    without: Callable[[], Floats],
 ) -> Floats:
-    """`without` runs the scenarios with no investment. Users that the investment itself adds have nothing to lose.
+    """The shortfalls cover the time `length`, and `period` is the time between events.
 
-    Each resource is judged by itself, so that more of one every day cannot hide less of another.
+    `without` runs the scenarios with no investment. Users that the investment itself adds have nothing to lose. Each
+    resource is judged by itself, so that more of one every day cannot hide less of another.
     """
     loss, without = np.zeros_like(shortfall), cache(without)
-    horizon = draws(model.description.disruption.horizon)
-    period = _steps_between_events(model.description.time_unit, model.annual_rate)
-    for members in model.ledger.members.values() if model.ledger else ():
+    for members in ledger.members.values():
         if users := [user for user in members if user < before.shape[2]]:
             own, old, new = (each[:, :, users] for each in (shortfall, before, after))
-            loss[:, :, users] = _of_one_resource(own, old, new, horizon, period, partial(_of_users, without, users))
+            loss[:, :, users] = _of_one_resource(own, old, new, length, period, partial(_of_users, without, users))
     return loss
 
 
@@ -51,14 +55,14 @@ def _of_users(shortfall: Callable[[], Floats], users: list[int]) -> Floats:
 
 
 def _of_one_resource(
-    shortfall: Floats, before: Floats, after: Floats, horizon: Floats, period: float, without: Callable[[], Floats]
+    shortfall: Floats, before: Floats, after: Floats, length: Floats, period: float, without: Callable[[], Floats]
 ) -> Floats:
     """Each scenario bears the everyday losses of a whole `period`."""
     harms = (after[:, UNSERVED].sum(axis=1) > before[:, UNSERVED].sum(axis=1) * (1 + ROUNDING) + ROUNDING)[
         :, None, None
     ]
-    intact, horizon = np.where(harms, before, after), horizon[:, None, None]
-    had, has = (horizon - each[:, [OUTAGE]] for each in (before, intact))
+    intact, length = np.where(harms, before, after), length[:, None, None]
+    had, has = (length - each[:, [OUTAGE]] for each in (before, intact))
     served_before = np.divide(np.maximum(had, 0), has, out=np.ones_like(has), where=has > had + ROUNDING)
     loss = beyond_intact(shortfall, intact) * served_before
     if (beyond_intact(intact, before) < 0).any():
@@ -66,7 +70,7 @@ def _of_one_resource(
         windfall = np.minimum(beyond_intact(without(), before), 0)
         loss = np.where(windfall < 0, np.minimum(loss, np.maximum(windfall, beyond_intact(shortfall, before))), loss)
     if harms.any():
-        rows, between_events = [UNSERVED, OUTAGE], np.maximum(period / np.maximum(horizon, ROUNDING) - 1, 0)
+        rows, between_events = [UNSERVED, OUTAGE], np.maximum(period / np.maximum(length, ROUNDING) - 1, 0)
         loss[:, rows] += harms * _net_harm(after - before)[:, rows] * between_events
     return loss
 

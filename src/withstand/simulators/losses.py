@@ -15,10 +15,7 @@ from withstand.core.indicators import DECIMALS
 from withstand.core.outputs import Output
 from withstand.core.quantities import Amount, Quantity
 from withstand.core.schema import AnyCase, Finite, Name, Section
-
-UNSERVED, OUTAGE, LAST_UNSERVED, LAST_OUTAGE = range(4)
-"""The rows of a shortfall array: the amount and the share not served, summed over time and in the last step."""
-ROUNDING = 1e-9
+from withstand.simulators.shortfall import ROUNDING
 
 
 class Losses(Section):
@@ -135,11 +132,6 @@ class Ledger:
                     f"nothing to '{output.name}'. Give one, or write 0 to confirm that it should not count."
                 )
         return found
-
-
-def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
-    excess = shortfall - intact
-    return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
 
 
 def _net_loss(parts: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What networks and communities have in common: elements whose damage decisions can alter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -9,23 +10,26 @@ import pandas as pd
 from withstand.core.arrays import Floats, Ints
 from withstand.core.assumptions import Assumption
 from withstand.core.checks import UpperBound, checked_draws
-from withstand.core.errors import InputError
+from withstand.core.errors import InputError, listing
 from withstand.core.factors import Draws, Factor
 from withstand.core.model import Model, ModelBase, Traces, require_model
 from withstand.core.outputs import Output
+from withstand.core.scenarios import one_scenario
 from withstand.core.schema import validate
 from withstand.damage.assumptions import crew_assumptions, hazard_assumptions
+from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.elements import Element
 from withstand.damage.exposure import CELLS_AT_ONCE, Retrofit
 from withstand.damage.failures import Failures
 from withstand.damage.hazard_checks import hazard_notices
 from withstand.damage.state import Damage
 from withstand.hazard.events import EVENT
+from withstand.simulators.assumptions import loss_assumptions
 from withstand.simulators.community.schema import Community
-from withstand.simulators.losses import OUTAGE, UNSERVED, Consumer, Ledger, Losses
+from withstand.simulators.everyday import after_investment, steps_between_events
+from withstand.simulators.losses import Consumer, Ledger, Losses
 from withstand.simulators.network.schema import Network
-from withstand.simulators.network.time.clock import Clock
-from withstand.simulators.refinement import Refinement
+from withstand.simulators.shortfall import OUTAGE, UNSERVED, beyond_intact
 
 if TYPE_CHECKING:
     from withstand.simulators.community.simulation import Recovery
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 Described = Network | Community
 
 MOST_RANKED = 40
+FEW_STEPS = 10
 
 
 class Run(NamedTuple):
@@ -67,44 +72,59 @@ class Simulator(ModelBase):
     elements: Sequence[Element]
     """The elements that can be damaged. They are the columns of a `Damage`."""
     ledger: Ledger | None
-    has_storage: bool
-    """Whether stock or fuel can put off a loss."""
-    clock = Clock()
-    finer_steps = "Use a shorter time unit."
-    """What to tell a user whose answer depends on the length of a step."""
+    _original: "Simulator | None"
+    """The model before any investments. Losses are measured against its intact service."""
+    _finer_steps = "Use a shorter time unit."
     _upper_bounds: Sequence[UpperBound]
 
     @property
     def simulator(self) -> Self:
         return self
 
-    def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        return self.trace(scenarios).outputs
+    def evaluate(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> pd.DataFrame:
+        """Run scenarios in this thread. `withstand.evaluate` uses all cores, and fills in absent factors.
+
+        Parameters
+        ----------
+        scenarios : DataFrame
+            A row per scenario and a column for every factor.
+        damage : Damage, optional
+            For the library's own use: damage in place of the scenarios' own.
+
+        Returns
+        -------
+        DataFrame
+            A column per output, with the same index.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> town = withstand.load("town")
+        >>> list(town.evaluate(withstand.sample(town, 4)))
+        ['mitigation', 'recovery', 'total']
+        """
+        return pd.DataFrame(self.run(scenarios, damage).outputs, index=scenarios.index)
 
     def trace(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Traces:
         """The outputs and performance curves, with `damage` in place of the scenarios' own."""
-        run = self.run(scenarios, damage)
+        run = self.run(scenarios, damage, curves=True)
         return Traces(pd.DataFrame(run.outputs, index=scenarios.index), run.curves)
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
+        """Without `curves`, those of the result may be empty."""
         raise NotImplementedError
 
-    def repairs_end(self, damage: Damage) -> Floats:
-        """Per scenario, about when the crews finish; infinite if they never do."""
-        raise NotImplementedError
+    def _caused(self, shortfall: Floats, length: Floats, again: Callable[[Any, bool], Floats]) -> Floats:
+        """The part of a shortfall that the damage causes.
 
-    @property
-    def period(self) -> int:
-        """The number of steps in its longest profile."""
-        return 1
-
-    def note_fixed_times(self, values: Mapping[str, Any] | None) -> None:
-        """Say if a single scenario takes a random time of failure at its mean, where the time matters."""
-
-    @property
-    def aftermath(self) -> int:
-        """For how many steps after the last repair service may still fall short."""
-        return 0
+        `again` gives a model's shortfall over the same time, which has this `length`, with or without the damage.
+        """
+        intact, original = again(self, False), self._original
+        if not (self.ledger and original and original.ledger):
+            return beyond_intact(shortfall, intact)
+        period = steps_between_events(self.description.time_unit, self.annual_rate)
+        before = again(original, False)
+        return after_investment(self.ledger, length, period, shortfall, before, intact, lambda: again(original, True))
 
     def _losses(self, draws: Draws, damage: Damage, shortfall: Floats) -> dict[str, Floats]:
         if self.ledger is None:
@@ -117,27 +137,38 @@ class Simulator(ModelBase):
         losses, costs = self.description.losses, self.failures.have_costs
         self.ledger = Ledger(losses, consumers, units, self.description.time_unit, costs) if losses else None
         self.annual_rate = self.failures.events.annual_rate
-        self._unused_prices = not losses and (costs or any((c.customers, c.value) != (None, None) for c in consumers))
         return self.ledger.outputs if self.ledger else []
 
     def notices(self) -> list[str]:
-        notices = [*self.damage_notices, *hazard_notices(self.failures)]
-        if self.ledger:
-            return [*notices, *self.ledger.notices()]
-        if self._unused_prices or self.annual_rate:
-            notices.append(
-                "This model has costs, customers or event rates, but no `losses` section, so no losses are reported. "
-                "To get amounts not served, customer outage, cost and annual losses, add `losses: {}` to the model."
-            )
-        return notices
+        of_file = filter(None, [self.description.conventions.notice])
+        of_losses = [*self._step_notices(), *self.ledger.notices()] if self.ledger else []
+        return [*of_file, *hazard_notices(self.failures), *of_losses]
 
     def assumed(self) -> list[Assumption]:
-        return [*crew_assumptions(self.failures), *hazard_assumptions(self.failures)]
+        rows = [*crew_assumptions(self.failures), *hazard_assumptions(self.failures)]
+        return [*loss_assumptions(self.description, self.failures), *rows]
 
-    @property
-    def damage_notices(self) -> list[str]:
-        """Those of the `assumptions` that describe the damage of trial scenarios. `simulate` gives its own instead."""
-        return []
+    def _steps_of(self, element: str) -> int:
+        """Into how many parts a step is divided for the element's damage; 0 if that is timed exactly."""
+        return 1
+
+    def _step_notices(self) -> list[str]:
+        """Name the repairs that steps are too coarse for, with every factor at its mean."""
+        parts = np.array([self._steps_of(each.name) * each.calibrated for each in self.elements])
+        if not parts.any():
+            return []
+        means = one_scenario(self.factors, None)
+        own, whole = self.damage(means), self.destruction(means)
+        time = np.where(own.share > 0, own.repair_times, whole.repair_times)[0]
+        time, start = np.round(np.minimum(time, MOST_STEPS) * parts, 6), np.round(own.start[0] * parts, 6)
+        coarse = (time > 0) & (time < FEW_STEPS) & ((time % 1 > 0) | (start % 1 > 0))
+        if not coarse.any():
+            return []
+        names = sorted(each.name for each in compress(self.elements, coarse))
+        return [
+            f"Time advances by steps here, and the repair of {listing(names, 4)} takes only a few of them, so its "
+            f"loss may be wrong by much. {self._finer_steps}"
+        ]
 
     @property
     def damage_is_dependent(self) -> bool:
@@ -152,7 +183,7 @@ class Simulator(ModelBase):
         """The same model, dispatched in the same way, with the amounts not served among its outputs."""
         if self.ledger:
             return self
-        losses = validate(Losses, {"steers_dispatch": False})
+        losses = validate(Losses, {"steers_dispatch": False, "until": "horizon"})
         return self.revised(self.description.model_copy(update={"losses": losses}))
 
     def destruction(self, scenario: pd.DataFrame) -> Damage:
@@ -189,29 +220,9 @@ class Simulator(ModelBase):
         """A model of this kind from an altered description."""
         raise NotImplementedError
 
-    def variant(self, description: Any) -> "Simulator":
-        """The same system with other settings. Unlike a revised model, it measures its losses against itself."""
-        return self.revised(description)
-
-    def with_horizon(self, horizon: int) -> "Simulator":
-        disruption = self.description.disruption.model_copy(update={"horizon": float(horizon)})
-        return self.variant(self.description.model_copy(update={"disruption": disruption}))
-
-    def refinements(self) -> list[Refinement]:
-        """Costlier ways to simulate it, of which its `assumptions` say nothing since they change no usual result."""
-        return []
-
-    def recovery_curves(self) -> dict[str, str]:
-        """The shape of each element's recovery, by name."""
-        raise NotImplementedError
-
-    def times_exactly(self, element: str) -> bool:
-        """Whether the element's damage begins and ends at its own time, even within a step."""
-        return False
-
     def everyday_service(self) -> float:
-        """The mean performance without damage, for the kinds of model in which an investment can lower it."""
-        return 1.0
+        """The mean performance without damage."""
+        raise NotImplementedError
 
     def on_one_footing(self, *alternatives: Any) -> "Simulator":
         """The model with settings that also suit these descriptions, so that they can be compared with it."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from withstand.core.assumptions import Assumption
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError
 from withstand.core.factors import DAMAGE, REPAIR_RATE, Factor
@@ -15,6 +16,7 @@ from withstand.core.names import name_order
 from withstand.core.quantities import LARGEST, Limits
 from withstand.core.scenarios import factor_values, one_scenario
 from withstand.core.schema import validate
+from withstand.damage.assumptions import hazard_assumptions
 from withstand.damage.hazard_checks import hazard_notices
 from withstand.damage.state import Damage
 from withstand.simulators.community.simulation import Recovery
@@ -63,11 +65,14 @@ class Uninformed(ModelBase):
         self._usual = self.base.damage(self._means)
 
     def evaluate(self, scenarios: pd.DataFrame) -> pd.DataFrame:
-        return self.trace(scenarios).outputs
+        return self.base.evaluate(self._at_means(scenarios), self._damage(scenarios))
 
     def trace(self, scenarios: pd.DataFrame) -> Traces:
+        return self.base.trace(self._at_means(scenarios), self._damage(scenarios))
+
+    def _at_means(self, scenarios: pd.DataFrame) -> pd.DataFrame:
         means = np.broadcast_to(self._means.to_numpy(dtype=float), (len(scenarios), self._means.shape[1]))
-        return self.base.trace(pd.DataFrame(means, scenarios.index, self._means.columns), self._damage(scenarios))
+        return pd.DataFrame(means, scenarios.index, self._means.columns)
 
     def simulate(
         self, values: Mapping[str, float] | None = None, *, damage: pd.DataFrame | None = None
@@ -78,6 +83,10 @@ class Uninformed(ModelBase):
     def notices(self) -> list[str]:
         unused = hazard_notices(self.base.failures)  # the hazard is replaced
         return [notice for notice in self.base.notices() if notice not in unused]
+
+    def assumed(self) -> list[Assumption]:
+        unused = hazard_assumptions(self.base.failures)
+        return [row for row in self.base.assumed() if row not in unused]
 
     def fingerprint(self) -> tuple[Any, ...]:
         return (self.base,)

@@ -1,26 +1,31 @@
-"""Notices for results that depend on how a community is modelled."""
+"""What a community's results take for granted."""
 
+from collections.abc import Iterator
+
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import listing
 from withstand.simulators.community.schema import Community
 
 
-def crew_notices(community: Community) -> list[str]:
-    waiting = sorted({name for kind in community.types.values() for name in kind.activities} - {"repair"})
-    if not (waiting and community.disruption.crews):
-        return []
-    return [
-        f"A component waits for a crew for all its activities, also for {listing(waiting, 4)}. If other staff do "
-        "those, leave out `crews`, and let `repair` demand a resource of workers instead."
-    ]
-
-
-def surge_notices(community: Community) -> list[str]:
-    """For a community that is short of something even without damage."""
-    surging = sorted({name for kind in community.types.values() for name, each in kind.demand.items() if each.surge})
-    if not surging:
-        return []
-    return [
-        f"The losses count only what the damage adds. They leave out the demand for {listing(surging, 4)} that even "
-        "the undamaged community could not meet during the surge, and so misjudge investments that add supply. To "
-        f"count all of it, use the output 'lack_of_{surging[0]}'."
-    ]
+def community_assumptions(community: Community) -> Iterator[Assumption]:
+    types = community.types.values()
+    yield Assumption(
+        "Time", "Time advances by steps, and each step has the damage of its start.", "Use a shorter time unit."
+    )
+    if community.disruption.crews and (
+        waiting := sorted({name for kind in types for name in kind.activities} - {"repair"})
+    ):
+        yield Assumption(
+            "Crews",
+            f"A component holds a crew for all its activities, also for {listing(waiting, 4)}.",
+            "Leave out `crews`, and let `repair` demand a resource of workers.",
+        )
+    if community.losses and (
+        surging := sorted({name for kind in types for name, each in kind.demand.items() if each.surge})
+    ):
+        yield Assumption(
+            "Losses",
+            f"They leave out the demand for {listing(surging, 4)} that even the undamaged community could not meet "
+            "during the surge.",
+            f"The output 'lack_of_{surging[0]}' counts all of it.",
+        )

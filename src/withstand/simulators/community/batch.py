@@ -11,6 +11,7 @@ from withstand.damage.state import Damage, rate_from_time
 from withstand.simulators.community.arrays import NONE, Batch, Outcome, State
 from withstand.simulators.community.inventory import PlacedElement, repair_speed
 from withstand.simulators.community.layout import Layout
+from withstand.simulators.shortfall import new_shortfall
 
 
 def repair_rates(elements: Sequence[PlacedElement], shares: Floats, draws: Draws) -> Floats:
@@ -87,5 +88,5 @@ def new_outcome(layout: Layout, scenarios: int, curve_steps: int, record: bool) 
         series=np.zeros((recorded, len(layout.tallies), 3)),
         damage=np.zeros((recorded, len(layout.elements))),
         work=np.full((len(layout.elements), 2), np.inf),
-        shortfall=np.zeros((scenarios, 4, len(layout.demands) if layout.community.losses else 0)),
+        shortfall=new_shortfall(scenarios, len(layout.demands) if layout.community.losses else 0),
     )

@@ -12,7 +12,7 @@ from withstand.simulators.community import recovery
 from withstand.simulators.community.arrays import NONE, TRANSFER, Batch, Outcome, State, System
 from withstand.simulators.community.distribution import distribute, tally
 from withstand.simulators.community.recovery import NOTHING, WHOLE
-from withstand.simulators.losses import LAST_OUTAGE, LAST_UNSERVED, OUTAGE, UNSERVED
+from withstand.simulators.shortfall import book
 
 SUPPLY, DEMAND, CONSUMPTION = range(3)
 
@@ -52,9 +52,9 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
             calm = step > rules.disaster and damaged == 0 and not (surging or rules.restless)
             _record(system, state, outcome, scenario, step, total_steps if calm else step + 1, counted, performance)
             since = step - rules.disaster
-            if 0 <= since < case.horizon[0] + 1:
-                time = max(0.0, case.horizon[0] - since)
-                _book_shortfall(state, time if calm else min(1.0, time), outcome.shortfall[scenario])
+            time = case.horizon[0] - since
+            if since >= 0 and time > 0:
+                _book_shortfall(state, time if calm else min(1.0, time), calm or time <= 1, outcome.shortfall[scenario])
             if calm:
                 break
             unrepaired -= _work(system, state, case, step, damaged, outcome)
@@ -168,13 +168,17 @@ def _performance(state: State, weight: Floats) -> float:
 
 
 @inlined
-def _book_shortfall(state: State, time: float, shortfall: Floats) -> None:
-    """Add up each demand's shortfall. The last step recorded is the first that lies wholly beyond the horizon."""
+def _book_shortfall(state: State, time: float, is_last: bool, shortfall: Floats) -> None:
     for demand in range(shortfall.shape[1]):
-        share = 1 - state.met[demand] if state.demand[demand] > 0 and state.met[demand] < WHOLE else 0.0
-        shortfall[LAST_UNSERVED, demand], shortfall[LAST_OUTAGE, demand] = share * state.demand[demand], share
-        shortfall[UNSERVED, demand] += time * share * state.demand[demand]
-        shortfall[OUTAGE, demand] += time * share
+        if state.met[demand] < WHOLE:
+            book(
+                shortfall,
+                demand,
+                (1 - state.met[demand]) * state.demand[demand],
+                state.demand[demand],
+                time,
+                1.0 * is_last,
+            )
 
 
 @inlined

@@ -9,22 +9,23 @@ import numpy as np
 import pandas as pd
 
 from withstand.core import indicators
-from withstand.core.arrays import Bools, Floats
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.assumptions import Assumption, as_records
 from withstand.core.checks import UpperBound
 from withstand.core.correlations import correlation_matrix
-from withstand.core.errors import InputError, listing, notify
+from withstand.core.errors import InputError, listing
 from withstand.core.factors import Draws, Quantities, at_means, uncertain_numbers
 from withstand.core.outputs import RESILIENCE, Output, by_name, lack_of, time_to
 from withstand.core.quantities import span
 from withstand.core.scenarios import note_unset, one_scenario
-from withstand.damage.crews import last_repair_ends
+from withstand.damage.crews import queued_for_crews
 from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.exposure import Retrofit
 from withstand.damage.hazard_checks import hazard_facts
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
 from withstand.simulators.community.arrays import Outcome
-from withstand.simulators.community.assumptions import crew_notices, surge_notices
+from withstand.simulators.community.assumptions import community_assumptions
 from withstand.simulators.community.batch import new_batch, new_outcome, new_state, repair_rates
 from withstand.simulators.community.checks import check_community, served_resources, upper_bounds
 from withstand.simulators.community.inventory import community_factors, community_failures, repair_speed, take_inventory
@@ -32,13 +33,9 @@ from withstand.simulators.community.kernel import recover
 from withstand.simulators.community.layout import Layout
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery, new_recovery
-from withstand.simulators.cut_off import note_cut_off_in
 from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
-from withstand.simulators.everyday import after_investment
-from withstand.simulators.losses import UNSERVED, beyond_intact
+from withstand.simulators.shortfall import followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
-from withstand.simulators.step_error import StepError
-from withstand.simulators.trial_scenarios import trial_scenarios, with_rare_damage
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
 ELEMENT_WORK = 4  # per element and step
@@ -58,18 +55,18 @@ class CommunityModel(Simulator):
     """
 
     description: Community
+    _original: "CommunityModel | None"
 
     def __init__(
         self, community: Community, warnings: Sequence[str] = (), original: "CommunityModel | None" = None
     ) -> None:
-        """`original` is the model before any investments. Losses are measured against its intact service."""
         inventory = take_inventory(community)
         check_community(community, inventory)
         community = with_each_spelt_out(community)
         check_upgrades(community)
         self.description, self.name, self.inventory = community, community.name, inventory
         self._warnings, self._original = list(warnings), original
-        self.has_storage = any(each.consumable for kind in community.types.values() for each in kind.supply.values())
+        self._layouts: dict[int, Layout] = {}
         self._vulnerable = [
             index for index, each in enumerate(inventory) if not (each.kind.indestructible or each.placement.spare)
         ]
@@ -79,9 +76,7 @@ class CommunityModel(Simulator):
         self.declared_outputs = by_name(self._describe_outputs())
         self.factors = community_factors(community, inventory, self.failures, self.outputs)
         self.correlation = correlation_matrix(self.factors, community.correlations)
-        self._intact_varies = any(
-            uncertain_numbers((community.resources, community.disruption.horizon, self._offers()))
-        )
+        self._intact_varies = any(uncertain_numbers((community.resources, self._offers())))
         self._rates = Quantities([repair_speed(inventory[index])[0] or 0.0 for index in self._vulnerable])
 
     def _offers(self) -> tuple[Any, ...]:
@@ -121,14 +116,10 @@ class CommunityModel(Simulator):
         layout = Layout(community, self.inventory, steps, max(steps, reach) + 1)
         return layout, [*upper_bounds(community, self.inventory), longest]
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
         draws = self.draws(scenarios)
         damage = damage or self._damage(draws)
         return self._summed_up(draws, damage, self._run(draws, self._widened(damage), record=False))
-
-    def repairs_end(self, damage: Damage) -> Floats:
-        """An estimate, since shortages and other activities may delay the repairs."""
-        return last_repair_ends(self._widened(damage), self._layout.crews)
 
     def revised(self, description: Community) -> "CommunityModel":
         own = self.description
@@ -136,11 +127,10 @@ class CommunityModel(Simulator):
         return CommunityModel(description, self._warnings, self if is_built_up and self.ledger else None)
 
     def everyday_service(self) -> float:
-        return float(np.nanmean(self._undamaged(at_means(self.factors)).performance))
-
-    def with_horizon(self, horizon: int) -> "CommunityModel":
-        disruption = self.description.disruption.model_copy(update={"horizon": float(horizon), "max_steps": None})
-        return self.revised(self.description.model_copy(update={"disruption": disruption}))
+        nothing = np.zeros((1, len(self.inventory)))
+        return float(
+            np.nanmean(self._run(at_means(self.factors), Damage(nothing, nothing, nothing), False).performance)
+        )
 
     def fingerprint(self) -> tuple[Any, ...]:
         return (self.description, self._original.description) if self._original else (self.description,)
@@ -196,9 +186,6 @@ class CommunityModel(Simulator):
         else:
             whole = self._widened(damage := damage or self._damage(draws))
         run = self._summed_up(draws, damage, outcome := self._run(draws, whole, record=True))
-        note_cut_off_in(self, scenario, run)
-        for notice in self._step_notices(damage) if self.ledger else ():
-            notify(notice)
         outputs = {name: float(value[0]) for name, value in run.outputs.items()}
         return new_recovery(self._layout, outcome, {name: float(x) for name, x in scenario.iloc[0].items()}, outputs)
 
@@ -222,29 +209,12 @@ class CommunityModel(Simulator):
             "failures": [each.name for each in self.elements if each.calibrated],
             **hazard_facts(self.failures, [each.name for each in self.inventory]),
             "goals": list(self.description.goals),
+            "assumed": as_records(self.assumed()),
             "warnings": [*([unmet] if short else []), *self._warnings, *self.notices()],
         }
 
-    @property
-    def damage_notices(self) -> list[str]:
-        if not self.ledger:
-            return []
-        trials = trial_scenarios(self.factors)
-        return self._step_notices(with_rare_damage(self, trials, self.damage(trials)))
-
-    def notices(self) -> list[str]:
-        community = self.description
-        surging = surge_notices(community) if self.ledger and self._usual_shortfall[:, UNSERVED].any() else []
-        return [*crew_notices(community), *surging, *super().notices()]
-
-    def recovery_curves(self) -> dict[str, str]:
-        own = (self.inventory[index] for index in self._vulnerable)
-        return {each.name: "linear" if each.kind.functionality == "reverse_linear" else "step" for each in own}
-
-    def _step_notices(self, damage: Damage) -> list[str]:
-        """Only the repairs themselves are counted, not the activities and the crews that they wait for."""
-        problem = StepError(self.recovery_curves(), damage, self.description.time_unit, True, False).problem(None)
-        return [f"{problem} {self.finer_steps}"] if problem else []
+    def assumed(self) -> list[Assumption]:
+        return [*community_assumptions(self.description), *super().assumed()]
 
     def _with_max_steps(self, steps: int) -> "CommunityModel":
         if not 1 <= steps <= MOST_STEPS:
@@ -308,32 +278,59 @@ class CommunityModel(Simulator):
         times = np.maximum(outcome.met_at - self._layout.system.rules.disaster, 0)
         shortfall = outcome.shortfall
         if self.ledger:
-            shortfall = self._beyond_intact(draws, damage, self._by_consumer(outcome))
+            shortfall = self._lost(draws, self._widened(damage), outcome)
         values = (*resilience.values(), *outcome.lack.T, *times.T, *self._losses(draws, damage, shortfall).values())
         return Run(draws, damage, dict(zip(self.outputs, values, strict=True)), outcome.performance, shortfall)
 
-    def _by_consumer(self, outcome: Outcome) -> Floats:
-        return outcome.shortfall[:, :, list(self._layout.consumers)]
+    def _lost(self, draws: Draws, damage: Damage, outcome: Outcome) -> Floats:
+        """The shortfall that the damage causes."""
+        horizon = draws(self.description.disruption.horizon)
 
-    def _beyond_intact(self, draws: Draws, damage: Damage, shortfall: Floats) -> Floats:
-        if (original := self._original) is None:
-            return beyond_intact(shortfall, self._intact_shortfall(draws))
-        before, after = original._intact_shortfall(draws), self._intact_shortfall(draws)
-        return after_investment(self, draws, shortfall, before, after, lambda: original._shortfall(draws, damage))
+        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Floats:
+            own, hit = draws.of_rows(rows), damage.of_rows(rows)
 
-    def _shortfall(self, draws: Draws, damage: Damage) -> Floats:
-        return self._by_consumer(self._run(draws, self._widened(damage), record=False))
+            def again(model: CommunityModel, damaged: bool) -> Floats:
+                return model._shortfall(own, hit if damaged else None, until)
 
-    def _undamaged(self, draws: Draws) -> Outcome:
-        nothing = np.zeros((len(draws), len(self.inventory)))
-        return self._run(draws, Damage(nothing, nothing, nothing), record=False)
+            return self._caused(again(self, True) if shortfall is None else shortfall, until, again)
 
-    def _intact_shortfall(self, draws: Draws) -> Floats:
-        return self._by_consumer(self._undamaged(draws)) if self._intact_varies else self._usual_shortfall
+        lost = caused(slice(None), horizon, outcome.shortfall[:, :, list(self._layout.consumers)])
+        if not self.description.follows_losses:
+            return lost
+        damage, follows = self._followed(damage, horizon)
+        longest = min(MOST_STEPS, MOST_ELEMENT_STEPS // len(self.inventory))
+        return until_restored(lost, follows, horizon, longest, caused, repaired=False)
 
-    @cached_property
-    def _usual_shortfall(self) -> Floats:
-        return self._by_consumer(self._undamaged(at_means(self.factors)))
+    def _followed(self, damage: Damage, horizon: Floats) -> tuple[Damage, Bools]:
+        """The crews are assigned step by step, so the queue only tells whether the repairs outlast the horizon."""
+        queued = queued_for_crews(damage, self._layout.crews)
+        ended, follows, _ = followed(queued, horizon)
+        lifted = ended.rate != queued.rate
+        order = np.tile(self._layout.crews.order, (len(horizon), 1)) if damage.order is None else damage.order
+        last = np.argsort(np.take_along_axis(lifted, order, axis=1), axis=1, kind="stable")  # or they would hold a crew
+        start = np.where(lifted, ended.start, damage.start)
+        return damage._replace(start=start, rate=ended.rate, order=np.take_along_axis(order, last, axis=1)), follows
+
+    def _shortfall(self, draws: Draws, damage: Damage | None, until: Floats) -> Floats:
+        """Each consumer's, up to `until`. Without damage, it is run once for each length if no factor affects it."""
+        same: Ints | slice = slice(None)
+        if damage is None and not self._intact_varies:
+            until, some, same = np.unique(until, True, True)
+            draws = draws.of_rows(some)
+        layout = self._layout_for(until.max())
+        batch = new_batch(layout, draws, damage or Damage(*np.zeros((3, len(draws), len(self.inventory)))))
+        batch, outcome = batch._replace(horizon=np.array(until[:, None])), new_outcome(layout, len(draws), 0, False)
+        recover(layout.system, batch, new_state(layout, batch), outcome)
+        return outcome.shortfall[same][:, :, list(layout.consumers)]
+
+    def _layout_for(self, until: float) -> Layout:
+        """One whose calendars reach this far beyond the disaster."""
+        rules = self._layout.system.rules
+        if (steps := rules.disaster + int(np.ceil(until))) < self._layout.system.resources.due.shape[1]:
+            return self._layout
+        if (steps := 1 << steps.bit_length()) not in self._layouts:
+            self._layouts[steps] = Layout(self.description, self.inventory, steps, steps + 1)
+        return self._layouts[steps]
 
     def __repr__(self) -> str:
         return f"<CommunityModel {self.name!r}: {len(self.inventory)} components, {len(self.factors)} factors>"

@@ -5,16 +5,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from withstand.core.arrays import Floats, Ints
+from withstand.core.arrays import Floats
 from withstand.core.factors import Draws, Quantities
-from withstand.core.indicators import steps_needed
 from withstand.core.quantities import peak
 from withstand.damage.exposure import Retrofit
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
-from withstand.simulators.network.layout import Layout
+from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import Buffer
 from withstand.simulators.network.solvers.priorities import by_customers, pursuing_losses, steers
+
+MOST_FILL = 1000  # times all demand; a faster fill would only cost the flow solver digits
 
 
 class Batch(NamedTuple):
@@ -28,19 +29,23 @@ class Batch(NamedTuple):
     repair_time: Floats
     """Stored separately from magnitude and rate, so that their rounding cannot move the step at which a repair ends."""
     onset: Floats
-    """The first step that the failure affects."""
+    """The first step that the failure affects; in exact time, when it happens."""
     lost_stock: Floats
+    kept_stock: Floats
+    """Per port, as in `arrivals`: what a failure spills, and the most that it then leaves."""
     arrivals: Floats
     """[scenario, step, port]: what is in transit or in storage when the failure happens, by its time of arrival."""
     efficiency: Floats
     """Per activity: the share that arrives."""
     priority: Floats
     weight: Floats
-    steps: Ints
-    horizon: Floats
-    """The time up to which shortfalls are counted."""
+    fastest_fill: Floats
+    """In exact time, a rate at which a buffer is as good as filled at once."""
     unit_size: Floats
     """The size of one common unit in these amounts. It is 1 unless a solver has scaled them to integers."""
+
+    def of_rows(self, rows: slice) -> "Batch":
+        return Batch._make(each[rows] for each in self)
 
 
 def intact_batch(layout: Layout, draws: Draws) -> Batch:
@@ -52,9 +57,7 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
     unharmed = np.zeros((len(draws), len(layout.failure_scales)))
     nominal, priority = _nominal(inputs, draws), draws.matrix(inputs.priority)
     if layout.ledger and steers(layout.ledger):
-        demand = np.maximum.reduceat(nominal, np.cumsum(inputs.lengths) - inputs.lengths, axis=1)[
-            :, layout.demand_columns
-        ]
+        demand = peak_limits(layout, nominal)[:, layout.demand_columns]
         by_amount = np.array(layout.network.performance == "delivered")
         implied = pursuing_losses(
             layout.ledger, draws, weight, np.ascontiguousarray(demand), inputs.user_worth, by_amount
@@ -62,6 +65,7 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         priority = np.where(
             inputs.states_priority, priority, implied * np.where(by_customers(layout.ledger), demand, 1)
         )
+    stock = _initial_stock(layout, draws)
     return Batch(
         nominal=nominal,
         magnitude=unharmed,
@@ -69,19 +73,28 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         repair_start=unharmed,
         repair_time=unharmed,
         onset=unharmed,
-        lost_stock=unharmed,
-        arrivals=_initial_stock(layout, draws),
+        lost_stock=np.zeros((len(draws), stock.shape[2])),
+        kept_stock=np.full((len(draws), stock.shape[2]), np.inf),
+        arrivals=stock,
         efficiency=draws.matrix(inputs.efficiency),
         priority=np.ascontiguousarray(priority),
         weight=weight,
-        steps=np.ones(len(draws), dtype=np.int64),
-        horizon=horizon_of(layout, draws),
+        fastest_fill=_fastest_fill(layout, nominal),
         unit_size=np.ones(len(draws)),
     )
 
 
-def horizon_of(layout: Layout, draws: Draws) -> Floats:
-    return np.array(layout.clock.in_substeps(draws(layout.network.disruption.horizon)))
+def peak_limits(layout: Layout, nominal: Floats) -> Floats:
+    """[scenario, series]: the highest value of each."""
+    return np.maximum.reduceat(nominal, layout.series_start[:-1], axis=1) if layout.has_profiles else nominal
+
+
+def _fastest_fill(layout: Layout, nominal: Floats) -> Floats:
+    if not (layout.clock.exact and layout.buffers):
+        return np.zeros(len(nominal))
+    peaks, supplies = peak_limits(layout, nominal), layout.limit_columns(Role.SUPPLY)
+    supply, demand = (np.ascontiguousarray(peaks[:, each]).sum(axis=1) for each in (supplies, layout.demand_columns))
+    return np.asarray(np.minimum(supply + demand, MOST_FILL * demand))
 
 
 def _nominal(inputs: Inputs, draws: Draws) -> Floats:
@@ -96,19 +109,16 @@ def _nominal(inputs: Inputs, draws: Draws) -> Floats:
     return np.ascontiguousarray(amounts * inputs.worths)
 
 
-def _stock_slot(layout: Layout, buffer: int) -> int:
-    return layout.arrival_column[layout.activities[buffer].gives[0].port] - len(layout.series)
-
-
 def _initial_stock(layout: Layout, draws: Draws) -> Floats:
-    arrivals = np.zeros((len(draws), max(layout.arrival_depth.values(), default=0), len(layout.arrival_depth)))
+    depths = [1] * len(layout.buffers) if layout.clock.exact else list(layout.arrival_depth.values())
+    arrivals = np.zeros((len(draws), max(depths, default=0), len(depths)))
     for buffer in layout.buffers:
         activity = layout.activities[buffer]
         node = cast(Buffer, layout.network.nodes[activity.element])
         initial, storage = draws(node.initial), draws(node.storage)
         filled = np.divide(initial, storage, out=np.ones_like(initial), where=storage > 0)
         added = filled * layout.network.extra_capacity.get(activity.element, 0.0)  # as full as any old storage
-        arrivals[:, 0, _stock_slot(layout, buffer)] = (initial + added) * activity.worth
+        arrivals[:, 0, layout.stock_slot(buffer)] = (initial + added) * activity.worth
     return arrivals
 
 
@@ -146,20 +156,15 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
 
 def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
     """The same scenarios once the damage is done."""
-    disruption, capacity, worth = layout.network.disruption, _peaks(layout, draws), inputs_of(layout).failure_worth
-    clock = layout.clock
-    onset = np.full(capacity.shape, clock.first_from(damage.at))
-    lost_stock = _lost_stock(layout, draws, damage)
-    return intact._replace(
+    capacity, worth, clock = _peaks(layout, draws), inputs_of(layout).failure_worth, layout.clock
+    batch = intact._replace(
         magnitude=np.ascontiguousarray(damage.share * capacity * worth),
         recovery_rate=np.ascontiguousarray(damage.rate * capacity * worth / clock.substeps),
         repair_start=np.ascontiguousarray(damage.start * clock.substeps - clock.offset),
         repair_time=np.ascontiguousarray(damage.repair_times * clock.substeps),
-        onset=onset,
-        lost_stock=lost_stock,
-        arrivals=_surviving_stock(intact.arrivals, layout, damage, capacity, lost_stock, onset),
-        steps=steps_needed(clock.in_substeps(draws(disruption.response_time)), horizon_of(layout, draws)),
+        onset=np.full(capacity.shape, clock.first_from(damage.at)),
     )
+    return _with_stock_lost(batch, layout, draws, damage) if inputs_of(layout).failing_buffers else batch
 
 
 def failing_buffers(layout: Layout) -> dict[int, int]:
@@ -168,27 +173,22 @@ def failing_buffers(layout: Layout) -> dict[int, int]:
     return {index: buffers[name] for index, name in inputs_of(layout).failing_buffers}
 
 
-def _lost_stock(layout: Layout, draws: Draws, damage: Damage) -> Floats:
-    lost = np.zeros(damage.share.shape)
+def _with_stock_lost(batch: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
+    """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
+    network = layout.network
+    lost, kept, arrivals = (each.copy() for each in (batch.lost_stock, batch.kept_stock, batch.arrivals))
     for index, buffer in failing_buffers(layout).items():
-        activity = layout.activities[buffer]
-        storage = draws(cast(Buffer, layout.network.nodes[activity.element]).storage)
-        lost[:, index] = np.broadcast_to(damage.loss, lost.shape)[:, index] * storage * activity.worth
-    return lost
-
-
-def _surviving_stock(
-    arrivals: Floats, layout: Layout, damage: Damage, capacity: Floats, lost: Floats, onset: Floats
-) -> Floats:
-    """A buffer that fails at once keeps what its `loss` leaves, as far as that fits into its damaged storage."""
-    arrivals = arrivals.copy()
-    for index, buffer in failing_buffers(layout).items():
-        activity = layout.activities[buffer]
-        outage = layout.network.disruption.failures[activity.element].outage
-        room = np.inf if outage else (1 - damage.share[:, index]) * capacity[:, index] * activity.worth
-        stock = arrivals[:, 0, _stock_slot(layout, buffer)]
-        stock[:] = np.where(onset[:, index] > 0, stock, np.maximum(0, np.minimum(stock - lost[:, index], room)))
-    return arrivals
+        activity, slot = layout.activities[buffer], layout.stock_slot(buffer)
+        storage = draws(cast(Buffer, network.nodes[activity.element]).storage)
+        lost[:, slot] = np.broadcast_to(damage.loss, damage.share.shape)[:, index] * storage * activity.worth
+        failure = network.disruption.failures[activity.element]
+        if not failure.outage or (failure.loss is None and network.conventions.destroys_buffers):
+            whole = storage + network.extra_capacity.get(activity.element, 0.0)
+            kept[:, slot] = (1 - damage.share[:, index]) * whole * activity.worth
+        if not layout.clock.exact:  # what is in transit is added later, as it is not lost
+            stock = arrivals[:, 0, slot]
+            stock[:] = np.where(batch.onset[:, index] > 0, stock, np.clip(stock - lost[:, slot], 0, kept[:, slot]))
+    return batch._replace(lost_stock=lost, kept_stock=kept, arrivals=arrivals)
 
 
 def in_transit(layout: Layout, cycle: Floats, efficiency: Floats) -> Floats:

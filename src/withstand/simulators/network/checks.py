@@ -3,6 +3,7 @@
 from withstand.core.checks import UpperBound, check_ranges
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.quantities import span
+from withstand.damage.disruption import MOST_STEPS
 from withstand.hazard.intensities import check_sites
 from withstand.simulators.description import MOST_ELEMENT_STEPS, MOST_ELEMENTS
 from withstand.simulators.network.schema import Buffer, Converter, Network, Transporter, User, gives, takes
@@ -31,6 +32,10 @@ def check_network(network: Network) -> None:
     check_sites(network.hazard, [*network.nodes, *network.links])
     check_ranges(upper_bounds(network))
     _check_substeps(network)
+    if network.time == "exact" and (reason := network.reason_for_steps):
+        raise InputError(
+            f"time cannot be exact in a model with {reason}. Remove that, or write `time: steps`.", ("time",)
+        )
     if span(network.disruption.horizon)[1] * (len(network.nodes) + len(network.links)) > MOST_ELEMENT_STEPS:
         message = (
             f"the number of steps times the number of elements exceeds {MOST_ELEMENT_STEPS:,}. Use a longer time "
@@ -148,6 +153,12 @@ def _check_failures(network: Network) -> None:
             raise InputError(
                 f"'{name}' has no capacity to lose. {cure}, add `outage: true`, or remove this failure.", place
             )
+        if network.conventions.refuses_ambiguity and has_ambiguous_rate(network, name):
+            raise InputError(
+                "for an outage, `recovery_rate` could be a share of the element or an amount of its capacity. Give a "
+                "`repair_time` instead.",
+                (*place, "recovery_rate"),
+            )
         if failure.loss is not None and not isinstance(network.nodes.get(name), Buffer):
             raise InputError("only a buffer has stock to lose. Use `magnitude`.", (*place, "loss"))
         sizes, repairs = ([k for k in keys if getattr(failure, k) is not None] for keys in (SIZES, REPAIR_KEYS))
@@ -163,11 +174,19 @@ def _check_failures(network: Network) -> None:
             raise InputError("the key 'magnitude' is missing. Say how much capacity is lost.", place)
 
 
+def has_ambiguous_rate(network: Network, name: str) -> bool:
+    failure = network.disruption.failures[name]
+    return bool(failure.outage and failure.recovery_rate) and network.capacity_of(name) not in (None, 1)
+
+
 def upper_bounds(network: Network) -> list[UpperBound]:
     """List the rules that one number of the network may not exceed another."""
     horizon, rules = network.disruption.horizon, network.disruption.upper_bounds()
+    if network.counts_from_event:  # the horizon only bounds the window of resilience, so anything may come after it
+        horizon, rules = MOST_STEPS, rules[:1]
+    latest = "the limit on steps" if network.counts_from_event else "the horizon"
     if at := network.disruption.at:
-        rules.append(UpperBound(("disruption", "at"), at, "the time of the disruption", horizon, "the horizon"))
+        rules.append(UpperBound(("disruption", "at"), at, "the time of the disruption", horizon, latest))
     for name, buffer in network.of_kind(Buffer).items():
         what = f"the initial stock of '{name}'"
         rules.append(UpperBound(("nodes", name, "initial"), buffer.initial, what, buffer.storage, "its storage"))
@@ -176,8 +195,8 @@ def upper_bounds(network: Network) -> list[UpperBound]:
         for key, bound, bound_what in (
             ("magnitude", capacity, "its capacity"),
             ("loss", capacity, "its storage"),
-            ("response_time", horizon, "the horizon"),
-            ("at", horizon if failure.at else None, "the horizon"),
+            ("response_time", horizon, latest),
+            ("at", horizon if failure.at else None, latest),
         ):
             if (value := getattr(failure, key)) is not None and bound is not None:
                 what = f"the {'time' if key == 'at' else key.replace('_', ' ')} of '{name}'"

@@ -1,32 +1,58 @@
-"""What a network's links can reach."""
+"""A network as a directed graph of its nodes, for all questions about what can reach what."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
-from withstand.simulators.network.schema import Network
+from withstand.simulators.network.schema import Buffer, Converter, Network
+
+if TYPE_CHECKING:
+    import networkx as nx  # most models never need it, and it takes long to import
 
 
-def downstream(network: Network, sources: Iterable[str], through_needs: bool = False) -> set[str]:
-    """These nodes and all that they feed. With `through_needs`, a node also counts as feeding those that need it."""
-    onward: dict[str, list[str]] = {name: [] for name in network.nodes}
-    for source, target in (ends for link in network.links.values() for ends in link.directions):
-        onward[source].append(target)
+def arcs(network: Network) -> Iterator[tuple[str, str, str]]:
+    """Each link's name, start and end, for each way in which it carries."""
+    return ((name, *ends) for name, link in network.links.items() for ends in link.directions)
+
+
+def graph_of(network: Network, through_needs: bool = False) -> "nx.DiGraph":
+    """With `through_needs`, a node also counts as feeding those that need it."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(network.nodes)
+    graph.add_edges_from(ends for _, *ends in arcs(network))
     for name, node in network.nodes.items() if through_needs else ():
-        for member in (member for need in node.needs for member in need.nodes):
-            onward[member].append(name)
-    return _reached(onward, sources)
+        graph.add_edges_from((member, name) for need in node.needs for member in need.nodes)
+    return graph
 
 
-def upstream(network: Network, targets: Iterable[str]) -> set[str]:
-    """The nodes that feed these, directly or through others."""
-    back: dict[str, list[str]] = {name: [] for name in network.nodes}
-    for source, target in (ends for link in network.links.values() for ends in link.directions):
-        back[target].append(source)
-    return _reached(back, (source for target in targets for source in back[target]))
+def downstream(graph: "nx.DiGraph", sources: Iterable[str]) -> set[str]:
+    """These nodes and all that they feed."""
+    import networkx as nx
+
+    return {name for layer in nx.bfs_layers(graph, list(sources)) for name in layer}
 
 
-def _reached(onward: dict[str, list[str]], sources: Iterable[str]) -> set[str]:
-    reached = set(queue := list(sources))
-    for name in queue:
-        queue += (fresh := set(onward[name]) - reached)
-        reached |= fresh
-    return reached
+def buffers_upstream(network: Network) -> dict[str, int]:
+    """For each buffer, how many others lie in a row before it. Stock of another resource does not count."""
+    import networkx as nx
+
+    buffers, graph = network.of_kind(Buffer), graph_of(network)
+    graph.remove_nodes_from(network.of_kind(Converter))
+    areas = nx.condensation(graph)
+    area_of = areas.graph["mapping"]
+    stocked, before = {area_of[name] for name in buffers}, dict[int, int]()
+    for area in nx.topological_sort(areas):
+        before[area] = max((before[each] + (each in stocked) for each in areas.predecessors(area)), default=0)
+    return {name: before[area_of[name]] for name in buffers}
+
+
+def feeding_the_same(network: Network, groups: Iterable[Iterable[str]]) -> list[list[str]]:
+    """Split each group of nodes into the sets that feed some node in common. Those that stand alone are left out."""
+    import networkx as nx
+
+    graph, found = graph_of(network), []
+    for members in map(set, groups):
+        parts = nx.weakly_connected_components(graph.subgraph(downstream(graph, members)))
+        found += [sorted(own) for part in parts if len(own := part & members) > 1]
+    return sorted(found)

@@ -1,8 +1,8 @@
 """A network as numbered ports and activities, in common units.
 
 A port is a place where one resource must balance. An activity takes from some ports and gives to others,
-perhaps steps later. Stock is an activity that gives back to its own port one step later, so all that
-the past leaves to the present is what arrives at each port.
+perhaps steps later. With steps, stock is an activity that gives back to its own port one step later, so all that
+the past leaves to the present is what arrives at each port. In exact time, a buffer is drawn and filled at rates.
 
 Everything that limits an activity is a column of one table with a row per step: first the capacities and
 demands ("series"), then the arrivals, and last a column that is always infinite.
@@ -11,23 +11,36 @@ Elements are numbered by name, so that no result depends on their order in the f
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple, cast
 
+import numpy as np
+
+from withstand.core.arrays import Ints
 from withstand.core.quantities import Profile, Quantity, as_profile, peak, typical
 from withstand.damage.failures import Failures
 from withstand.simulators.losses import Ledger
+from withstand.simulators.network.graph import buffers_upstream
 from withstand.simulators.network.schema import Buffer, Converter, Link, Network, Node, Supplier, User
 from withstand.simulators.network.time.clock import Clock
 from withstand.simulators.network.units import Units
+
+LONGEST_ROW = 3
 
 
 class Role(Enum):
     SUPPLY = auto()
     PASS = auto()
     HOLD = auto()
+    DRAW = auto()
+    DRAW_MORE = auto()
+    """Beyond the buffer's part of what several have to give."""
+    FILL = auto()
+    FILL_MORE = auto()
     CONVERT = auto()
     SERVE = auto()
     RESERVE = auto()
@@ -37,6 +50,9 @@ class Role(Enum):
     CARRY = auto()
     CARRY_BACK = auto()
     ARRIVE = auto()
+
+
+STOCK_ROLES = (Role.DRAW, Role.DRAW_MORE, Role.FILL, Role.FILL_MORE)
 
 
 class Term(NamedTuple):
@@ -74,7 +90,7 @@ class Layout:
     def __init__(self, network: Network, units: Units, failing: Failures, ledger: Ledger | None) -> None:
         """The ledger's consumers are the users, by name."""
         self.network, self.failures, self.ledger = network, failing, ledger
-        self.clock = Clock.dividing(network.disruption.substeps)
+        self.clock = Clock.of(network)
         """Delays, profiles and the rows of the table count its substeps."""
         self.ports: list[str] = []
         """The node that each port belongs to."""
@@ -84,13 +100,15 @@ class Layout:
         """Each element's capacity, storage or demand."""
         self.inlet: dict[tuple[str, str], int] = {}
         self.outlet: dict[tuple[str, str], int] = {}
-        self._worth = units.worth
+        self._worth, self._columns = units.worth, dict[Role, Ints]()
         failures = network.disruption.failures
-        self._switched = {name for name, each in failures.items() if each.outage}
+        self._switched = {name for name, each in failures.items() if each.outage or network.shuts_when_destroyed(name)}
         self._switched |= {name for name, node in network.nodes.items() if node.needs}
         needs = [need for node in network.nodes.values() for need in node.needs]
         needed = {other for need in needs for other in need.nodes}
-        self._needs_service = {other for need in needs if need.served for other in need.nodes}
+        self._needs_service = {other for need in needs if need.level for other in need.nodes}
+        self.needs_route = sorted(name for name in self._needs_service if not isinstance(network.nodes[name], User))
+        """The nodes that others need to have a working route from a source."""
         self._entrance: dict[str, int] = {}
         self.dependency_nodes = [name for name in sorted(network.nodes) if name in self._switched or name in needed]
         """The nodes that can be down, or that other nodes need."""
@@ -108,14 +126,19 @@ class Layout:
             for name, each in failures.items()
         ]
         """What each failure's damage is a share of. An outage is counted in plain shares."""
-        self.has_profiles = any(len(series.values.profile) > 1 for series in self.series)
+        self.series_start = np.cumsum([0, *(len(series.values.profile) for series in self.series)])
+        """Where each series starts in a batch's `nominal`, and where the last one ends."""
+        self.period = math.lcm(*(len(series.values.profile) for series in self.series))
+        """The substeps after which all profiles repeat."""
+        self.has_profiles = self.period > 1
         self.users = self.having(Role.SERVE)
         self.user_names = [self.activities[user].element for user in self.users]
         self.user_nodes = [cast(User, network.nodes[name]) for name in self.user_names]
         self.demand_columns = [self.series_of[name] for name in self.user_names]
         self.reserves = self.having(Role.RESERVE)
         """Each comes right after its user's activity."""
-        self.buffers = self.having(Role.HOLD)
+        self.buffers = self.having(Role.HOLD, Role.DRAW)
+        """In exact time, the other `STOCK_ROLES` follow each."""
         self.has_lines = any(link.reactance is not None for link in network.links.values())
         self.is_flow = (
             not self.has_lines and units.lossless and all(link.efficiency == 1 for link in network.links.values())
@@ -144,10 +167,27 @@ class Layout:
         series = self.series[self.series_of[element]]
         return float(peak(series.values)) * series.worth
 
+    def stock_slot(self, buffer: int) -> int:
+        """Where a buffer's stock is among a batch's `arrivals`."""
+        if self.clock.exact:
+            return bisect_left(self.buffers, buffer)
+        return self.arrival_column[self.activities[buffer].gives[0].port] - len(self.series)
+
+    @cached_property
+    def buffers_upstream(self) -> list[int]:
+        """For each buffer, how many lie in a row before it, up to the most that the costs can tell apart."""
+        counts = buffers_upstream(self.network) if len(self.buffers) > 1 else {}
+        return [min(counts.get(self.activities[each].element, 0), LONGEST_ROW) for each in self.buffers]
+
     def limit_column(self, activity: Activity) -> int:
         if activity.role is Role.ARRIVE:
             return self.arrival_column[activity.gives[0].port]
         return self.unlimited_column if activity.series is None else activity.series
+
+    def limit_columns(self, role: Role) -> Ints:
+        if role not in self._columns:
+            self._columns[role] = np.array([self.limit_column(self.activities[a]) for a in self.having(role)], np.int64)
+        return self._columns[role]
 
     def _new_port(self, name: str) -> int:
         self.ports.append(name)
@@ -176,6 +216,10 @@ class Layout:
             self._add(Activity(Role.SUPPLY, name, (), here, worth), node.capacity)
         elif isinstance(node, User):
             self._add_user(name, node, here, worth)
+        elif isinstance(node, Buffer) and self.clock.exact:
+            self._new_series(name, node.storage, worth)
+            for role, sides in zip(STOCK_ROLES, [((), here)] * 2 + [(here, ())] * 2, strict=True):
+                self._add(Activity(role, name, sides[0], sides[1], worth), 0.0)
         elif isinstance(node, Buffer):
             self._add(Activity(Role.HOLD, name, here, here, worth * self.clock.substeps, delay=1), node.storage)
         elif node.capacity is not None:

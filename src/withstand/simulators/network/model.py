@@ -4,14 +4,15 @@ import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from withstand.core import indicators
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
+from withstand.core.assumptions import Assumption, as_records
 from withstand.core.correlations import correlation_matrix
 from withstand.core.errors import InputError, RunError, notify
 from withstand.core.factors import Draws, at_means
@@ -19,48 +20,47 @@ from withstand.core.outputs import RESILIENCE, by_name
 from withstand.core.quantities import typical
 from withstand.core.scenarios import note_unset, one_scenario, row_name
 from withstand.core.schema import validate
-from withstand.damage.crews import last_repair_ends, queued_for_crews
+from withstand.damage.crews import queued_for_crews
 from withstand.damage.exposure import Retrofit
 from withstand.damage.hazard_checks import hazard_facts
 from withstand.damage.state import Damage
 from withstand.damage.tables import damage_columns, filled_rates, names_elements
-from withstand.simulators.cut_off import note_cut_off_in
 from withstand.simulators.description import phase_limits
-from withstand.simulators.everyday import after_investment
-from withstand.simulators.losses import LAST_UNSERVED, UNSERVED, beyond_intact
-from withstand.simulators.network.assumptions import (
-    fixed_time_notices,
-)
+from withstand.simulators.network.assumptions import network_assumptions
 from withstand.simulators.network.batch import stated_damage
 from withstand.simulators.network.checks import check_network, check_structure, upper_bounds
 from withstand.simulators.network.consumers import consumers
 from withstand.simulators.network.crews import network_crews
-from withstand.simulators.network.engine import Engine, choose_solver, solver_for
 from withstand.simulators.network.factors import network_factors
 from withstand.simulators.network.inputs import inputs_of
-from withstand.simulators.network.intact import hidden_shortfall_notices, intact_warnings, with_default_lookahead
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.needs.selection import MOST_EXHAUSTIVE
-from withstand.simulators.network.notices import Notices
 from withstand.simulators.network.rules import network_failures, with_rules_applied
 from withstand.simulators.network.schema import Network, NetworkFailure
-from withstand.simulators.network.simulation import Simulation, new_simulation
-from withstand.simulators.network.solvers.interface import Outcome, SolveFailure
+from withstand.simulators.network.simulation import Simulation
+from withstand.simulators.network.solvers.choice import choose_solver, solver_for
+from withstand.simulators.network.solvers.interface import SolveFailure
 from withstand.simulators.network.solvers.program import check_plan_size
 from withstand.simulators.network.statespace import StateSpace, state_space
-from withstand.simulators.network.time.stepping import Stepper
-from withstand.simulators.network.transit import longest_transit
+from withstand.simulators.network.tables import new_simulation
+from withstand.simulators.network.time.engine import Engine, Served, Window
+from withstand.simulators.network.time.exact.engine import ExactEngine
+from withstand.simulators.network.time.steps.engine import SteppedEngine
+from withstand.simulators.network.time.steps.lookahead import stepped_engine
+from withstand.simulators.network.time.steps.stepping import Stepper
+from withstand.simulators.network.time.steps.transit import longest_transit
 from withstand.simulators.network.units import common_units
-from withstand.simulators.refinement import Refinement
+from withstand.simulators.shortfall import UNSERVED, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
 HIGHS_WORK = 100  # per element and step planned
 SMALLEST_HIGHS_PLAN = 200  # a call to HiGHS costs at least this many element-steps, however small the plan
+MOST_REPAIRS, SAMPLES_PER_REPAIR, CYCLES = 50, 10, 3  # in a usual scenario
 
 
 class NetworkModel(Simulator):
-    """Networks that depend on each other, dispatched step by step through a disruption. `load` makes one.
+    """Networks that depend on each other, dispatched through a disruption. `load` makes one.
 
     Attributes
     ----------
@@ -73,7 +73,8 @@ class NetworkModel(Simulator):
     """
 
     description: Network
-    finer_steps = "Simulate each step in more parts, as with `substeps: 10` under `disruption`."
+    _original: "NetworkModel | None"
+    _finer_steps = "Simulate each step in more parts, as with `substeps: 10` under `disruption`."
 
     def __init__(
         self,
@@ -82,7 +83,6 @@ class NetworkModel(Simulator):
         uncalibrated: Collection[str] = (),
         original: "NetworkModel | None" = None,
     ) -> None:
-        """`original` is the model before any investments. Losses are measured against its intact service."""
         check_structure(network)
         network = with_rules_applied(network)
         check_network(network)
@@ -96,13 +96,12 @@ class NetworkModel(Simulator):
         self._upper_bounds = upper_bounds(network)
         self._layout = Layout(network, common_units(network), self.failures, self.ledger)
         self._uncalibrated, self._original, self.clock = uncalibrated, original, self._layout.clock
-        self.has_storage = bool(self._layout.arrival_depth or network.standby_hours)
         self._crews = network_crews(network, uncalibrated)
         self.elements = [each._replace(size=self._layout.size_of(each.name)) for each in self.failures.elements]
         self._means = at_means(self.factors)
         self.solver = self._choose_solver(solver)
         self._building = threading.Lock()
-        self._built: tuple[Engine, list[str]] | None = None
+        self._built: Engine | None = None
 
     def _choose_solver(self, wanted: str) -> str:
         solver = choose_solver(self._layout, self._means, wanted)
@@ -115,27 +114,8 @@ class NetworkModel(Simulator):
         """The solver to ask for in a model derived from this one, which a compiled solver may be unable to solve."""
         return "highs" if self.solver == "highs" else "auto"
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None) -> Run:
-        return self._dispatch(scenarios, damage, record=False)[0]
-
-    def repairs_end(self, damage: Damage) -> Floats:
-        return last_repair_ends(damage, self._crews)
-
-    @cached_property
-    def aftermath(self) -> int:
-        """What is sent must arrive, and drained storage must be refilled in time for the peaks of demand."""
-        return longest_transit(self.description) + (2 * self.period if self._layout.buffers and self.period > 1 else 0)
-
-    @cached_property
-    def period(self) -> int:
-        return max(len(each.values.profile) for each in self._layout.series) // self.clock.substeps or 1
-
-    def recovery_curves(self) -> dict[str, str]:
-        return self.description.disruption.curves
-
-    def note_fixed_times(self, values: Mapping[str, Any] | None) -> None:
-        for notice in fixed_time_notices(self.description, values or ()) if self.period > 1 else ():
-            notify(notice)
+    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
+        return self._dispatch(scenarios, damage, curves, record=False)[0]
 
     def _damage(
         self, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
@@ -183,31 +163,27 @@ class NetworkModel(Simulator):
         scenario = one_scenario(self.factors, values)
         if damage is None:
             note_unset(self.factors, values)
-        self.note_fixed_times(values)
         if isinstance(damage, pd.DataFrame):
             model = self.exposed() if names_elements(damage) else self
             return model.simulate(values, damage=model.damage_from_table(scenario, damage))
-        run, outcome = self._dispatch(scenario, damage, record=True)
-        draws, done = run.draws, queued_for_crews(run.damage, self._crews)
-        note_cut_off_in(self, scenario, run)
-        for notice in self._notices.of_scenario(run.damage):
-            notify(notice)
+        run, served = self._dispatch(scenario, damage, curves=False, record=True)
+        window, done = self._window(run.draws), queued_for_crews(run.damage, self._crews)
         outputs = {name: float(value[0]) for name, value in run.outputs.items()}
-        horizon = float(draws(self.description.disruption.horizon)[0])
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
-        work = {"start": done.start[0], "end": done.start[0] + done.repair_times[0]}
-        repairs = pd.DataFrame(work, [each.name for each in self.elements])[done.share[0] > 0]
-        return self._details(outcome, horizon, chosen, outputs, repairs)
+        start = done.start[0] - window.origin[0] / self.clock.substeps
+        repairs = pd.DataFrame(
+            {"start": start, "end": start + done.repair_times[0]}, [each.name for each in self.elements]
+        )
+        counted = float(served.until[0] - window.origin[0])
+        return self._details(
+            served.record, float(window.horizon[0]), counted, chosen, outputs, repairs[done.share[0] > 0]
+        )
 
-    def _details(self, outcome: Outcome, *scenario: Any) -> Simulation:
-        return new_simulation(self._layout, outcome, *scenario)
-
-    def shortfall_notices(self) -> list[str]:
-        """Return notices of demand that even the intact network does not meet, if that is not counted as a loss."""
-        return hidden_shortfall_notices(self._build()[0])
+    def _details(self, record: Any, horizon: float, counted: float, *scenario: Any) -> Simulation:
+        return new_simulation(self._layout, record, horizon, counted, *scenario)
 
     def check(self) -> dict[str, Any]:
-        network, (engine, warnings) = self.description, self._build()
+        network, lookahead = self.description, self._engine.lookahead
         return {
             "name": self.name,
             "nodes": dict(Counter(node.kind for node in network.nodes.values())),
@@ -215,48 +191,43 @@ class NetworkModel(Simulator):
             "resources": list(network.resources),
             "failures": list(network.disruption.failures),
             **hazard_facts(self.failures, network.nodes | network.links),
-            "solver": solver_for(self._layout, self.solver, self._layout.planned(engine.lookahead)),
-            "lookahead": engine.lookahead,
+            "time": "steps" if network.is_stepped else "exact",
+            "solver": solver_for(self._layout, self.solver, self._layout.planned(lookahead)),
+            "lookahead": lookahead,
             "longest_transit": longest_transit(network),
-            "warnings": [*warnings, *self.notices()],
+            "assumed": as_records(self.assumed()),
+            "warnings": self.notices(),
         }
 
     def notices(self) -> list[str]:
-        return [*self.shortfall_notices(), *self._notices.of_model, *super().notices()]
-
-    @property
-    def damage_notices(self) -> list[str]:
-        return self._notices.of_trials
+        return [*self.intact_notices, *super().notices()]
 
     @cached_property
-    def _notices(self) -> Notices:
-        return Notices(self, self._crews, self._build()[0])
+    def intact_notices(self) -> list[str]:
+        with _naming_failures(None):
+            return (self._original or self)._engine.intact_notices()  # of the network as the user wrote it
+
+    def assumed(self) -> list[Assumption]:
+        return [*network_assumptions(self.description), *super().assumed()]
+
+    def _steps_of(self, element: str) -> int:
+        return 0 if self.clock.exact else self.clock.substeps
 
     def everyday_service(self) -> float:
-        steps = max(1, int(typical(self.description.disruption.horizon))) * self.clock.substeps
-        return float(self._build()[0].intact_performance(self._means, steps).mean())
+        intact, window = Damage(*np.zeros((3, 1, len(self.elements)))), self._window(self._means)
+        whole = window._replace(origin=0 * window.origin, response=0 * window.response)
+        return float(self._engine.serve(self._means, intact, whole, None, False, False).recovery[0])
 
     def on_one_footing(self, *alternatives: Network) -> "NetworkModel":
-        """Fix a look-ahead that also suits the alternatives, so that none gains merely by planning further ahead."""
-        if self.description.dispatch.lookahead:
+        """Take steps if an alternative has to, and look as far ahead, so that none gains merely by planning."""
+        if self.description.dispatch.lookahead or not any(each.is_stepped for each in alternatives):
             return self
-        own = self._build()[0].lookahead
-        longest = max(own, *(self.revised(each)._build()[0].lookahead for each in alternatives))
-        if longest > own:
-            notify(
-                "An investment opens a slow route with a longer transit time, so every plan is evaluated with a "
-                f"look-ahead of {longest} steps rather than {own}. Set `dispatch: {{lookahead: {longest}}}` to have "
-                "other commands do the same."
-            )
-            for notice in self._notices.reruns.notices:  # they say what a longer look-ahead changes
-                notify(notice)
-        return self.variant(self.description.looking_ahead(longest))
+        longest = max(each._engine.lookahead for each in (self, *map(self._variant, alternatives)))
+        return self._variant(self.description.looking_ahead(longest))
 
-    def variant(self, description: Network) -> "NetworkModel":
+    def _variant(self, description: Network) -> "NetworkModel":
+        """The same system with other settings. Unlike a revised model, it measures its losses against itself."""
         return type(self)(description, self._solver_wanted, self._uncalibrated)
-
-    def refinements(self) -> list[Refinement]:
-        return self._notices.reruns.without_effect
 
     def state_space(self) -> StateSpace:
         """Write the network in the state-space form of Liu, Ferrario and Zio (2019).
@@ -273,7 +244,7 @@ class NetworkModel(Simulator):
         >>> list(space.A.index) == list(space.B.index) == list(space.C.columns)
         True
         """
-        return state_space(self.variant(self.description.in_substeps(None))._layout)
+        return state_space(self._variant(self.description.in_substeps(None))._layout)
 
     def fingerprint(self) -> tuple[Any, ...]:
         return self.description, self.solver, self._original and self._original.description
@@ -283,76 +254,96 @@ class NetworkModel(Simulator):
 
     def work_per_run(self) -> float:
         network = self.description
-        lookahead = self._layout.planned(network.dispatch.lookahead or self._build()[0].lookahead)
+        lookahead = self._layout.planned(network.dispatch.lookahead or self._engine.lookahead)
         planned = (len(network.nodes) + len(network.links)) * lookahead
         is_compiled = solver_for(self._layout, self.solver, lookahead) != "highs"
         per_step = planned if is_compiled else HIGHS_WORK * max(planned, SMALLEST_HIGHS_PLAN)
-        return float(per_step * max(typical(network.disruption.horizon), 1) * self.clock.substeps)
+        steps = self._changes() if self.clock.exact else typical(network.disruption.horizon) * self.clock.substeps
+        return float(per_step * max(steps, 1))
+
+    def _changes(self) -> float:
+        """About how many dispatches a scenario takes in exact time."""
+        curves = self.description.disruption.curves.values()
+        repairs = min(len(curves), MOST_REPAIRS) * (1 if set(curves) <= {"step"} else SAMPLES_PER_REPAIR)
+        return 2 + repairs + 2 * len(self._layout.buffers) + CYCLES * self._layout.period * self._layout.has_profiles
 
     def stepper(self, values: Mapping[str, Any] | None = None, damage: Damage | None = None) -> Stepper:
         """One scenario, to be advanced a step at a time. Its performance is relative to demand."""
         if self.clock.substeps > 1:
             raise InputError("a model is advanced from outside by whole steps. Remove disruption.substeps.")
+        if self.clock.exact:
+            return self._variant(self.description.in_substeps(None)).stepper(values, damage)
         draws = self.draws(one_scenario(self.factors, values))
-        return self._build()[0].stepper(draws, queued_for_crews(damage or self._damage(draws), self._crews))
+        window, queued = self._window(draws), queued_for_crews(damage or self._damage(draws), self._crews)
+        steps = window.origin + indicators.steps_needed(window.response, window.horizon)
+        return cast(SteppedEngine, self._engine).stepper(draws, queued, int(steps[0]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without the engine. Another process builds its own."""
         return type(self), (self.description, self.solver, self._uncalibrated, self._original)
 
-    def _build(self) -> tuple[Engine, list[str]]:
-        """The engine and its warnings, made on first use because that may compile."""
+    @property
+    def _engine(self) -> Engine:
+        """It is made on first use, because that may compile."""
         with self._building, _naming_failures(None):
             if self._built is None:
                 self._built = self._new_engine()
             return self._built
 
-    def _new_engine(self) -> tuple[Engine, list[str]]:
-        transit, lookahead = longest_transit(self.description), self.description.dispatch.lookahead
-        build = partial(Engine, self._layout, self._means, self.solver)
-        engine = build(lookahead) if lookahead else with_default_lookahead(self._layout, transit, build)
-        return engine, intact_warnings(engine, transit)
+    def _new_engine(self) -> Engine:
+        return (ExactEngine if self.clock.exact else stepped_engine)(self._layout, self._means, self.solver)
 
-    def _dispatch(self, scenarios: pd.DataFrame, damage: Damage | None, record: bool) -> tuple[Run, Outcome]:
-        draws = self.draws(scenarios)
-        for warning in (self._original or self)._build()[1]:  # they are about the network as the user wrote it
-            notify(warning)
+    def _window(self, draws: Draws) -> Window:
+        network, clock, count = self.description, self.clock, len(draws)
+        origin = clock.first_from(draws(network.disruption.at)) if network.counts_from_event else np.zeros(count)
+        response, horizon, _ = phase_limits(network.disruption, None, draws)
+        return Window(
+            origin, clock.in_substeps(response), clock.in_substeps(horizon), np.zeros(count, bool), np.zeros(count)
+        )
+
+    def _dispatch(
+        self, scenarios: pd.DataFrame, damage: Damage | None, curves: bool, record: bool
+    ) -> tuple[Run, Served]:
+        network, draws, substeps = self.description, self.draws(scenarios), self.clock.substeps
+        for notice in (self._original or self).intact_notices if network.relative_to == "demand" else ():
+            notify(notice)
         damage = damage or self._damage(draws)
-        engine, queued = self._build()[0], queued_for_crews(damage, self._crews)
+        window, queued = self._window(draws), queued_for_crews(damage, self._crews)
+        if network.follows_losses:
+            queued, follows, repaired = followed(queued, (window.origin + window.horizon) / substeps)
+            window = window._replace(follows=follows, repaired=repaired * substeps)
+        usual = (self._original or self)._engine if network.relative_to == "intact" else None
         with _naming_failures(scenarios):
-            outcome = engine.run(draws, record, queued)
-            if outcome.unproven:
-                notify(
-                    f"More than {MOST_EXHAUSTIVE} users that other nodes need were short of supply at once. That is "
-                    "too many to try every choice of which to serve, so the choice is not proven best and service "
-                    "may be somewhat understated. To decide it yourself, give those users a `priority`."
-                )
-            if self.description.relative_to == "intact":
-                curves = outcome.performance
-                intact = (self._original or self)._build()[0].intact_performance(draws, curves.shape[1])
-                shares = np.divide(curves, intact, out=np.where(np.isnan(curves), np.nan, 1.0), where=intact > 0)
-                outcome = outcome._replace(performance=np.minimum(np.round(shares, indicators.DECIMALS - 1), 1))
-            shortfall = self._beyond_intact(draws, queued, outcome.shortfall) if self.ledger else outcome.shortfall
-        outputs = self._indicators(draws, outcome.performance) | self._losses(draws, damage, shortfall)
-        return Run(draws, damage, outputs, self.clock.step_means(outcome.performance), shortfall), outcome
-
-    def _beyond_intact(self, draws: Draws, damage: Damage, shortfall: Floats) -> Floats:
-        intact = self._build()[0].intact_shortfall(draws)
-        if self._original and self._original.ledger:
-            original = self._original._build()[0]
-            before = original.intact_shortfall(draws)
-            shortfall = after_investment(
-                self, draws, shortfall, before, intact, lambda: original.run(draws, False, damage).shortfall
+            served = self._engine.serve(draws, queued, window, usual, curves, record)
+            shortfall = self._lost(draws, queued, window, served) if self.ledger else served.shortfall
+        if served.unproven:
+            notify(
+                f"More than {MOST_EXHAUSTIVE} users that other nodes need were short of supply at once. That is "
+                "too many to try every choice of which to serve, so the choice is not proven best and service "
+                "may be somewhat understated. To decide it yourself, give those users a `priority`."
             )
-        else:
-            shortfall = beyond_intact(shortfall, intact)
-        shortfall[:, [UNSERVED, LAST_UNSERVED]] /= inputs_of(self._layout).user_worth
-        return shortfall
-
-    def _indicators(self, draws: Draws, curves: Floats) -> dict[str, Floats]:
-        network, clock = self.description, self.clock
         response, horizon, share = phase_limits(network.disruption, network.phase_weights, draws)
-        return indicators.resilience(curves, clock.in_substeps(response), clock.in_substeps(horizon), share)
+        resilience = indicators.of_phases(
+            served.mitigation, served.recovery, response / horizon if share is None else share
+        )
+        return Run(draws, damage, resilience | self._losses(draws, damage, shortfall), served.curves, shortfall), served
+
+    def _lost(self, draws: Draws, damage: Damage, window: Window, served: Served) -> Floats:
+        """The shortfall that the damage causes, in the file's units."""
+
+        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Floats:
+            own, hit, times = draws.of_rows(rows), damage.of_rows(rows), window.of_rows(rows)
+
+            def again(model: NetworkModel, damaged: bool) -> Floats:
+                return model._engine.shortfall(own, hit if damaged else None, times, until)
+
+            length = (until - times.origin) / self.clock.substeps
+            return self._caused(again(self, True) if shortfall is None else shortfall, length, again)
+
+        first = caused(slice(None), served.until, served.shortfall)
+        lost = until_restored(first, window.follows, served.until, self._engine.longest, caused, repaired=True)
+        lost[:, UNSERVED] /= inputs_of(self._layout).user_worth
+        return lost
 
     def __repr__(self) -> str:
         return f"<NetworkModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"
@@ -364,4 +355,4 @@ def _naming_failures(scenarios: pd.DataFrame | None) -> Iterator[None]:
         yield
     except SolveFailure as failure:
         scenario = "the intact system" if scenarios is None else row_name(scenarios, failure.scenario)
-        raise RunError(f"dispatch failed for {scenario} at step {failure.step}: {failure.reason}.") from None
+        raise RunError(f"dispatch failed for {scenario} at step {failure.step:g}: {failure.reason}.") from None

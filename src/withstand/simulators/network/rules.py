@@ -6,15 +6,17 @@ from typing import Any
 from withstand.core.errors import InputError, unknown
 from withstand.core.factors import own_copy
 from withstand.core.names import name_order
+from withstand.core.schema import validate
 from withstand.damage.elements import Element
 from withstand.damage.failures import Failures
 from withstand.hazard.hazus import is_hazus
-from withstand.simulators.network.schema import Buffer, Network, NetworkFailure
+from withstand.simulators.network.schema import Buffer, Network, NetworkDisruption, NetworkFailure
 from withstand.simulators.water.members import under_pressure
 
 
 def with_rules_applied(network: Network) -> Network:
     """Give each element that a rule covers its own failure. A later rule overrides an earlier one."""
+    network = _at_a_random_time(network)
     stated, elements = network.disruption.failures, [*network.nodes, *network.links]
     if all(key in network.nodes or key in network.links for key in stated):
         return _with_outages(network)
@@ -26,6 +28,16 @@ def with_rules_applied(network: Network) -> Network:
     if network.disruption.crews and (order := default_repair_order(picks)) != list(failures):
         update["repair_order"] = tuple(followed_by(network.disruption.repair_order, order))
     return _with_outages(network.model_copy(update={"disruption": network.disruption.model_copy(update=update)}))
+
+
+def _at_a_random_time(network: Network) -> Network:
+    """Events with rates strike at any time of the profiles' cycle, unless the file says when."""
+    disruption, hazard = network.disruption, network.hazard
+    has_rates = disruption.event_rates or (hazard and any(event.rate for event in hazard.events.values()))
+    if "at" in disruption.model_fields_set or not (has_rates and network.counts_from_event and network.period > 1):
+        return network
+    at = validate(NetworkDisruption, {"horizon": 1, "at": {"uniform": [0, network.period]}}).at
+    return network.model_copy(update={"disruption": disruption.model_copy(update={"at": at})})
 
 
 def _with_outages(network: Network) -> Network:

@@ -1,5 +1,6 @@
 """The description of a dispatch network. Each key of the model file is defined here, once."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -397,6 +398,22 @@ class Network(Description):
     def in_substeps(self, substeps: int | None) -> Self:
         disruption = self.disruption.model_copy(update={"substeps": substeps})
         return self.model_copy(update={"time": "steps", "disruption": disruption})
+
+    @property
+    def period(self) -> int:
+        """The steps after which all its profiles repeat."""
+        amounts = (getattr(node, key, None) for node in self.nodes.values() for key in ("demand", "capacity"))
+        return math.lcm(*(len(each.profile) for each in amounts if isinstance(each, Profile)))
+
+    @property
+    def counts_from_event(self) -> bool:
+        """Whether its horizon and its tables begin at the disruption's `at`. EPANET's clock always begins at 0."""
+        return self.conventions.counts_from_event and not self.hydraulics
+
+    def shuts_when_destroyed(self, name: str) -> bool:
+        """Whether the failing element is a buffer that is out while it has no storage."""
+        is_open = self.disruption.failures[name].outage is None and self.conventions.destroys_buffers
+        return is_open and isinstance(self.nodes.get(name), Buffer)
 
     def of_kind(self, kind: type) -> dict[str, Any]:
         return {name: node for name, node in self.nodes.items() if isinstance(node, kind)}

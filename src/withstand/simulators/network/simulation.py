@@ -1,19 +1,12 @@
 """One dispatched scenario in full, in the units of the model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from withstand.core import indicators
-from withstand.core.arrays import Floats
-from withstand.simulators.network.layout import Layout, Role
-from withstand.simulators.network.needs.dependencies import reasons
-from withstand.simulators.network.schema import User
-from withstand.simulators.network.solvers.interface import Outcome
 
 TABLES = (
     "served",
@@ -32,7 +25,9 @@ TABLES = (
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """One scenario of a network. The tables have a row per step and a column per element.
+    """One scenario of a network. The tables have a row per step up to the horizon, and a column per element.
+
+    A row has the mean over its step. In exact time, `at_changes` gives the same tables with a row for each change.
 
     Attributes
     ----------
@@ -63,6 +58,11 @@ class Simulation:
         One row per damaged element, with the `start` and `end` of its repair. A time that is never reached is infinite.
     pressure, leaked : DataFrame or None
         With water under pressure: each junction's mean pressure in m, and the m³ that each leak loses.
+    changes : DataFrame or None
+        In exact time, a row for each `time` at which the `value` of an `element` in a `table` changes, until service is
+        restored. For the table `down` it has a `reason`. The last row, of the table "end", says when it all ends.
+    edges : ndarray
+        The times at which the tables' rows begin, and at which the last one ends.
     """
 
     scenario: dict[str, float]
@@ -81,15 +81,49 @@ class Simulation:
     repairs: pd.DataFrame
     pressure: pd.DataFrame | None = None
     leaked: pd.DataFrame | None = None
+    changes: pd.DataFrame | None = None
 
-    def spells_down(self) -> list[tuple[str, str, int, int]]:
-        """List each period in which a node is down, as (node, reason, first step, first step after the period)."""
-        runs = (
-            (node, list(run))
-            for node, column in self.down.items()
-            for _, run in groupby(enumerate(column), itemgetter(1))
+    @property
+    def edges(self) -> np.ndarray:
+        index = self.performance.index
+        return np.append(
+            index, self.changes["time"].iloc[-1] if self.changes is not None and index.name == "time" else len(index)
         )
-        return [(node, run[0][1], run[0][0], run[-1][0] + 1) for node, run in runs if run[0][1]]
+
+    def at_changes(self) -> "Simulation":
+        """Give the same scenario with a row for each change, or itself if time advances by steps.
+
+        Returns
+        -------
+        Simulation
+            Its tables are indexed by the time from which a row holds. A gradual repair is shown in short parts.
+
+        Examples
+        --------
+        >>> import withstand
+        >>> withstand.load("town").simulate().at_changes().performance.index[:2].tolist()
+        [0.0, 2.0]
+        """
+        if self.changes is None:
+            return self
+        times = pd.Index(self.changes["time"].unique()[:-1], name="time")
+
+        def table(name: str, changes: pd.DataFrame) -> pd.DataFrame:
+            own = changes[changes["table"] == name]
+            wide = own.pivot(index="time", columns="element", values="reason" if name == "down" else "value")
+            return wide.reindex(times, columns=own["element"].unique()).ffill().rename_axis(columns=None)
+
+        tables: dict[str, Any] = {name: table(name, self.changes) for name in TABLES if getattr(self, name) is not None}
+        return replace(self, performance=table("performance", self.changes)[""].rename("performance"), **tables)
+
+    def spells_down(self) -> list[tuple[str, str, float, float]]:
+        """List each period in which a node is down, as (node, reason, its start, its end)."""
+        finest = self.at_changes()
+        edges = finest.edges.tolist()
+        runs = (
+            (node, list(run)) for node, own in finest.down.items() for _, run in groupby(enumerate(own), itemgetter(1))
+        )
+        return [(node, run[0][1], edges[run[0][0]], edges[run[-1][0] + 1]) for node, run in runs if run[0][1]]
 
     def to_dict(self) -> dict[str, Any]:
         """Give the scenario as plain data.
@@ -112,6 +146,7 @@ class Simulation:
             "performance": self.performance.tolist(),
             **{name: getattr(self, name).to_dict("list") for name in TABLES if getattr(self, name) is not None},
             "repairs": self.repairs.to_dict("index"),
+            **({} if self.changes is None else {"changes": self.changes.to_dict("list")}),
         }
 
     def _repr_html_(self) -> str:
@@ -119,70 +154,3 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"Simulation({', '.join(f'{name}={value:.4g}' for name, value in self.outputs.items())})"
-
-
-def new_simulation(
-    layout: Layout,
-    outcome: Outcome,
-    horizon: float,
-    scenario: dict[str, float],
-    outputs: dict[str, float],
-    repairs: pd.DataFrame,
-) -> Simulation:
-    clock = layout.clock
-    end = clock.in_substeps(np.array([horizon]))
-    curve = outcome.performance[0, : int(np.ceil(end[0]))]  # an empty recovery phase adds a step beyond it
-    starts = np.arange(0, len(curve), clock.substeps)
-    steps = pd.RangeIndex(len(starts), name="step")
-
-    def tidy(columns: dict[str, tuple[Floats, float]]) -> pd.DataFrame:
-        """Back in the file's units, without the digits that only rounding put there."""
-        digits = {name: 12 + int(np.floor(np.log10(worth))) for name, (_, worth) in columns.items()}
-        values = {name: np.round(v / w, digits[name] - 1) for name, (v, w) in columns.items()}
-        return pd.DataFrame(values, pd.RangeIndex(len(curve)))
-
-    def levels(*roles: Role) -> pd.DataFrame:
-        chosen = {index: layout.activities[index] for index in layout.in_file_order(layout.having(*roles))}
-        return tidy({a.element: (outcome.levels[0, : len(curve), index], a.worth) for index, a in chosen.items()})
-
-    def means(table: pd.DataFrame) -> pd.DataFrame:
-        return pd.DataFrame(clock.step_means(table.to_numpy(float).T).T, steps, table.columns)
-
-    network = layout.network
-    columns = {name: layout.series_of[name] for name in (*network.nodes, *network.links) if name in layout.series_of}
-    limits = tidy({name: (outcome.table[: len(curve), i], layout.series[i].worth) for name, i in columns.items()})
-    users = network.of_kind(User)
-    served, demand = levels(Role.SERVE), limits[list(users)]
-    unserved, recovered = unserved_by_resource(users, served, demand, end[0]), indicators.time_to_recover(curve)
-    status = np.maximum.reduceat(outcome.nodes.status[: len(curve)], starts)  # down for any part of a step
-    down = pd.DataFrame(np.array(reasons(layout))[status], steps, layout.dependency_nodes)
-    return Simulation(
-        scenario=scenario,
-        outputs=outputs,
-        indicators={
-            "lowest_performance": float(curve.min()),
-            "time_to_recover": recovered and recovered / clock.substeps,
-            "unserved": {resource: amount / clock.substeps for resource, amount in unserved.items()},
-        },
-        performance=pd.Series(clock.step_means(curve[None])[0], steps, name="performance"),
-        served=means(served),
-        demand=means(demand),
-        supplied=means(levels(Role.SUPPLY)),
-        flows=means(levels(Role.CARRY)),
-        return_flows=means(levels(Role.CARRY_BACK)),
-        activity=means(levels(Role.CONVERT, Role.PASS)),
-        stock=levels(Role.HOLD).iloc[[*(starts[1:] - 1), -1]].set_axis(steps),
-        repairs=repairs,
-        capacity=means(limits[[name for name in limits if network.capacity_of(name) is not None]]),
-        down=down[[name for name in network.nodes if name in down and (down[name] != "").any()]],
-    )
-
-
-def unserved_by_resource(
-    users: dict[str, User], served: pd.DataFrame, demand: pd.DataFrame, horizon: float
-) -> dict[str, float]:
-    unserved = dict.fromkeys((user.resource for user in users.values()), 0.0)
-    (shortfalls,) = indicators.areas((demand - served).clip(lower=0).to_numpy().T, np.full(len(users), horizon))
-    for user, shortfall in zip(users.values(), shortfalls, strict=True):
-        unserved[user.resource] += float(shortfall)
-    return unserved

@@ -19,19 +19,6 @@ from withstand.simulators.water.toolkit import HOUR, Link, Node
 
 DRY = 0.01  # of its demand: a junction that gets less has run dry
 IDLE = 1e-4  # of its usual load
-PUMPS_COMPETED = (
-    "In some hours there was power for only some of the pumps. It went to those whose water was worth most at that "
-    "moment. Operators who plan ahead for their tanks and fuel could lose less."
-)
-PUMPS_CAME_FIRST = (
-    "In some hours the pumps took power that other users then lacked, because pumps come before users with a low "
-    "`priority` or none, whatever their value. Give a `priority` of 1,000 to any user that must come first. A "
-    "standby generator starts only once its pump gets no power, so a plan gives it no credit for relieving the grid."
-)
-WHOLE_HOURS = (
-    "A plant lost its water, or a pump its stored power. That is checked only at the start of each hour, so such an "
-    "outage may be up to an hour too short or too long. This matters only if it lasts a few hours."
-)
 
 Gauge = tuple[int, int, int]
 
@@ -82,14 +69,12 @@ class Coupling:
         self.off: dict[str, int] = {}
         """The stand-ins that switched their elements off in the last hour, each with its status."""
         self.largest_loads: dict[str, float] = {}
-        self.notices: set[str] = set()
 
     def advance(self, hour: int, is_disrupted: bool) -> Answer:
         """Before the first failure, generators stay off, as they are no cure for an everyday shortage."""
         self._standby = {name for name, left in self._fuel.items() if left and is_disrupted}
         for system in self._systems:
             system.apply_changes()
-        short_before = self._short
         self._hour, self._short, self._supplies = hour, set[str](), dict[str, float]()
         self._given = {name: float(self._system[name].inp.ample) for name in self._others.sources}
         down, held = dict[str, int](), set[str]()
@@ -111,9 +96,7 @@ class Coupling:
             else:
                 held |= self._held_idle(running, loads, down)
                 down |= dict.fromkeys(held, 0)
-        self._note_running_out(short_before, down)
         self._down = set(down)
-        self._note_displaced(running, self._ask(running) if running != loads and not answer.for_any_load else answer)
         self.off = {watch: status for watch, status in self._without(self._standby, down).items() if watch not in held}
         for name, amount in self._given.items():
             asked = self._supplies[name]  # a plant that has stopped takes no water
@@ -156,24 +139,10 @@ class Coupling:
             return Trial(has_power, (*self._worth(self._systems, others), len(pumps | backed)))
 
         shed = frozenset(name for name in running if name + FOR_POWER in answer.down) or frozenset(running)
-        kept, was_a_choice = best_pumps(
+        kept = best_pumps(
             frozenset(running), shed, lambda pumps: self._has_power({n: running[n] for n in pumps}, down), trial
         )
-        self.notices |= {PUMPS_COMPETED} if was_a_choice else set()
         return without(kept) or dict(answer.down)
-
-    def _note_running_out(self, short_before: set[str], down: dict[str, int]) -> None:
-        tapped = (self._others.needed[stand_in][0] for stand_in in self._short - short_before)
-        ran_dry = any(name in self._others.tapped and not self._system[name].is_closed(name) for name in tapped)
-        ran_flat = bool(self._others.layout.buffers) and not down.keys() <= self._down
-        if self._hour and (ran_dry or ran_flat):
-            self.notices.add(WHOLE_HOURS)
-
-    def _note_displaced(self, loads: Mapping[str, float], answer: Answer) -> None:
-        if answer.for_any_load or PUMPS_CAME_FIRST in self.notices or (answer.served >= SHORT * answer.demand).all():
-            return
-        if (answer.served < SHORT * self._ask({}).served).any() and any(loads.values()):
-            self.notices.add(PUMPS_CAME_FIRST)
 
     def _held_idle(self, running: dict[str, float], loads: dict[str, float], down: dict[str, int]) -> set[str]:
         """The idle pumps for which no power is left. If their controls want them, they compete from the next hour."""

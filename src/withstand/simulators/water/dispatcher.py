@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Floats
-from withstand.simulators.network.time.stepping import Stepper
+from withstand.simulators.network.time.steps.stepping import Stepper
 from withstand.simulators.water.known import Known
 from withstand.simulators.water.others import Others
 

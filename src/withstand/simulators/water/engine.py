@@ -7,16 +7,21 @@ from contextlib import contextmanager
 from typing import NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 
-from withstand.core.arrays import Floats, Ints
-from withstand.core.errors import notify, tally
+from withstand.core.arrays import Floats
+from withstand.core.errors import listing, tally
 from withstand.core.factors import Draws, Quantities, uncertain_numbers
-from withstand.core.indicators import steps_needed
-from withstand.core.quantities import Uncertain
+from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.solvers.interface import SolveFailure
+from withstand.simulators.network.time.engine import Window
+from withstand.simulators.network.time.steps.driver import Stretch
+from withstand.simulators.network.time.steps.engine import Stepwise, first_steps
+from withstand.simulators.shortfall import new_shortfall
+from withstand.simulators.water.assumptions import unserved_user_notices
 from withstand.simulators.water.changes import Harm, changes
 from withstand.simulators.water.follower import Follower, Scenario
 from withstand.simulators.water.known import Known
@@ -33,20 +38,25 @@ UNCONVERGED = (
 )
 
 
+AFTERMATH = 48  # hours, in which tanks refill
+NOTABLE_SHORTFALL = 1e-4
+
+
 class Followed(NamedTuple):
     """The part of an `Outcome` that a model reads."""
 
     performance: Floats
     shortfall: Floats
     record: Record | None = None
-    unproven: bool = False
-    notices: frozenset[str] = frozenset()
 
 
-class HydraulicEngine:
+class HydraulicEngine(Stepwise):
+    aftermath = AFTERMATH
+
     def __init__(self, layout: Layout, members: dict[str, Member], others: Others | None, means: Draws) -> None:
         self.layout, self._members, self._others, self._means = layout, members, others, means
         self._network = network = layout.network
+        self.longest = float(MOST_STEPS)
         self.dispatch = others.new_engine() if others else None
         self.lookahead = self.dispatch.lookahead if self.dispatch else 1
         self._names, failures = list(network.disruption.failures), network.disruption.failures.values()
@@ -58,47 +68,79 @@ class HydraulicEngine:
         self._follower = Follower(layout, members, others, self.dispatch)
         self._prepare()
 
-    def run(self, draws: Draws, record: bool = False, damage: Damage | None = None) -> Followed:
-        """Run each scenario. Without `damage`, the network is intact."""
-        followed, unconverged = self._run(draws, self._steps(draws), damage, record)
-        tally(UNCONVERGED, unconverged)
-        for notice in sorted(followed.notices):
-            notify(notice)
-        return followed
+    def counted_until(self, window: Window) -> Floats:
+        """The horizon is doubled as often as it takes, so that few runs of the intact network serve all scenarios."""
+        doublings = np.ceil(np.log2(super().counted_until(window) / window.horizon))
+        return np.asarray(np.minimum(window.horizon * 2**doublings, self.longest))
+
+    def run(
+        self, draws: Draws, damage: Damage | None, stretch: Stretch, width: int, record: bool
+    ) -> tuple[Followed, bool]:
+        followed, unconverged = self._run(draws, stretch, damage, width, record)
+        tally(UNCONVERGED, unconverged if damage else 0)
+        return followed, False
+
+    def recorded(self, outcome: Followed, performance: Floats, stretch: Stretch) -> tuple[Record | None, Floats]:
+        return outcome.record, performance
 
     def intact_performance(self, draws: Draws, steps: int) -> Floats:
         draws = draws if self._settings.factors else self._means
-        return self._run(draws, np.full(len(draws), steps), None, False)[0].performance
+        horizon = np.minimum(draws(self._network.disruption.horizon), steps)
+        return self.run(draws, None, first_steps(len(draws), steps)._replace(until=horizon), steps, False)[
+            0
+        ].performance
 
-    def intact_shortfall(self, draws: Draws) -> Floats:
-        disruption = self._network.disruption
-        draws = draws if self._settings.factors or isinstance(disruption.horizon, Uncertain) else self._means
-        return self._run(draws, np.ceil(draws(disruption.horizon)).astype(int), None, False)[0].shortfall
+    def shortfall(self, draws: Draws, damage: Damage | None, window: Window, until: Floats) -> Floats:
+        if damage or self._settings.factors:
+            return super().shortfall(draws, damage, window, until)
+        _, some, same = np.unique(until, True, True)
+        return super().shortfall(draws.of_rows(some), None, window.of_rows(some), until[some])[same]
 
-    def runs_apart(self, draws: Draws, damage: Damage) -> bool:
-        """Whether the pumps' outages can be told beforehand in all these scenarios."""
-        spells, settings = self._follower.spells, self._settings_of(draws, steps := self._steps(draws))
-        with _as_solve_failure(0):
-            return spells is not None and all(
-                spells.dispatch(draws.row(row), damage, row, hours, self._follower.loads, settings[row].tobytes())
-                for row, hours in enumerate(steps.tolist())
+    def intact_notices(self) -> list[str]:
+        intact, network = self.intact_record(), self._network
+        notices = [f"In the intact network: {UNCONVERGED}"] if intact.unconverged else []
+        if stopped := [f"{name} {max(reasons)}" for name, reasons in intact.tables["down"].items()]:
+            notices.append(
+                f"Even with nothing damaged, the water network lacks what it needs: {listing(stopped, 4)}. What that "
+                "costs is counted as no scenario's loss. Check the capacities and links that serve it."
             )
+        if self._others and intact.dispatched:
+            notices += unserved_user_notices(self._others, intact.dispatched)
+        served, demand = (pd.DataFrame(intact.tables[name]).sum() for name in ("served", "demand"))
+        if demand.sum() and served.sum() < (1 - NOTABLE_SHORTFALL) * demand.sum():
+            worst = (served / demand)[served < (1 - NOTABLE_SHORTFALL) * demand].nsmallest(len(demand))
+            notices.append(
+                f"The intact network delivers only {served.sum() / demand.sum():.1%} of the water demanded, for lack "
+                f"of pressure at {listing((f'{name} ({share:.0%})' for name, share in worst.items()), 4)}. "
+                + (
+                    "With `relative_to: intact` that counts as full service."
+                    if network.relative_to == "intact"
+                    else "That lowers resilience, unless you set `relative_to: intact`."
+                )
+            )
+        return notices
 
-    def _steps(self, draws: Draws) -> Ints:
-        disruption = self._network.disruption
-        return steps_needed(draws(disruption.response_time), draws(disruption.horizon))
+    def runs_apart(self, damage: Damage) -> bool:
+        """Whether the pumps' outages can be told beforehand, with this damage and every factor at its mean."""
+        spells, stretch = self._follower.spells, self._whole_horizon()
+        settings, hours = self._settings_of(self._means, stretch)[0].tobytes(), int(stretch.steps[0])
+        with _as_solve_failure(0):
+            return bool(spells and spells.dispatch(self._means, damage, 0, hours, self._follower.loads, settings))
 
-    def _settings_of(self, draws: Draws, steps: Ints) -> Floats:
-        return np.column_stack([draws.matrix(self._settings), draws(self._network.disruption.horizon), steps])
+    def _whole_horizon(self) -> Stretch:
+        horizon = self._means(self._network.disruption.horizon)
+        return Stretch(np.ceil(horizon).astype(int), np.zeros(1), horizon)
+
+    def _settings_of(self, draws: Draws, stretch: Stretch) -> Floats:
+        return np.column_stack([draws.matrix(self._settings), stretch.until, stretch.steps])
 
     def intact_record(self) -> Record:
         """The intact network up to the horizon, or until it is known to repeat itself."""
-        hours = np.ceil(self._means(self._network.disruption.horizon)).astype(int)
-        if self.repeats_from < hours[0]:
-            record = cast(Record, self._run(self._means, np.array([self.repeats_from]), None, True)[0].record)
+        if self.repeats_from < (whole := self._whole_horizon()).steps[0]:
+            record = cast(Record, self._run(self._means, first_steps(1, self.repeats_from), None, 0, True)[0].record)
             if not record.tables["down"]:
                 return record
-        return cast(Record, self._run(self._means, hours, None, True)[0].record)
+        return cast(Record, self._run(self._means, whole, None, 0, True)[0].record)
 
     def _prepare(self) -> None:
         """Find what scenarios take from the intact network. That is done first, so that none depends on another."""
@@ -124,19 +166,20 @@ class HydraulicEngine:
         finally:
             self._idle.append(systems)
 
-    def _run(self, draws: Draws, steps: np.ndarray, damage: Damage | None, records: bool) -> tuple[Followed, int]:
+    def _run(
+        self, draws: Draws, stretch: Stretch, damage: Damage | None, width: int, records: bool
+    ) -> tuple[Followed, int]:
         layout, count = self.layout, len(draws)
         damage = damage or Damage(*np.zeros((3, count, len(self._names))))
         rows, damaged = np.nonzero((damage.share > 0) | (np.asarray(damage.loss) > 0))
         harms = np.array([each[rows, damaged] for each in self._harms(draws, damage)])
         ends = np.searchsorted(rows, np.arange(count + 1)).tolist()
-        settings = self._settings_of(draws, steps)
+        settings = self._settings_of(draws, stretch)
         weights = draws.matrix(inputs_of(layout).weight)
-        performance = np.full((count, steps.max(initial=1)), np.nan)
-        shortfall, unconverged, record = np.zeros((count, 4, len(layout.users) if layout.ledger else 0)), 0, None
-        notices = frozenset[str]()
+        performance = np.full((count, width), np.nan)
+        shortfall, unconverged, record = new_shortfall(count, len(layout.users) if layout.ledger else 0), 0, None
         with self._systems() as systems:
-            for row, hours in enumerate(steps.tolist()):
+            for row, hours in enumerate(stretch.steps.tolist()):
                 columns = damaged[ends[row] : ends[row + 1]]
                 own = harms[:, ends[row] : ends[row + 1]]
                 key = columns.tobytes(), own.tobytes(), settings[row].tobytes()
@@ -149,9 +192,9 @@ class HydraulicEngine:
                         service = self._follower.follow(systems, scenario, record)
                     if not records:
                         self._known.keep(key, service, service.performance.nbytes + service.shortfall.nbytes)
-                performance[row, :hours], shortfall[row] = service.performance, service.shortfall
-                unconverged, notices = unconverged + service.unconverged, notices | service.notices
-        return Followed(performance, shortfall, record, notices=notices), unconverged
+                performance[row, :hours], shortfall[row] = service.performance[:width], service.shortfall
+                unconverged += service.unconverged
+        return Followed(performance, shortfall, record), unconverged
 
     def _changes(self, columns: list[int], harms: list[list[float]], hours: int) -> list[Change]:
         found, failures = list[Change](), self._network.disruption.failures

@@ -13,9 +13,9 @@ from withstand.core.arrays import Bools
 from withstand.core.factors import Draws
 from withstand.core.quantities import Uncertain, span, typical
 from withstand.damage.state import Damage
-from withstand.simulators.network.engine import Engine
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.schema import Buffer, User
+from withstand.simulators.network.time.steps.engine import SteppedEngine
 from withstand.simulators.water.coupling import Coupling, coupling_gauges, load_per_reading
 from withstand.simulators.water.dispatcher import AMPLE, Answer, Dispatcher
 from withstand.simulators.water.head_start import FEWEST_HOURS, HeadStart
@@ -62,7 +62,7 @@ def disrupted_hours(damage: Damage, row: int, hours: int) -> Bools:
 
 class Follower:
     def __init__(
-        self, layout: Layout, members: dict[str, Member], others: Others | None, dispatch: Engine | None
+        self, layout: Layout, members: dict[str, Member], others: Others | None, dispatch: SteppedEngine | None
     ) -> None:
         self._network, self._members, self._others, self._dispatch = layout.network, members, others, dispatch
         self._demands, self._stocks = self._unlike_the_file()
@@ -93,7 +93,7 @@ class Follower:
         return max(int(each[0]) if len(each) else hours for each in skipped)
 
     def follow(self, systems: list[System], scenario: Scenario, record: Record | None) -> Service:
-        dispatched, notices = None, frozenset[str]()
+        dispatched = None
         if self._others is None:
             self._begin(systems, scenario.draws, scenario.changes, scenario.hours, record)
             self._follow_water(systems, scenario.hours, record)
@@ -101,7 +101,7 @@ class Follower:
         elif not record and (apart := self._follow_apart(systems, scenario)):
             water, dispatched = apart
         else:
-            dispatched, notices = self._follow_together(systems, scenario, record)
+            dispatched = self._follow_together(systems, scenario, record)
             water = self._water(systems, scenario)
         if record:
             record.finish()
@@ -110,7 +110,7 @@ class Follower:
             answers, rows = dispatched
             served, demand = np.array([each.served for each in answers]), np.array([each.demand for each in answers])
             parts = [*parts, scenario.scoring.part(self._other_columns, served, demand, rows)]
-        return scenario.scoring.service(parts, water.unconverged)._replace(notices=notices)
+        return scenario.scoring.service(parts, water.unconverged)
 
     def _follow_apart(self, systems: list[System], scenario: Scenario) -> tuple[Water, Dispatched] | None:
         """Returns None if the networks turn out to depend on each other hour by hour."""
@@ -135,14 +135,11 @@ class Follower:
             for name, peak in zip(coupling_gauges(others, system), system.readings.peaks.tolist(), strict=True)
         )
 
-    def _follow_together(
-        self, systems: list[System], scenario: Scenario, record: Record | None
-    ) -> tuple[Dispatched, frozenset[str]]:
-        """Also returns the notices on how power was shared."""
+    def _follow_together(self, systems: list[System], scenario: Scenario, record: Record | None) -> Dispatched:
         others, (draws, damage, row, hours, settings, changes, _) = cast(Others, self._others), scenario
         self._begin(systems, draws, changes, hours, record)
         own = damage.of_rows(np.array([row])).of_columns(others.failures)
-        stepper = cast(Engine, self._dispatch).stepper(draws, own, hours)
+        stepper = cast(SteppedEngine, self._dispatch).stepper(draws, own, hours)
         dispatcher = Dispatcher(others, stepper, self.loads, None if record else self._answers, settings)
         coupling, answers = Coupling(others, dispatcher, systems, draws, self.loads, partial(self._worth, scenario)), []
         for hour, is_disrupted in enumerate(disrupted_hours(damage, row, hours).tolist()):
@@ -153,7 +150,7 @@ class Follower:
             stepper.accept()
         if record:
             record.dispatched = stepper.outcome()
-        return Dispatched(answers, np.arange(hours)), frozenset(coupling.notices)
+        return Dispatched(answers, np.arange(hours))
 
     def _worth(self, scenario: Scenario, systems: list[System], others: Answer) -> list[float]:
         met = np.divide(others.served, others.demand, out=np.ones(len(others.served)), where=others.demand > 0)

@@ -8,7 +8,6 @@ Where the two meet, the water's elements have stand-ins:
   is the element.
 """
 
-from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,12 +16,12 @@ from withstand.core.factors import Draws
 from withstand.core.quantities import Quantity, typical
 from withstand.simulators.losses import Ledger
 from withstand.simulators.network.consumers import consumers
-from withstand.simulators.network.engine import Engine, choose_solver
-from withstand.simulators.network.intact import with_default_lookahead
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.rules import network_failures
 from withstand.simulators.network.schema import Converter, Link, Need, Network, Supplier, User, gives
-from withstand.simulators.network.transit import longest_transit
+from withstand.simulators.network.solvers.choice import choose_solver
+from withstand.simulators.network.time.steps.engine import SteppedEngine
+from withstand.simulators.network.time.steps.lookahead import stepped_engine
 from withstand.simulators.network.units import common_units
 from withstand.simulators.water.checks import power_drawn
 from withstand.simulators.water.members import Member, inp_of, powered_pumps
@@ -80,11 +79,8 @@ class Others:
         supplies = {self.layout.activities[index].element: index for index in self.layout.having(Role.SUPPLY)}
         self.supplies = {name: supplies[name] for name in self.sources}
 
-    def new_engine(self) -> Engine:
-        network, build = self.layout.network, partial(Engine, self.layout, self._means, self.solver)
-        if network.dispatch.lookahead:
-            return build(network.dispatch.lookahead)
-        return with_default_lookahead(self.layout, longest_transit(network), build)
+    def new_engine(self) -> SteppedEngine:
+        return stepped_engine(self.layout, self._means, self.solver)
 
     def _with_stand_ins(self, needs: tuple[Need, ...]) -> tuple[Need, ...]:
         return tuple(
@@ -140,6 +136,7 @@ class Others:
                 "extra_capacity": {name: x for name, x in whole.extra_capacity.items() if name not in self._members},
                 "hazard": None,
                 "hydraulics": {},
+                "time": "steps",
                 "investments": {},
             }
         )

@@ -26,8 +26,8 @@ class Trial(NamedTuple):
 
 def best_pumps(
     running: Pumps, shed: Pumps, has_power: Callable[[Pumps], bool], trial: Callable[[Pumps], Trial]
-) -> tuple[Pumps, bool]:
-    """Return the pumps to supply, and whether there was a choice.
+) -> Pumps:
+    """Return the pumps to supply.
 
     `shed` are those that the dispatch drops if all ask. `has_power` tells whether some pumps could be supplied at their
     present loads.
@@ -35,13 +35,13 @@ def best_pumps(
     kept, trial = running - shed, cache(trial)
     rivals = [pump for pump in sorted(running) if pump in shed or _stands_in_the_way(pump, kept, shed, has_power)]
     if len(rivals) > MOST_EXHAUSTIVE:
-        return _by_elimination(running, rivals, trial), True
+        return _by_elimination(running, rivals, trial)
     found: list[Pumps] = []
     for count in range(len(rivals), -1, -1):
         for pumps in (running.difference(rivals).union(some) for some in combinations(rivals, count)):
             if not any(pumps < larger for larger in found) and trial(pumps).has_power:
                 found.append(pumps)
-    return max(found, key=trial, default=frozenset()), len(found) > 1
+    return max(found, key=trial, default=frozenset())
 
 
 def _stands_in_the_way(pump: str, kept: Pumps, shed: Pumps, has_power: Callable[[Pumps], bool]) -> bool:

@@ -9,8 +9,10 @@ from withstand.core import indicators
 from withstand.core.arrays import Floats
 from withstand.simulators.network.needs.dependencies import reasons
 from withstand.simulators.network.schema import Network, Supplier, User
-from withstand.simulators.network.simulation import TABLES, Simulation, new_simulation, unserved_by_resource
-from withstand.simulators.network.solvers.interface import Outcome
+from withstand.simulators.network.simulation import TABLES, Simulation
+from withstand.simulators.network.tables import new_simulation, unserved_by_resource
+from withstand.simulators.network.time.steps.driver import Outcome
+from withstand.simulators.network.time.steps.engine import history_of
 from withstand.simulators.water.coupling import Coupling, Gauge
 from withstand.simulators.water.others import FOR_POWER, MARK, Others
 from withstand.simulators.water.system import NO_LEAK, Change, System
@@ -96,6 +98,7 @@ class Record:
         self,
         curve: Floats,
         horizon: float,
+        counted: float,
         scenario: dict[str, float],
         outputs: dict[str, float],
         repairs: pd.DataFrame,
@@ -103,7 +106,8 @@ class Record:
         network, count = self._network, int(np.ceil(horizon))
         steps, found = pd.RangeIndex(count, name="step"), {name: dict(own) for name, own in self.tables.items()}
         if self._others and self.dispatched:
-            rest = new_simulation(self._others.layout, self.dispatched, horizon, scenario, outputs, repairs)
+            history = history_of(self._others.layout, self.dispatched, curve, 0, count)
+            rest = new_simulation(self._others.layout, history, horizon, horizon, scenario, outputs, repairs)
             stand_ins = {*self._others.motors, *self._others.sources}
             for name in (name for name in TABLES if getattr(rest, name) is not None):
                 found[name] |= {
@@ -122,7 +126,7 @@ class Record:
         }
         summary = {
             "lowest_performance": float(curve[:count].min()),
-            "time_to_recover": indicators.time_to_recover(curve[:count]),
+            "time_to_recover": indicators.time_to_recover(curve[: int(np.ceil(counted))]),
             "unserved": unserved_by_resource(network.of_kind(User), tables["served"], tables["demand"], horizon),
             "unconverged_steps": self.unconverged,
         }

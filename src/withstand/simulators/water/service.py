@@ -1,4 +1,4 @@
-"""The performance and shortfall of one scenario, counted as `apply_step` and `book_shortfall` count them."""
+"""The performance and shortfall of one scenario."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from withstand.core.factors import Draws
 from withstand.core.indicators import DECIMALS
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
-from withstand.simulators.network.time.timeline import NOT_SHORT
+from withstand.simulators.shortfall import ROUNDING, UNSERVED, book_table, new_shortfall
 
 
 class Service(NamedTuple):
@@ -20,7 +20,6 @@ class Service(NamedTuple):
     performance: Floats
     shortfall: Floats
     unconverged: int
-    notices: frozenset[str] = frozenset()
 
 
 class Part(NamedTuple):
@@ -49,18 +48,18 @@ class Scoring(NamedTuple):
     def part(self, users: Ints, served: Floats, wanted: Floats, rows: Ints) -> Part:
         """`served` and `wanted` are [row, user], and `rows` gives the row of each hour."""
         lack, weights = wanted - served, self.weights[users]
-        is_short = lack > NOT_SHORT * wanted
+        is_short = lack > ROUNDING * wanted
         lack *= is_short
         shares = np.divide(lack, wanted, out=np.zeros_like(lack), where=is_short)
         by_amount = self.layout.network.performance == "delivered"
         missed = ((lack if by_amount else shares) * weights).sum(axis=1)
         possible = (wanted * weights).sum(axis=1) if by_amount else np.full(len(lack), weights.sum())
         counted = rows[: math.ceil(self.horizon)]
-        times = np.bincount(counted, minlength=len(lack)).astype(float)[:, None]
-        times[last := counted[-1]] -= max(0.0, len(counted) - self.horizon)
-        worth = inputs_of(self.layout).user_worth[users]
-        shortfall = (times * lack).sum(axis=0) * worth, (times * shares).sum(axis=0), lack[last] * worth, shares[last]
-        return Part(users, rows.astype(np.min_scalar_type(len(lack))), missed, possible, np.array(shortfall))
+        times, shortfall = np.bincount(counted, minlength=len(lack)).astype(float), new_shortfall(1, len(users))[0]
+        times[counted[-1]] -= max(0.0, len(counted) - self.horizon)
+        book_table(np.ascontiguousarray(served), np.ascontiguousarray(wanted), times, shortfall)
+        shortfall[UNSERVED] *= inputs_of(self.layout).user_worth[users]
+        return Part(users, rows.astype(np.min_scalar_type(len(lack))), missed, possible, shortfall)
 
     def worth(self, draws: Draws, users: Ints, shares: Floats, served: Floats) -> list[float]:
         """What some users' service is worth in money, in customers and in performance, which count in that order."""
@@ -71,7 +70,7 @@ class Scoring(NamedTuple):
         return [float(f"{each:.4g}") for each in sums]  # so that EPANET's rounding decides nothing
 
     def service(self, parts: Sequence[Part], unconverged: int) -> Service:
-        shortfall = np.zeros((4, len(self.weights) if self.layout.ledger else 0))
+        shortfall = new_shortfall(1, len(self.weights) if self.layout.ledger else 0)[0]
         missed, possible = np.zeros((2, len(parts[0].rows)))
         for part in parts:
             rows = part.rows.astype(np.intp)

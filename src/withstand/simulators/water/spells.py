@@ -4,7 +4,6 @@ That is possible if they hold no stock, take nothing from the water, and need no
 pumps' loads either, the pumps' outages are known before the water is solved, and the water can run without stopping.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,8 +13,9 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import kernel
 from withstand.core.factors import Draws
 from withstand.damage.state import Damage
-from withstand.simulators.network.engine import Engine
-from withstand.simulators.network.time.timeline import CURVES, damage_left
+from withstand.simulators.network.time.steps.engine import SteppedEngine
+from withstand.simulators.network.time.steps.table import damage_in_step
+from withstand.simulators.network.time.timeline import CURVES
 from withstand.simulators.water.dispatcher import Answer, for_any_load
 from withstand.simulators.water.known import Known
 from withstand.simulators.water.others import FOR_POWER, Others
@@ -32,17 +32,15 @@ class Dispatched(NamedTuple):
 
 
 def can_run_apart(others: Others) -> bool:
-    return not (others.sources or others.needed or others.layout.arrival_depth or _period(others) > LONGEST_PROFILE)
-
-
-def _period(others: Others) -> int:
-    return math.lcm(*(len(series.values.profile) for series in others.layout.series))
+    return not (
+        others.sources or others.needed or others.layout.arrival_depth or others.layout.period > LONGEST_PROFILE
+    )
 
 
 class Spells:
-    def __init__(self, others: Others, engine: Engine) -> None:
+    def __init__(self, others: Others, engine: SteppedEngine) -> None:
         self._others, self._engine, self._known = others, engine, Known[Answer]()
-        self._period, disruption = _period(others), others.layout.network.disruption
+        self._period, disruption = others.layout.period, others.layout.network.disruption
         failures = disruption.failures.values()
         self._columns, self._outages = np.array(others.failures, int), np.array([f.outage for f in failures], bool)
         self._curves = np.array([CURVES.index(curve) for curve in disruption.curves.values()], int)
@@ -120,7 +118,7 @@ def _find_states(
         is_new = hour == 0
         for each in range(len(share)):
             time = share[each] / rate[each] if rate[each] > 0 else np.inf
-            left = damage_left(curves[each], share[each], rate[each], hour - start[each], time)
+            left = damage_in_step(curves[each], share[each], rate[each], hour - start[each], time)
             states[count, each] = left if hour >= onset[each] else 0.0
             is_new = is_new or states[count, each] != states[count - 1, each]
         count += is_new

@@ -27,7 +27,7 @@ class Dependencies(NamedTuple):
     need_count: Ints
     """How many members must be up."""
     need_level: Floats
-    """The share of their demand that they must get."""
+    """The share of their demand that they must get. Any other node counts as fully served if it has a route."""
     need_capacity: Floats
     """The share of their capacity that they must have."""
     member_start: Ints
@@ -67,7 +67,7 @@ def new_dependencies(layout: Layout) -> Dependencies:
         link_column=indices([column for own in columns for column in own]),
         need_node=indices([node[name] for name, _ in needs]),
         need_count=indices([1 if need.any else len(need.all) for _, need in needs]),
-        need_level=np.array([need.served or 0.0 for _, need in needs]),
+        need_level=np.array([need.level or 0.0 for _, need in needs]),
         need_capacity=np.array([need.capacity or 0.0 for _, need in needs]),
         member_start=indices(np.cumsum([0, *(len(need.nodes) for _, need in needs)])),
         member_node=indices([node[member] for _, need in needs for member in sorted(need.nodes)]),

@@ -4,6 +4,7 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.quantities import peak, typical
+from withstand.simulators.network.graph import downstream, graph_of
 from withstand.simulators.network.layout import Layout
 
 
@@ -14,23 +15,16 @@ def reserve_ranks(layout: Layout) -> Ints:
     """
     if not layout.reserves:
         return np.zeros(0, np.int64)
-    from scipy.sparse import csgraph, csr_array
-
-    nodes, links = layout.network.nodes, layout.network.links.values()
-    number = {name: index for index, name in enumerate(nodes)}
-    edges = [(number[link.source], number[link.target]) for link in links]
-    edges += [(number[link.target], number[link.source]) for link in links if link.two_way]
-    for name, node in nodes.items():
+    network, graph = layout.network, graph_of(layout.network, through_needs=True)
+    priority = dict(zip(layout.user_names, _typical_priorities(layout).tolist(), strict=True))
+    needing: dict[str, list[str]] = {}
+    for name, node in network.nodes.items():
         for member in (member for need in node.needs for member in need.nodes):
-            # A second copy of each node leads only to those that need it, and not along its own links.
-            edges += [(number[member], number[name]), (len(nodes) + number[member], number[name])]
-    graph = csr_array((np.ones(len(edges)), tuple(np.transpose(edges))), shape=(2 * len(nodes),) * 2)
-    priority = np.zeros(2 * len(nodes))
-    priority[[number[name] for name in layout.user_names]] = _typical_priorities(layout)
+            needing.setdefault(member, []).append(name)
 
     def value(name: str) -> float:
-        downstream = csgraph.breadth_first_order(graph, len(nodes) + number[name], return_predecessors=False)
-        return float(np.sort(priority[downstream]).sum()) / (layout.size_of_series(name) or 1.0)
+        stakes = np.sort([priority.get(each, 0.0) for each in downstream(graph, needing[name])])
+        return float(stakes.sum()) / (layout.size_of_series(name) or 1.0)
 
     values = [value(layout.activities[reserve].element) for reserve in layout.reserves]
     return np.argsort(np.argsort(values, kind="stable"))

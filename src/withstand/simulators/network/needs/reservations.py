@@ -8,7 +8,8 @@ are then unmet, and turns back on those whose needs are met after all. The first
 would have saved a node in some trial becomes a candidate. With few candidates every subset is tried, which finds the
 optimum of a single step. With many, a local search is used. A user that states its own priority is never a candidate.
 
-A solver calls `revise` after each solve, solves again for as long as that asks it to, and then calls `conclude`.
+A driver calls `prepare`, and `revise` after each solve. It solves again for as long as that asks it to, and then calls
+`conclude`.
 """
 
 from typing import NamedTuple
@@ -29,7 +30,15 @@ from withstand.simulators.network.needs.dependencies import (
     listed_needs,
     shut_links,
 )
-from withstand.simulators.network.needs.reachability import Routes, mark_reached, new_routes
+from withstand.simulators.network.needs.reachability import (
+    LATER,
+    NOW,
+    Reach,
+    Routes,
+    mark_reached,
+    new_reach,
+    new_routes,
+)
 from withstand.simulators.network.needs.selection import (
     Selection,
     begin_selection,
@@ -37,6 +46,7 @@ from withstand.simulators.network.needs.selection import (
     nominate,
     select_next,
 )
+from withstand.simulators.network.schema import gives
 from withstand.simulators.network.solvers.priorities import steers
 from withstand.simulators.network.solvers.program import NOWHERE, Program
 
@@ -62,6 +72,9 @@ class Needs(NamedTuple):
     member_reservation: Ints
     """Per member of a need: the reservation that meets it; NOWHERE if there can be none."""
     all_demand_columns: Ints
+    routed_node: Ints
+    routed_port: Ints
+    """The nodes that must have a route from a source, and the port that it must reach."""
 
 
 PROGRESS = np.dtype([("begun", "?"), ("keeping", "?"), ("stuck", "?")])
@@ -89,8 +102,7 @@ class Search(NamedTuple):
     """Per member of a need: whether it keeps the service that it has."""
     released: Bools
     """Per member of a need: whether its reservation has been given up."""
-    reached: Bools
-    pending: Ints
+    reach: Reach
     selection: Selection
 
 
@@ -103,7 +115,7 @@ def new_needs(program: Program, dependencies: Dependencies, whole_numbers: bool)
     )
     stated = np.array([node.priority is not None for node in layout.user_nodes])
     own = [layout.user_nodes[user[name]] for name in needed]
-    members = [(name, need.served) for _, need in listed_needs(layout) for name in sorted(need.nodes)]
+    members = [(n, need.level if n in user else None) for _, need in listed_needs(layout) for n in sorted(need.nodes)]
     free = sorted({(name, level) for name, level in members if level and not stated[user[name]]})
     reservation: dict[tuple[str, float | None], int] = {member: index for index, member in enumerate(free)}
     consumers = layout.ledger.consumers if layout.ledger and steers(layout.ledger) else ()
@@ -130,11 +142,13 @@ def new_needs(program: Program, dependencies: Dependencies, whole_numbers: bool)
         member_user=np.array([needed[name] if level else NOWHERE for name, level in members], dtype=np.int64),
         member_reservation=np.array([reservation.get(member, NOWHERE) for member in members], dtype=np.int64),
         all_demand_columns=indices(layout.demand_columns),
+        routed_node=indices([position[name] for name in layout.needs_route]),
+        routed_port=indices([layout.outlet[name, gives(layout.network.nodes[name])[0]] for name in layout.needs_route]),
     )
 
 
 def new_search(program: Program, needs: Needs) -> Search:
-    layout, steps = program.layout, program.steps if len(needs.user) else 0
+    layout, steps = program.layout, program.steps if len(needs.user) or len(needs.routed_node) else 0
     slots, dependency_nodes = (
         program.steps * (len(layout.users) + len(needs.user)),
         (steps, len(layout.dependency_nodes)),
@@ -151,14 +165,20 @@ def new_search(program: Program, needs: Needs) -> Search:
         deserved=np.zeros(dependency_nodes, np.int32),
         kept=np.zeros((steps, len(needs.member_user)), bool),
         released=np.zeros((steps, len(needs.member_user)), bool),
-        reached=np.zeros(len(layout.ports) + 1, bool),
-        pending=np.zeros(len(layout.ports) + 1, np.int64),
+        reach=new_reach(needs.routes),
         selection=new_selection(needs.member_reservation.max(initial=NOWHERE) + 1),
     )
 
 
 def was_unproven(search: Search) -> bool:
     return bool(search.selection.progress["unproven"][0])
+
+
+@kernel
+def prepare(needs: Needs, search: Search, table: Floats, nodes: Condition, now: int) -> None:
+    """Turn off the nodes that need one without a route. No solve would show that."""
+    if len(needs.routed_node):
+        _begin(needs, search, table[now:], Condition(nodes.status[now:], nodes.capacity[now:]))
 
 
 @kernel
@@ -214,6 +234,16 @@ def _measure_service(needs: Needs, search: Search, limits: Floats) -> None:
             search.served[step * users + user] += search.served[steps * users + step * len(needs.user) + index]
             demand = limits[step, needs.demand_column[index]]
             search.shares[step, needs.node[index]] = search.served[step * users + user] / demand if demand else 1.0
+        if len(needs.routed_node):
+            _find_routes(needs, search, step, limits[step], search.shares[step])
+
+
+@inlined
+def _find_routes(needs: Needs, search: Search, step: int, limits: Floats, shares: Floats) -> None:
+    """Unless some need rests on it, the search may err towards reaching, and does so in every step alike."""
+    mark_reached(needs.routes, limits, NOW if step == 0 and len(needs.routed_node) else LATER, search.reach)
+    for index, node in enumerate(needs.routed_node):
+        shares[node] = search.reach.reached[needs.routed_port[index]]
 
 
 @inlined
@@ -236,17 +266,17 @@ def _begin(needs: Needs, search: Search, limits: Floats, ahead: Condition) -> bo
     _begin_trial(search)
     begin_selection(search.selection)
     for step in range(steps):
-        while _turn_off_cut_off(needs, search, limits[step], ahead.status[step], ahead.capacity[step]):
+        while _turn_off_cut_off(needs, search, step, limits[step], ahead.status[step], ahead.capacity[step]):
             changed = True
     _copy(ahead.status, search.supplied, steps, dependencies)
     return changed
 
 
 @inlined
-def _turn_off_cut_off(needs: Needs, search: Search, limits: Floats, status: Ints, capacity: Floats) -> bool:
-    mark_reached(needs.routes, limits, search.reached, search.pending)
+def _turn_off_cut_off(needs: Needs, search: Search, step: int, limits: Floats, status: Ints, capacity: Floats) -> bool:
+    _find_routes(needs, search, step, limits, search.at_best)
     for index, node in enumerate(needs.node):
-        search.at_best[node] = search.reached[needs.port[index]] or limits[needs.demand_column[index]] == 0
+        search.at_best[node] = search.reach.reached[needs.port[index]] or limits[needs.demand_column[index]] == 0
     changed = cascade(needs.dependencies, status, capacity, search.at_best)
     shut_links(needs.dependencies, status, limits)
     return changed

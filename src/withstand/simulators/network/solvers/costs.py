@@ -12,6 +12,9 @@ Ties are then broken, each level outweighing the next:
 5. a number made from each element's name. That leaves one optimum, whatever the solver, the order of the file and the
    other elements in it.
 
+In exact time, the first two are one rule: a buffer is drawn only for service, and filled with what is left. Of buffers
+in a row, each is worth more than the one before it, so that one refills it and runs empty first.
+
 A grid's lines and generators cost nothing, since flows follow from physics and nothing depends on who generates. Among
 users of equal value, the one whose name hashes to the lower number is shed first.
 
@@ -40,6 +43,7 @@ PREFERENCE = 2.0**-20  # the most by which a name raises a user's value in a net
 SAME_VALUE = 1e-9  # service values closer than this differ only by rounding
 SPARE_VALUE = 1e-3  # service at priority 0, as a share of the least other service value
 RESERVE_VALUE = 256.0  # as a multiple of the greatest service value, where values cannot be replaced by ranks
+STOCK_PRICES = (6, 7, -5, -4)  # of the `STOCK_ROLES`: drawing costs more than filling earns
 SCATTER_BY_NAME = 2**14
 SCATTER_BY_STEP = 64
 LARGEST_COST = 2**60
@@ -76,11 +80,22 @@ def tie_costs(program: Program) -> Costs:
     else:
         costs += moves * (steps - 1 - program.step) * later
         costs -= holds * np.where(program.gives_at == NOWHERE, unit, hold)
+    if layout.clock.exact and layout.buffers:
+        prices = _stock_prices(layout)
+        costs, unit = costs + unit * prices, unit * (prices.max() + 1)
     if layout.has_lines:
         lines = lines_of(layout)
         costs[np.isin(program.activity, [*lines.forward, *lines.backward, *lines.generators])] = 0
     shrink = max(1.0, unit * ((len(layout.users) + len(layout.reserves)) * steps + 4) / LARGEST_COST)
     return Costs(np.ceil(costs / shrink).astype(np.int64), int(unit / shrink))
+
+
+def _stock_prices(layout: Layout) -> Floats:
+    """Per activity. They grow fourfold along a row, so that the order holds across lossy links too."""
+    prices = np.zeros(len(layout.activities))
+    for first, upstream in zip(layout.buffers, layout.buffers_upstream, strict=True):
+        prices[first : first + len(STOCK_PRICES)] = np.multiply(STOCK_PRICES, 4**upstream)
+    return prices
 
 
 def _seeds(layout: Layout) -> Ints:

@@ -1,70 +1,91 @@
-"""The interface and result types that all solvers share."""
+"""What the two ways of advancing time ask of a solver: the best dispatch under some limits.
 
-from typing import NamedTuple, Protocol
+A `Solver` is shared by all threads, and lends each run a `Workspace`. The compiled solvers' workspaces are named
+tuples, and a driver is compiled together with them. With HiGHS, the same driver runs as plain Python.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
+from withstand.core.compiled import as_method, kernel_for
 from withstand.core.factors import Draws
 from withstand.simulators.network.batch import Batch
-from withstand.simulators.network.needs.dependencies import Condition
+from withstand.simulators.network.needs.reservations import Needs, Search, new_search
+from withstand.simulators.network.solvers.costs import Pricing, own_pricing
 from withstand.simulators.network.solvers.program import Program
-from withstand.simulators.network.time.timeline import Timeline, new_table
+
+FIRST, NEXT, AGAIN = range(3)
+"""The turn of a solve: a scenario's first, the first at a later time, or another at the same time."""
 
 
-class Outcome(NamedTuple):
-    performance: Floats
-    """[scenario, step]; NaN past a scenario's last step."""
+class Dispatch(NamedTuple):
+    """What a solver fills in."""
+
+    pricing: Pricing
+    search: Search
+    """Its `served` is filled in if the search has any steps."""
     levels: Floats
-    """[scenario, step, activity], if recorded. For a cyclic program, the steps of the cycle."""
-    table: Floats
-    """The limit table of the last scenario."""
-    nodes: Condition
-    """Of the last scenario."""
-    shortfall: Floats
-    """[scenario, row, user], with the rows named in `losses.py`. It has no users unless the model has `losses`."""
-    unproven: bool = False
-    """Whether in some step too many needed users were short to try every way of serving them."""
+    """[step, activity]: the plan's first step, or all of a steady cycle."""
+    wanted: Ints
+    """The activities whose levels are asked for."""
+
+
+def new_dispatch(program: Program, pricing: Pricing, needs: Needs, record: bool) -> Dispatch:
+    layout = program.layout
+    wanted = np.arange(len(layout.activities), dtype=np.uint32) if record else program.decisive
+    levels = np.zeros((program.steps if program.cyclic else 1, len(layout.activities)))
+    return Dispatch(own_pricing(pricing), new_search(program, needs), levels, wanted)
+
+
+class Workspace(Protocol):
+    def solve(self, dispatch: Dispatch, batch: Batch, scenario: int, limits: Floats, turn: int) -> bool:
+        """`limits` is the flat limit table from now on. Returns whether an optimum was found."""
+        ...
+
+
+class Solver:
+    whole_numbers = False
+    repeatable = True
+    """Whether the same limits give the very same levels, whatever was solved before."""
+    starts_warm = False
+    """Whether it wants a typical scenario's optimum to start from."""
+    failure = ""
+    """Why it found no optimum."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    @property
+    def fallback(self) -> "Solver | None":
+        """The solver for the scenarios in which this one fails."""
+        return None
+
+    def workspace(self, draws: Draws, reprices: bool = False) -> AbstractContextManager[Workspace]:
+        """`reprices` says that the demands may be others than those of the model."""
+        raise NotImplementedError
+
+    def in_own_units(self, batch: Batch) -> Batch:
+        return batch
+
+    def start_from(self, workspace: Any) -> None:
+        raise NotImplementedError
 
 
 class SolveFailure(Exception):
-    def __init__(self, scenario: int, step: int, reason: str) -> None:
+    def __init__(self, scenario: int, step: float, reason: str) -> None:
         super().__init__(scenario, step, reason)
         self.scenario, self.step, self.reason = scenario, step, reason
 
 
-class Solver(Protocol):
-    program: Program
-    timeline: Timeline
-    whole_numbers: bool
-
-    def run(self, batch: Batch, draws: Draws, record: bool) -> Outcome:
-        """Dispatch every scenario, each independently of the others."""
-        ...
-
-    def in_own_units(self, batch: Batch) -> tuple[Batch, Floats]:
-        """Return the batch in the units that `advance` takes, and each scenario's scale factor."""
-        ...
-
-    def advance(self, batch: Batch, draws: Draws, outcome: Outcome, step: int) -> None:
-        """Dispatch one step of a single scenario, whose limit table has been filled."""
-        ...
+@as_method
+def solve(workspace: Workspace, dispatch: Dispatch, batch: Batch, scenario: int, limits: Floats, turn: int) -> bool:
+    return workspace.solve(dispatch, batch, scenario, limits, turn)
 
 
-def applied_steps(program: Program) -> int:
-    """How much of each plan is carried out: its first step, or all of a steady cycle."""
-    return program.steps if program.cyclic else 1
-
-
-def new_outcome(program: Program, batch: Batch, record: bool) -> Outcome:
-    count, steps = len(batch.steps), int(batch.steps.max(initial=1))
-    recorded = steps * applied_steps(program) if record else 0
-    table = new_table(program.layout, steps, program.steps)
-    dependency_nodes = (len(table), len(program.layout.dependency_nodes))
-    return Outcome(
-        np.full((count, steps), np.nan),
-        np.zeros((count, recorded, len(program.layout.activities))),
-        table,
-        Condition(np.zeros(dependency_nodes, np.int32), np.ones(dependency_nodes)),
-        np.zeros((count, 4, len(program.layout.users) if program.layout.ledger else 0)),
-    )
+def drive(driver: Callable[..., None], workspace: Workspace, *arguments: Any) -> None:
+    kind: type = type(workspace)
+    (kernel_for(driver, kind) if isinstance(workspace, tuple) else driver)(workspace, *arguments)

@@ -5,15 +5,14 @@ each port at each step: what is taken there may not exceed what is given. The ex
 From one step to the next only the bounds change, and doing nothing is always feasible.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.arrays import Ints
 from withstand.core.errors import InputError
-from withstand.simulators.network.layout import Activity, Layout, Role
+from withstand.simulators.network.layout import STOCK_ROLES, Activity, Layout, Role
 
 NOWHERE = -1
 MOST_COLUMNS = 5_000_000
@@ -41,13 +40,15 @@ class Program:
         return step * len(self.layout.ports) + port
 
     @cached_property
-    def wanted(self) -> tuple[Ints, Bools, Floats]:
-        """Where each series starts in `nominal`, which are demands or storage, and how often a plan can fill those."""
-        layout, steps = self.layout, np.zeros(len(self.layout.series))
-        for role, count in ((Role.SERVE, self.steps), (Role.HOLD, 1)):
-            steps[[layout.limit_column(layout.activities[a]) for a in layout.having(role)]] = count
-        starts = np.cumsum([0, *(len(series.values.profile) for series in layout.series[:-1])])
-        return starts, steps > 0, steps[steps > 0]
+    def decisive(self) -> Ints:
+        """The activities that service, or what happens later, depends on."""
+        own = enumerate(self.layout.activities)
+        return np.array([i for i, a in own if a.delay or a.role in (Role.SERVE, Role.RESERVE, *STOCK_ROLES)], np.uint32)
+
+    @cached_property
+    def applied(self) -> Ints:
+        """[step, activity]: the columns that are carried out: the plan's first step, or all of a steady cycle."""
+        return self.columns(list(range(len(self.layout.activities))), self.steps if self.cyclic else 1)
 
     @property
     def row_count(self) -> int:
@@ -70,7 +71,7 @@ def horizon_program(layout: Layout, lookahead: int) -> Program:
 
 def steady_program(layout: Layout) -> Program:
     """The cycle that the intact system repeats before the failure, as long as its profiles need."""
-    period = math.lcm(*(len(series.values.profile) for series in layout.series))
+    period = layout.period
     _check_size(layout, period, f"profiles that repeat every {period} steps", "Give the profiles one length")
     counts = [0 if each.role is Role.ARRIVE else period for each in layout.activities]
     activity, step, delay, cell = _spread(layout, counts)

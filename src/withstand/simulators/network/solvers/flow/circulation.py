@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Ints
-from withstand.simulators.network.layout import Role
+from withstand.simulators.network.layout import STOCK_ROLES, Role
 from withstand.simulators.network.solvers.flow.tree import ROOT, Graph, new_graph
 from withstand.simulators.network.solvers.program import NOWHERE, Program
 
@@ -73,7 +73,11 @@ def _changing_columns(program: Program) -> set[int]:
         layout.series_of[name] for name in (*layout.network.disruption.failures, *switched) if name in layout.series_of
     }
     profiled = {index for index, series in enumerate(layout.series) if len(series.values.profile) > 1}
-    reserved = [*layout.reserves, *(reserve - 1 for reserve in layout.reserves), *layout.having(Role.ADMIT)]
+    reserved = [
+        *layout.reserves,
+        *(reserve - 1 for reserve in layout.reserves),
+        *layout.having(Role.ADMIT, *STOCK_ROLES),
+    ]
     by_needs = {layout.limit_column(layout.activities[index]) for index in reserved}
     return failing | profiled | by_needs | set(layout.arrival_column.values())
 

@@ -51,8 +51,9 @@ class Grid(NamedTuple):
 
 
 class Reduction:
-    def __init__(self, program: Program, series_start: Ints, means: Draws) -> None:
+    def __init__(self, program: Program, means: Draws) -> None:
         layout, steps, costs, lines = program.layout, program.steps, tie_costs(program), lines_of(program.layout)
+        series_start = layout.series_start
         pattern, number = elimination_pattern(lines.ends)
         spurs, links = (program.columns(list(each), steps).ravel() for each in (lines.spurs, lines.spurs.values()))
         forward, backward = (program.columns(each, steps) for each in (lines.forward, lines.backward))

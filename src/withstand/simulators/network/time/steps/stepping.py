@@ -10,8 +10,9 @@ from withstand.core.errors import InputError, unknown
 from withstand.core.factors import Draws
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.needs.dependencies import DESTROYED, OUT, UP
-from withstand.simulators.network.solvers.interface import Outcome, Solver, new_outcome
-from withstand.simulators.network.time.timeline import Timeline, begin_failures, fill_table, spread_outages
+from withstand.simulators.network.time.steps.control import Control
+from withstand.simulators.network.time.steps.driver import Outcome, Stretch
+from withstand.simulators.network.time.steps.table import begin_failures, fill_table, spread_outages
 
 
 class Step(NamedTuple):
@@ -25,19 +26,20 @@ class Step(NamedTuple):
 class Stepper:
     """`advance` does a whole step. Another engine may instead `attempt` a step several times, and then `accept` it."""
 
-    def __init__(self, solver: Solver, timeline: Timeline, batch: Batch, draws: Draws) -> None:
+    def __init__(self, control: Control, batch: Batch, draws: Draws, steps: int) -> None:
         """`batch` has a single scenario."""
-        self._solver, self._layout, self._draws = solver, solver.program.layout, draws
-        self._batch, scales = solver.in_own_units(batch)
-        self._scale = float(scales[0])
-        self._timeline, self._outcome = timeline, new_outcome(solver.program, batch, record=True)
-        self.step, self.steps = 0, int(batch.steps[0])
-        self._reach = self.steps + solver.program.steps
+        self._control, self._layout, self._draws = control, control.program.layout, draws
+        self._batch, self._timeline = control.solver.in_own_units(batch), control.timeline
+        self._scale = float(self._batch.unit_size[0])
+        self._stretch = Stretch(np.array([steps]), np.zeros(1), np.zeros(1))
+        self._outcome = control.new_outcome(self._stretch, steps, record=True)
+        self.step, self.steps = 0, steps
+        self._reach = steps + control.program.steps
         self._ahead = len(self._outcome.table) - self.steps + 1
         self._user_scales = self._scale * np.array([self._layout.activities[u].worth for u in self._layout.users])
         self._position = {name: index for index, name in enumerate(self._layout.dependency_nodes)}
         self._before: list[np.ndarray] = []
-        fill_table(timeline, self._batch, 0, self._reach, self._outcome.table, self._outcome.nodes)
+        fill_table(self._timeline, self._batch, 0, self._reach, self._outcome.table, self._outcome.nodes)
 
     def advance(self, shares: Mapping[str, float] | None = None) -> Step:
         """Dispatch the next step. `shares` is what is left in it of some users' demand or elements' capacity."""
@@ -74,7 +76,7 @@ class Stepper:
             nodes.status[step, self._position[name]] = OUT
         if shares or out:
             spread_outages(self._timeline.dependencies, nodes.status[step], nodes.capacity[step], outcome.table[step])
-        self._solver.advance(self._batch, self._draws, outcome, step)
+        self._control.advance(self._batch, self._draws, self._stretch, outcome, step)
 
     def state(self) -> bytes:
         """Return the present step's limits and node statuses as bytes, so that steps can be compared."""
@@ -119,7 +121,7 @@ class Stepper:
             window[:] = before
 
     def _counted(self, amount: Any) -> Any:
-        return np.ceil(amount) if self._solver.whole_numbers else amount
+        return np.ceil(amount) if self._control.solver.whole_numbers else amount
 
     def _columns(self, name: str) -> list[int]:
         """A user that others need has a second series, right after its demand."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from withstand.core.quantities import peak
+from withstand.simulators.network.graph import arcs
 from withstand.simulators.network.schema import Buffer, Network, Supplier, User
 
 SEARCH_BUDGET = 100_000
@@ -19,12 +20,11 @@ def longest_transit(network: Network) -> int:
     if not any(link.delay for link in network.links.values()):
         return 0
     onward: Onward = {name: [] for name in network.nodes}
-    for link in (link for name, link in network.links.items() if not _is_idle(network, name)):
-        onward[link.source].append((link.target, link.delay))
-        if link.two_way:
-            onward[link.target].append((link.source, link.delay))
+    for name, source, target in arcs(network):
+        if not _is_idle(network, name):
+            onward[source].append((target, network.links[name].delay))
     for name, site in network.nodes.items():  # what a motor is sent now reaches the pump's users later still
-        for needed in sorted({member for need in site.needs if need.served for member in need.nodes}):
+        for needed in sorted({member for need in site.needs if need.level for member in need.nodes}):
             onward[needed].append((name, 0))
     sources = [name for name in (*network.of_kind(Supplier), *network.of_kind(Buffer)) if not _is_idle(network, name)]
     ends = {name for name in (*network.of_kind(User), *network.of_kind(Buffer)) if not _is_idle(network, name)}

@@ -1,0 +1,103 @@
+"""What each consumer lacks, added up over time. Every simulator books it here, and `Ledger` values it.
+
+A shortfall is an array [scenario, row, consumer].
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.compiled import inlined, kernel
+from withstand.damage.state import INSTANT, Damage
+
+UNSERVED, OUTAGE, LATE = ROWS = range(3)
+"""The amount and the share of demand that are not served, and the amount in the last stretch of a run."""
+ROUNDING = 1e-9
+LENGTHENING, MOST_LENGTHENINGS = 4, 4
+
+
+def new_shortfall(scenarios: int, consumers: int) -> Floats:
+    return np.zeros((scenarios, len(ROWS), consumers))
+
+
+@inlined
+def lack_of(demand: float, served: float) -> float:
+    return demand - served if demand - served > ROUNDING * demand else 0.0
+
+
+@inlined
+def book(shortfall: Floats, consumer: int, lack: float, demand: float, time: float, late: float) -> None:
+    """Add a lack that lasts for `time`, of which `late` lies in the last stretch."""
+    if lack > 0:
+        shortfall[UNSERVED, consumer] += time * lack
+        shortfall[OUTAGE, consumer] += time * (lack / demand)
+        shortfall[LATE, consumer] += late * lack
+
+
+@kernel
+def book_table(served: Floats, demand: Floats, times: Floats, shortfall: Floats) -> None:
+    """Book [row, consumer] amounts, each row for its time."""
+    for row, time in enumerate(times):
+        for consumer in range(shortfall.shape[1]):
+            wanted = demand[row, consumer]
+            book(shortfall, consumer, lack_of(wanted, served[row, consumer]), wanted, time, 0.0)
+
+
+def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
+    excess = shortfall - intact
+    return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
+
+
+class Followed(NamedTuple):
+    """How long the losses of some scenarios last."""
+
+    damage: Damage
+    follows: Bools
+    """Whether they are counted beyond the horizon, until service is restored."""
+    repaired: Floats
+    """When the last damage ends, where they are."""
+
+
+def followed(queued: Damage, horizon: Floats) -> Followed:
+    """Damage that is never repaired counts up to the horizon. If other repairs go on longer, it is ended there."""
+    ends = np.where(queued.share > 0, queued.start + queued.repair_times, np.where(queued.loss, queued.at, 0.0))
+    endless = np.isinf(ends)
+    repaired = ends.max(axis=1, initial=0, where=~endless)
+    follows = (repaired > horizon) | ~endless.any(axis=1)
+    if (lifted := endless & follows[:, None]).any():
+        start = np.where(lifted, np.maximum(horizon[:, None], queued.at), queued.start)
+        queued = queued._replace(start=start, rate=np.where(lifted, INSTANT, queued.rate))
+    return Followed(queued, follows, repaired * follows)
+
+
+def until_restored(
+    shortfall: Floats,
+    follows: Bools,
+    until: Floats,
+    longest: float,
+    rerun: Callable[[Ints, Floats], Floats],
+    repaired: bool,
+) -> Floats:
+    """Run the scenarios that still lose service at `until` again for longer, in a simulator that takes steps.
+
+    Shortfalls are net of the intact system's. Service that never returns keeps the loss of the first run. If all is
+    known to be `repaired` by `until`, one longer run without any improvement shows that.
+    """
+    late = _late(shortfall)
+    rows = np.flatnonzero(follows & (late > 0) & (until < longest))
+    until = until[rows]
+    for _ in range(MOST_LENGTHENINGS):
+        if not len(rows):
+            break
+        longer = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
+        restored, improves = (left := _late(longer)) <= 0, left < late[rows] * (1 - ROUNDING)
+        shortfall[rows[restored]], late[rows] = longer[restored], left
+        goes_on = ~restored & (improves | (not repaired)) & (until < longest)
+        rows, until = rows[goes_on], until[goes_on]
+    return shortfall
+
+
+def _late(shortfall: Floats) -> Floats:
+    return np.asarray(np.maximum(shortfall[:, LATE], 0).sum(axis=1))
