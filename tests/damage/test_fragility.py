@@ -9,8 +9,9 @@ from shared_data import SHARED, needs_shared
 from small_models import village
 
 import withstand
-from withstand.damage.hazard_checks import hazard_notices
+from withstand.damage.retrofit_checks import check_retrofits
 from withstand.hazard.fields import IntensityField, Packed
+from withstand.hazard.hazus import FLOOD_PERCENT
 from withstand.hazard.scatter import EARTH_RADIUS, CorrelatedScatter, correlation_range
 
 
@@ -22,6 +23,10 @@ def shaken(failures, fragilities=None, **events):
 
 def everywhere(intensity, measure="pga", **more):
     return {"default_intensity": intensity, "measure": measure, **more}
+
+
+def assumed(data):
+    return " ".join(row.assumption for row in withstand.load(data).assumed())
 
 
 def damage_of(data, n=4096):
@@ -193,7 +198,7 @@ def test_crews_count_twice_only_for_the_hazus_classes_that_have_restoration_time
         "hazard": {"events": {each: {"measure": each, "default_intensity": 0.3} for each in ("pga", "pgv")}},
         "disruption": {"horizon": 24, "crews": crews, "failures": failures},
     }
-    assert any("scarce crews" in each for each in hazard_notices(withstand.load(data).failures)) == warns
+    assert ("scarce crews" in assumed(data)) == warns
 
 
 TIMED = {"wrecked": {"median": 0.5, "dispersion": 0.5, "damage": 1, "repair_time": 3}}
@@ -229,14 +234,144 @@ def test_leaks_and_breaks_are_independent_and_only_breaks_keep_a_pipe_closed():
     assert (leaks[breaks == 1] == 0).mean() == pytest.approx(np.exp(-0.8 * 1.053), abs=0.01)
 
 
-@pytest.mark.parametrize(("cost", "warns"), [({"repair_cost": 1e6}, True), ({}, False)])
-def test_a_flood_class_that_charges_the_whole_cost_is_named(cost, warns):
-    data = shaken({"bus": {"fragility": "hazus:ESS", "repair_time": 10} | cost}, x=everywhere(1.3, "depth"))
-    assert any("costs its whole `repair_cost`" in each for each in withstand.load(data).assumptions()) == warns
-
-
 def test_a_state_that_only_costs_money_is_no_second_repair():
     wet = {"measure": "depth", "damage_curve": [[0, 0], [2, 1]], "damage": 0, "cost_ratio": 1}
     out = {"measure": "depth", "threshold": 1, "damage": 1, "repair_time": 2, "cost_ratio": 0}
     data = shaken({"bus": {"fragility": "own"}}, {"own": {"wet": wet, "out": out}}, x=everywhere(1.2, "depth"))
-    assert hazard_notices(withstand.load(data).failures) == []
+    assert assumed(data) == ""
+
+
+@pytest.mark.parametrize("in_event", [True, False])
+@pytest.mark.parametrize(("version", "ends", "mean"), [(2, (8, 0), 4), (2, (8, 2), 5), (1, (8, 0), 0), (1, (8, 2), 4)])
+def test_a_link_gets_the_mean_of_its_ends(version, ends, mean, in_event):
+    fragility = {"f": {"hit": {"damage_curve": [[0, 0], [10, 1]], "repair_time": 1}}}
+    intensity = {"intensity": dict(zip(("bus", "homes"), ends, strict=True))}
+    data = shaken({"h": {"fragility": "f"}}, fragility, x=intensity) | {"format": version}
+    data |= {} if in_event else {"hazard": {"fragilities": fragility} | intensity}
+    assert damage_of(data, 2).share == pytest.approx(mean / 10)
+    assert ("only one end" in assumed(data)) == (in_event and not mean)
+
+
+FOOT = 0.3048
+
+
+def substation(feet, fragility="hazus:ESS", version=2, pga=None, **keys):
+    """The bus has no capacity, so it is up or down. An outage loses 1,400."""
+    events = {"flood": everywhere(feet * FOOT, "depth", rate=0.1)}
+    events |= {"quake": everywhere(pga, rate=0.1)} if pga else {}
+    failure = {"fragility": fragility, "repair_time": 10, "repair_cost": 1e7}
+    return shaken({"bus": failure}, **events) | {"format": version} | keys
+
+
+@pytest.mark.parametrize(
+    ("version", "feet", "cost"),
+    [
+        (2, 0, 0),
+        (2, 3, 6e5),
+        (2, 4.1, 7.1e5 + 1400),
+        (2, 10, 1.5e6 + 1400),
+        (2, 30, 1.5e6 + 1400),
+        (1, 3, 0),
+        (1, 4.1, 1e7 + 1400),
+    ],
+)
+def test_a_flood_costs_the_share_for_its_depth(version, feet, cost):
+    model = withstand.load(data := substation(feet, version=version))
+    assert model.simulate().outputs["cost"] == pytest.approx(cost)
+    assert ("costs its whole `repair_cost`" in assumed(data)) == (version == 1)
+    assert version == 1 or model.check()["warnings"] == []
+
+
+@needs_shared
+def test_the_flood_shares_against_their_source():
+    table = pd.read_csv(SHARED / "hazards" / "fragility" / "hazus_flood_utility_damage.csv", index_col=0)
+    ids = {"ESS": 65, "EPP": 62, "PWT": 13, "PPP": 21, "PWE": 29, "NGC": 57, "NGCV": 58, "PSTG": 27, "PSTAS": 24}
+    assert {name: tuple(table.loc[row, "ft00":"ft10"]) for name, row in ids.items()} == FLOOD_PERCENT
+
+
+def test_a_flood_class_beside_an_earthquake_class():
+    model = withstand.load(substation(3, ["hazus:ESS2", "hazus:ESS"], pga=50))
+    costs = [model.simulate({"event": event}).outputs["cost"] for event in ("flood", "quake")]
+    assert costs == pytest.approx([6e5, 1e7 + 1400])
+    annual = withstand.analyze(model, 64, fixing=False).to_dict()["annual"]
+    assert annual["cost"]["mean"] == pytest.approx(0.1 * sum(costs))
+
+
+@pytest.mark.parametrize(
+    ("keys", "cost"),
+    [({}, 1.5e6), ({"version": 1}, 1e7), ({"fragility": ["hazus:ESS2", "hazus:ESS"], "pga": 1}, 1e7)],
+)
+def test_destruction_costs_the_most_that_any_class_can(keys, cost):
+    found = withstand.worst(withstand.load(substation(3, **keys)), 1)
+    assert found.table["loss"][0] == pytest.approx(cost + 1400)
+
+
+def avoided(data):
+    model = withstand.load(data)
+    check_retrofits(model.failures)
+    return withstand.plan(model, 1, n=16).table["loss_avoided"][0]
+
+
+@pytest.mark.parametrize(
+    ("feet", "effect", "saved"),
+    [
+        (6, {"strengthen": "bus", "by": 1}, 3e5 + 1400),
+        (3, {"strengthen": "bus", "by": 2}, 4e5),
+        (3, {"harden": "bus", "by": 0.5}, 3e5),
+        (6, {"harden": "bus", "by": 1}, 9e5 + 1400),
+    ],
+)
+def test_investments_lower_the_cost_of_a_flood(feet, effect, saved):
+    assert avoided(substation(feet, investments={"wall": effect | {"cost": 1}})) == pytest.approx(0.1 * saved)
+
+
+def shaken_and_flooded(effect, version=2):
+    """The earthquake loses 140 a year, and the flood 280."""
+    levels = {"loose": ("pga", 0.3), "anchored": ("pga", 3), "flooded": ("depth", 1)}
+    states = {name: {"out": {"measure": m, "threshold": x, "damage": 1}} for name, (m, x) in levels.items()}
+    states["immune"] = {"depth": {"measure": "depth", "threshold": 1, "damage": 0}}
+    events = {"quake": everywhere(2, rate=0.1), "flood": everywhere(2, "depth", rate=0.2)}
+    data = shaken({"bus": {"fragility": ["loose", "flooded"], "repair_time": 10}}, states, **events)
+    return data | {"format": version, "investments": {"work": effect | {"cost": 1}}}
+
+
+@pytest.mark.parametrize(
+    ("effect", "saved"),
+    [
+        ({"change_class": "bus", "to": ["anchored", "flooded"]}, 140),
+        ({"change_class": "bus", "to": ["anchored", "immune"]}, 420),
+        ({"strengthen": "bus", "by": 9, "against": "earthquake"}, 140),
+        ({"strengthen": "each", "each": "nodes", "by": 9, "against": "Flood"}, 280),
+        ({"strengthen": "bus", "by": 9, "against": ["earthquake", "flood"]}, 420),
+    ],
+)
+def test_each_meaning_of_a_retrofit_can_be_written(effect, saved):
+    assert avoided(shaken_and_flooded(effect)) == pytest.approx(saved)
+    assert assumed(shaken_and_flooded(effect, version=1)) == ""
+
+
+@pytest.mark.parametrize(
+    ("effect", "error", "row"),
+    [
+        ({"change_class": "bus", "to": "anchored"}, "under `to` as well.*`immune: ", "has no damage from depth"),
+        ({"strengthen": "transporter", "by": 9}, r"against: earthquake.*\[earthquake, flood\]", "several hazards"),
+    ],
+)
+def test_a_retrofit_with_two_meanings_is_refused_but_format_1_keeps_its_own(effect, error, row):
+    with pytest.raises(withstand.InputError, match=error):
+        avoided(shaken_and_flooded(effect))
+    assert avoided(old := shaken_and_flooded(effect, version=1)) == pytest.approx(420)
+    assert row in assumed(old)
+
+
+def test_only_strengthening_is_against_a_hazard():
+    with pytest.raises(withstand.InputError, match="only `strengthen` takes `against`"):
+        withstand.load(shaken_and_flooded({"harden": "bus", "by": 1, "against": "flood"}))
+
+
+def test_slight_damage_that_takes_an_element_out_is_an_assumption():
+    fragility = {"f": {"wet": {"measure": "depth", "threshold": 1, "damage": 0.01, "repair_time": 10}}}
+    data = shaken({"bus": {"fragility": "f"}}, fragility, x={"default_intensity": 2}) | {"format": 2}
+    assert "Any damage takes bus out altogether" in assumed(data)
+    assert "are depth in m" in assumed(data)
+    assert withstand.load(data).check()["warnings"] == []

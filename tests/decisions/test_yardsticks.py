@@ -163,30 +163,6 @@ def test_an_investment_that_harms_no_scenario_has_no_negative_gain():
     assert (option.gain, option.low) == (0, 0)
 
 
-def shaken_and_flooded(investment, damage=1):
-    levels = {"loose": ("pga", 0.3), "anchored": ("pga", 0.6), "flooded": ("depth", 1)}
-    states = {name: {"out": {"measure": m, "threshold": x, "damage": damage}} for name, (m, x) in levels.items()}
-    events = {name: {"rate": 0.1, "measure": name, "default_intensity": 2} for name in ("pga", "depth")}
-    failure = {"fragility": ["loose", "flooded"], "repair_time": 4, "outage": True}
-    data = plant_for(town=10) | {
-        "links": {"line": {"from": "plant", "to": "town"}},
-        "hazard": {"fragilities": states, "events": events},
-        "disruption": {"horizon": 9, "failures": {"plant": failure}},
-        "investments": {"anchor": investment | {"cost": 1}},
-    }
-    return " ".join(withstand.plan(withstand.load(data), 1, n=16).notices)
-
-
-def test_a_retrofit_that_also_ends_another_hazards_damage_is_named():
-    assert "has no damage from depth" in shaken_and_flooded({"change_class": "plant", "to": "anchored"})
-    assert "against several hazards at once" in shaken_and_flooded({"strengthen": "plant", "by": 1})
-    assert "damage" not in shaken_and_flooded({"change_class": "plant", "to": ["anchored", "flooded"]})
-
-
-def test_slight_damage_that_takes_an_element_out_is_named():
-    assert "Any damage takes plant out altogether" in shaken_and_flooded({"harden": "plant", "by": 1, "cost": 1}, 0.01)
-
-
 def test_new_storage_where_there_was_none_is_bought_full():
     data = plant_for(town=10) | {
         "links": {"line": {"from": "plant", "to": "town"}, "cable": {"from": "battery", "to": "town"}},

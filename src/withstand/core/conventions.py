@@ -14,5 +14,11 @@ class Conventions(NamedTuple):
     """Whether a buffer without storage is out, and one in an outage keeps only what its damage leaves room for."""
     schedules_by_loss: bool = True
     """Whether `schedule` improves the main loss by default, and not total resilience."""
+    averages_ends: bool = True
+    """Whether a link without an intensity of its own gets the arithmetic mean of its ends', and not the geometric."""
+    prices_floods_by_depth: bool = True
+    """Whether a Hazus flood class costs Hazus's share of `repair_cost`, and not all of it."""
+    adds_to_included: bool = True
+    """Whether an including file keeps the `needs`, `tags` and `repair_cost` that it does not restate."""
     refuses_ambiguity: bool = True
     """Whether what could mean two things is an error. If not, the table of assumptions says which is taken."""

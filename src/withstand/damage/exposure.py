@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Floats, Ints
+from withstand.core.conventions import Conventions
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, Place, listing, unknown
 from withstand.core.factors import DAMAGE, REPAIR_TIME, Draws, Factor, Meaning
@@ -17,7 +18,7 @@ from withstand.damage.elements import Element
 from withstand.hazard.fragility import Consequences, Fragile, States, by_cause, consequences, probability
 from withstand.hazard.hazus import hazus_states, is_hazus
 from withstand.hazard.intensities import Exposed, Intensities, Site
-from withstand.hazard.measures import UNITS
+from withstand.hazard.measures import HAZARDS, UNITS
 from withstand.hazard.schema import Hazard
 from withstand.hazard.states import DamageState
 
@@ -30,18 +31,24 @@ class Retrofit(NamedTuple):
 
     fragilities: tuple[str, ...] = ()
     """In place of its own, if any."""
-    strength: float = 1.0
+    strength: Mapping[str, float] = {}
+    """By kind of hazard, the factor on its medians."""
 
 
 def states_of(
-    names: Sequence[str], hazard: Hazard, time_unit: str, all_or_nothing: bool, leaks: bool = False
+    names: Sequence[str],
+    hazard: Hazard,
+    time_unit: str,
+    all_or_nothing: bool,
+    leaks: bool = False,
+    by_depth: bool = True,
 ) -> States:
     causes: list[list[DamageState]] = []
     for name in sorted(names):
         if name in hazard.fragilities:
             causes += by_cause(hazard.fragilities[name].values())
         elif is_hazus(name):
-            causes += by_cause(hazus_states(name, hazard.hazus, time_unit, all_or_nothing, leaks).values())
+            causes += by_cause(hazus_states(name, hazard.hazus, time_unit, all_or_nothing, leaks, by_depth).values())
         else:
             raise InputError(
                 unknown("fragility", name, hazard.fragilities) + " A Hazus class is written as hazus:ESS2."
@@ -57,10 +64,17 @@ class Exposure:
     """The elements that have a fragility, and their hazard. Arrays have one column per such element."""
 
     def __init__(
-        self, hazard: Hazard, elements: Sequence[Element], events: Sequence[str], time_unit: str, further: Sequence[str]
+        self,
+        hazard: Hazard,
+        elements: Sequence[Element],
+        events: Sequence[str],
+        time_unit: str,
+        further: Sequence[str],
+        conventions: Conventions,
     ) -> None:
         """`further` names the fragilities that investments may give to elements."""
         self.hazard, self.elements, self._events, self._time_unit = hazard, elements, events, time_unit
+        self._by_depth = conventions.prices_floods_by_depth
         self._states: dict[tuple[tuple[str, ...], bool, bool], States] = {}
         self._own = [self.states(each, each.failure.fragilities if each.failure else ()) for each in elements]
         self.measures = {measure for states in self._states.values() for state in states for measure in state.measures}
@@ -68,7 +82,7 @@ class Exposure:
             m for name in further for state in states_of([name], hazard, time_unit, False) for m in state.measures
         }
         sites = [Site(each.name, each.sites, each.length, (*each.place, "fragility")) for each in elements]
-        self.intensities = Intensities(hazard, sites, events, self.measures | others)
+        self.intensities = Intensities(hazard, sites, events, self.measures | others, conventions.averages_ends)
         self._column = {each.name: index for index, each in enumerate(elements)}
         self._known = {each: self.intensities.known(each) for each in (self.measures | others if hazard.fields else ())}
         for element, states in zip(elements, self._own, strict=True):
@@ -84,7 +98,7 @@ class Exposure:
         key = names, element.all_or_nothing, element.leaks
         try:
             if key not in self._states:
-                self._states[key] = states_of(names, self.hazard, self._time_unit, *key[1:])
+                self._states[key] = states_of(names, self.hazard, self._time_unit, *key[1:], self._by_depth)
         except InputError as error:
             raise InputError(str(error), (*element.place, "fragility")) from None
         if element.repair_time is None and _lacks_time(self._states[key]):
@@ -191,10 +205,12 @@ class Exposure:
             if changed := retrofits.get(index, Retrofit()).fragilities:
                 self.check_measures(self.elements[index], states := self.states(self.elements[index], changed))
             groups.setdefault(id(states), (states, []))[1].append(index)
-        return [
-            Fragile(states, np.array(own), np.array([retrofits.get(index, Retrofit()).strength for index in own]))
-            for states, own in groups.values()
-        ]
+
+        def strength(own: list[int]) -> dict[str, Floats]:
+            factors = [retrofits[index].strength if index in retrofits else {} for index in own]
+            return {kind: np.array([each.get(kind, 1.0) for each in factors]) for kind in set(HAZARDS.values())}
+
+        return [Fragile(states, np.array(own), strength(own)) for states, own in groups.values()]
 
     def consequences(
         self, draws: Draws, events: Ints, retrofits: Mapping[int, Retrofit], full_cost: Floats
@@ -229,6 +245,13 @@ class Exposure:
 
         affected = {id(own) for own in self._states.values() if any(has_several(own, each) for each in together)}
         return [each.name for each, own in zip(self.elements, self._own, strict=True) if id(own) in affected]
+
+    def without_measure(self) -> list[str]:
+        """The events whose written intensities name no measure."""
+        events = self.hazard.events
+        return [
+            name for name, each in events.items() if not each.measure and (each.intensity or each.default_intensity)
+        ]
 
     def worst_states(self) -> list[DamageState]:
         """For each element, the state with the most damage and, of those, with the longest repair."""

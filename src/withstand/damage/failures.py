@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ from withstand.core.conventions import Conventions
 from withstand.core.distributions import Distribution
 from withstand.core.errors import InputError, listing, unknown
 from withstand.core.factors import Draws, Factor, Quantities
-from withstand.core.quantities import Uncertain
+from withstand.core.quantities import Uncertain, typical
 from withstand.core.schema import validate
 from withstand.damage.disruption import Disruption, Failure
 from withstand.damage.elements import Element
 from withstand.damage.exposure import Exposure, Retrofit, mean_time, states_of
-from withstand.damage.investments import Investment
+from withstand.damage.investments import EVERYWHERE, Investment
 from withstand.damage.state import Damage, rate_from_time
 from withstand.hazard.events import EVENT, Events
+from withstand.hazard.fragility import highest_cost
+from withstand.hazard.hazus import is_flood_class
 from withstand.hazard.schema import Hazard
 
 
@@ -43,6 +45,13 @@ class Described(Protocol):
     def conventions(self) -> Conventions: ...
 
 
+@runtime_checkable
+class _Labelled(Protocol):
+    """A description whose elements can be selected by more than their name and type."""
+
+    def labels_of(self, name: str) -> set[str]: ...
+
+
 def _all_events(disruption: Disruption, hazard: Hazard | None) -> Events:
     """Combine the events of the disruption and the hazard. One event may have both listed damage and intensities."""
     own = hazard.events if hazard else {}
@@ -62,7 +71,7 @@ class Failures:
     def __init__(self, description: Described, elements: Sequence[Element], known: Collection[str]) -> None:
         """`known` are the names of all elements, those that cannot fail included."""
         self.disruption, self.hazard, self.elements = description.disruption, description.hazard, elements
-        self.conventions = description.conventions
+        self.conventions, self._description = description.conventions, description
         self.events = _all_events(self.disruption, self.hazard)
         self.exposed = [index for index, each in enumerate(elements) if each.failure and each.failure.fragility]
         self.exposure = self._expose(description) if self.exposed else None
@@ -83,7 +92,22 @@ class Failures:
                 states_of(each.to or (), self.hazard, description.time_unit, False)
             except InputError as error:
                 raise InputError(str(error), ("investments", name, "to")) from None
-        return Exposure(self.hazard, exposed, self.events.names, description.time_unit, further)
+        return Exposure(self.hazard, exposed, self.events.names, description.time_unit, further, self.conventions)
+
+    def retrofitted(self) -> list[tuple[str, Investment, Element]]:
+        """Each investment that changes a fragility, by name, with each of its elements."""
+        description, selected = self._description, dict[str, list[int]]()
+        retrofits = {name: each for name, each in description.investments.items() if each.strengthen or each.to}
+        labels_of = description.labels_of if isinstance(description, _Labelled) else None
+        for index in self.exposed if retrofits else ():
+            element = self.elements[index]
+            for label in labels_of(element.name) if labels_of else (element.name, element.type, EVERYWHERE):
+                selected.setdefault(label, []).append(index)
+        return [
+            (name, investment, self.elements[index])
+            for name, investment in retrofits.items()
+            for index in sorted({index for word in investment.elements for index in selected.get(word, ())})
+        ]
 
     def _tabulate_events(self, known: Collection[str]) -> Floats:
         stated = {each.name: (index, each.failure) for index, each in enumerate(self.elements) if each.failure}
@@ -161,14 +185,25 @@ class Failures:
         rates = np.where(self._timed, rate_from_time(share, time), rates)
         return Damage(np.minimum(share, 1), rates, start, cost=cost)
 
-    def destroyed(self, whole: Damage) -> Damage:
-        """Adjust `damage(instead=1)`: an element with a fragility gets its worst state's time and cost."""
+    def destroyed(self, whole: Damage, draws: Draws | None = None) -> Damage:
+        """Adjust `damage(instead=1)`: an element with a fragility gets its worst state's time and cost.
+
+        Without `draws`, the share that a flood costs is taken of the typical `repair_cost`.
+        """
         rate, cost = whole.rate.copy(), np.full_like(whole.rate, np.nan)
         for index, state in zip(self.exposed, self.exposure.worst_states() if self.exposure else (), strict=True):
             if not self._stated_time[index]:
                 rate[:, index] = rate_from_time(np.ones(1), np.array([mean_time(state)]))
             cost[:, index] = np.nan if state.repair_cost is None else state.repair_cost
+            element = self.elements[index]
+            if self.exposure and element.failure and self._is_priced_by_depth(element.failure):
+                full = element.failure.repair_cost or 0.0
+                states = self.exposure.states(element, element.failure.fragilities)
+                cost[:, index] = highest_cost(states, np.array([typical(full)]) if draws is None else draws(full))
         return whole._replace(rate=rate, cost=cost)
+
+    def _is_priced_by_depth(self, failure: Failure) -> bool:
+        return self.conventions.prices_floods_by_depth and any(map(is_flood_class, failure.fragilities))
 
     @cached_property
     def by_chance(self) -> Bools:

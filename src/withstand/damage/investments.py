@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, StringConstraints, Tag, model_validat
 
 from withstand.core.errors import InputError
 from withstand.core.schema import Finite, Listed, Name, Section, tag
+from withstand.hazard.measures import HazardKind
 
 NotNegative = Annotated[Finite, Field(ge=0)]
 Elements = Annotated[tuple[Name, ...], Listed, Field(min_length=1)]
@@ -57,6 +58,11 @@ class Investment(Section):
         None,
         description="The elements whose fragility curves move to higher intensities: each median is multiplied by 1 "
         "+ `by`",
+    )
+    against: Annotated[tuple[HazardKind, ...], Listed, Field(min_length=1)] | None = Field(
+        None,
+        description="The hazards that `strengthen` helps against: `earthquake`, `storm`, `flood`, or a list of them. "
+        "Needed only if several can damage an element",
     )
     change_class: Elements | None = Field(
         None, description="The elements whose fragility is replaced by the one named in `to`"
@@ -117,6 +123,8 @@ class Investment(Section):
             raise InputError(f"give exactly one effect: {', '.join(EFFECTS)}.")
         if bool(self.change_class) != bool(self.to):
             raise InputError("`change_class` and `to` belong together. Give both.")
+        if self.against and not self.strengthen:
+            raise InputError("only `strengthen` takes `against`. Remove it.", ("against",))
         if self.change_class:
             if cost is None or self.by is not None or self.levels:
                 raise InputError("a change of class is bought whole. Give it a `cost`, and neither `by` nor `levels`.")

@@ -13,6 +13,7 @@ from withstand.damage.exposure import CELLS_AT_ONCE, Retrofit
 from withstand.damage.investments import Investment
 from withstand.damage.state import Damage
 from withstand.decisions.improvement import improved
+from withstand.hazard.measures import HAZARDS
 from withstand.simulators.simulator import Simulator
 
 MOST_VARIANTS = 64
@@ -70,7 +71,9 @@ def _combined(investments: Sequence[Investment], levels: Sequence[int]) -> Retro
         if level and investment.to:
             found = found._replace(fragilities=investment.to)
         elif level:
-            found = found._replace(strength=found.strength * (1 + investment.choices[level - 1].by))
+            factor, kinds = 1 + investment.choices[level - 1].by, investment.against or HAZARDS.values()
+            raised = {kind: found.strength.get(kind, 1.0) * factor for kind in kinds}
+            found = found._replace(strength={**found.strength, **raised})
     return found
 
 

@@ -9,7 +9,7 @@ from withstand.core.quantities import Uncertain
 from withstand.core.schema import validate
 from withstand.formats.imported import ILLUSTRATIVE_REPAIR, MOST_LISTED, Imported, illustrative_disruption
 from withstand.formats.network_columns import Row
-from withstand.hazard.hazus import PREFIX, classes, is_hazus
+from withstand.hazard.hazus import PREFIX, class_of, classes, is_hazus
 from withstand.simulators.network.schema import Network, NetworkDisruption, NetworkFailure
 
 HORIZON = 48
@@ -77,5 +77,5 @@ def add_failures(imported: Imported, network: Network, stated: Mapping[str, Row]
 
 
 def _fragility(cell: str) -> str:
-    name = (cell[len(PREFIX) :] if is_hazus(cell) else cell).strip().upper()
+    name = class_of(cell) if is_hazus(cell) else cell.strip().upper()
     return PREFIX + name if name in classes() or is_hazus(cell) else cell

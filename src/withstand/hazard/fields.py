@@ -4,6 +4,7 @@ import base64
 import binascii
 import math
 import zlib
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,6 +19,11 @@ RETURN_PERIOD_REMARK = (  # saved models hold this text
     "a return-period map is no single event. Taken as one, it makes everything on it fail together, which "
     "overstates the worst losses of a wide network. The annual repair cost is not affected."
 )
+
+
+def mistakes(notices: Iterable[str]) -> list[str]:
+    """Those of a field's notices that are for the user. The remark on return periods only marks such maps."""
+    return [notice for notice in notices if not notice.endswith(RETURN_PERIOD_REMARK)]
 
 
 class Packed(Section):

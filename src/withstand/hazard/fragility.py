@@ -1,6 +1,6 @@
 """From intensities to damage: which state each element reaches, and the time and cost of its repair."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from withstand.core.arrays import Floats, Ints
 from withstand.core.distributions import EDGE, Distribution
 from withstand.hazard.intensities import Exposed
+from withstand.hazard.measures import HAZARDS
 from withstand.hazard.states import DamageState
 
 ROUNDING = 1e-7  # maps are stored in single precision; a value that equals a threshold must still reach it
@@ -50,16 +51,16 @@ class Fragile(NamedTuple):
 
     states: States
     columns: Ints
-    strength: Floats
-    """Per element, the factor by which its medians are raised."""
+    strength: Mapping[str, Floats]
+    """By kind of hazard and per element, the factor by which its medians are raised."""
 
     def log_intensity(self, state: DamageState, exposed: Exposed) -> Floats:
-        return exposed.log_peak(state.measure)[:, self.columns] - np.log(self.strength)
+        return exposed.log_peak(state.measure)[:, self.columns] - np.log(self.strength[HAZARDS[state.measure]])
 
     def expected_repairs(self, state: DamageState, exposed: Exposed) -> Floats:
         rates = (state.repairs_per_km or {}).items()
         return np.sum(
-            [a * exposed.along(measure, b)[:, self.columns] / self.strength**b for measure, (a, b) in rates], axis=0
+            [a * exposed.along(m, b)[:, self.columns] / self.strength[HAZARDS[m]] ** b for m, (a, b) in rates], axis=0
         )
 
 
@@ -152,6 +153,15 @@ def _one_repair(state: DamageState, draw: Floats) -> tuple[Floats, float, float]
     law, ratio = state.repair_time or 0.0, state.damage if state.cost_ratio is None else state.cost_ratio
     time = law.quantile(draw) if isinstance(law, Distribution) else np.full(len(draw), law)
     return time, state.repair_cost or 0.0, ratio if state.repair_cost is None else 0.0
+
+
+def highest_cost(states: Iterable[DamageState], full_cost: Floats) -> Floats:
+    """The most that one repair of any of these states can cost."""
+    costs = []
+    for state in states:
+        _, cost, ratio = _one_repair(state, np.empty(0))
+        costs.append(max(share for _, share in state.damage_curve or [(0, 1)]) * (cost + ratio * full_cost))
+    return np.asarray(np.max(costs, axis=0))
 
 
 def _of_repairs_by_length(

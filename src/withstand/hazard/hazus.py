@@ -28,6 +28,22 @@ DOWN_FROM = 0.5
 LEAK_SHARE = 0.1  # of a break's hole, for a pipe under pressure; our assumption too
 PIPE_DAYS = {"leak": 4 / 24, "break": 8 / 24}  # for a crew of four (Hazus-MH MR4)
 IN_FIXED_UNITS = {"g": 1.0, "cm/s": 1.0, "inch": 2.54, "ft": 0.3048}
+FLOOD_PERCENT = {
+    "ESS": (0, 2, 4, 6, 7, 8, 9, 10, 12, 14, 15),  # 64 to 66
+    "EPP": (0, 2.5, 5, 7.5, 10, 12.5, 15, 17.5, 20, 25, 30),  # 61 to 63
+    "PWT": (0, 1, 2, 5, 15, 30, 40, 40, 40, 40, 40),  # 12 to 14, closed plants; also the default for drinking water, 4
+    "PPP": (0, 1, 2, 5, 15, 30, 40, 40, 40, 40, 40),  # 20 to 22, above grade; also that default
+    "PWE": (0, 1, 2, 5, 20, 25, 30, 30, 30, 30, 30),  # 29
+    "NGC": (0, 1, 2, 5, 15, 30, 40, 40, 40, 40, 40),  # 57
+    "NGCV": (0, 40, 40, 40, 40, 40, 40, 40, 40, 40, 40),  # 58
+    "PSTG": (0,) * 11,  # 26 to 28
+    "PSTAS": (0,) * 11,  # 24
+}
+"""The repair cost in percent of the value, at 0 to 10 ft of water. The comments give the ids of the functions.
+
+From Hazus's depth-damage table for utilities, as `raw/flUtilFltyDmgFn.csv` in github.com/rkvaughn/hazus-curves has it
+at commit 47f32ae.
+"""
 
 
 class Hazus(Section):
@@ -64,11 +80,22 @@ def is_hazus(fragility: str) -> bool:
     return fragility.lower().startswith(PREFIX)
 
 
+def class_of(fragility: str) -> str:
+    return fragility[len(PREFIX) :].strip().upper()
+
+
+def is_flood_class(fragility: str) -> bool:
+    return is_hazus(fragility) and class_of(fragility) in FLOOD_PERCENT
+
+
 def hazus_states(
-    fragility: str, settings: Hazus | None, time_unit: str, all_or_nothing: bool, leaks: bool = False
+    fragility: str, settings: Hazus | None, time_unit: str, all_or_nothing: bool, leaks: bool, by_depth: bool
 ) -> dict[str, DamageState]:
-    """Return a Hazus class's states. An `all_or_nothing` element is down if it loses half or more, else intact."""
-    name, settings = fragility[len(PREFIX) :].strip().upper(), settings or validate(Hazus, {})
+    """Return a Hazus class's states. An `all_or_nothing` element is down if it loses half or more, else intact.
+
+    A flood class costs a share `by_depth`, or else the whole repair cost once it is out of service.
+    """
+    name, settings = class_of(fragility), settings or validate(Hazus, {})
     if name not in classes():
         raise InputError(unknown("Hazus class", name, classes()))
     rows, lost = classes()[name], LOST | ({"leak": LEAK_SHARE} if leaks else {}) | settings.damage
@@ -77,7 +104,12 @@ def hazus_states(
     else:
         states = {row["state"]: _facility_state(row, time_unit) for row in rows}
     shares = {state: float(lost[state] >= DOWN_FROM) if all_or_nothing else lost[state] for state in states}
-    return {state: validate(DamageState, own | {"damage": shares[state]}) for state, own in states.items()}
+    states = {state: own | {"damage": shares[state]} for state, own in states.items()}
+    if by_depth and name in FLOOD_PERCENT:  # the cost has a state of its own, as it begins before the outage does
+        curve = [(feet * IN_FIXED_UNITS["ft"], percent / 100) for feet, percent in enumerate(FLOOD_PERCENT[name])]
+        states = {state: own | {"cost_ratio": 0} for state, own in states.items()}
+        states["wet"] = {"measure": "depth", "damage_curve": curve, "damage": 0, "cost_ratio": 1}
+    return {state: validate(DamageState, own) for state, own in states.items()}
 
 
 def _facility_state(row: dict[str, str], time_unit: str) -> dict[str, Any]:

@@ -93,9 +93,14 @@ class _Field:
 
 
 class Intensities:
-    def __init__(self, hazard: Hazard, sites: Sequence[Site], events: Sequence[str], measures: Collection[str]) -> None:
-        """`events` names all the model's events, and `measures` the intensity measures that its fragilities use."""
-        self._hazard, self._sites, self._events = hazard, sites, events
+    def __init__(
+        self, hazard: Hazard, sites: Sequence[Site], events: Sequence[str], measures: Collection[str], arithmetic: bool
+    ) -> None:
+        """`events` names all the model's events, and `measures` the intensity measures that its fragilities use.
+
+        A link gets the `arithmetic` mean of its ends, or else the geometric one.
+        """
+        self._hazard, self._sites, self._events, self._arithmetic = hazard, sites, events, arithmetic
         self._lengths = np.array([site.length or 0.0 for site in sites])
         self._fields: dict[str, list[_Field]] = {}
         if hazard.events and (hazard.intensity or hazard.default_intensity is not None):
@@ -135,10 +140,12 @@ class Intensities:
                 ends = [
                     [event.intensity.get(own[end], event.default_intensity or 0.0) for own in places] for end in (0, -1)
                 ]
-                with np.errstate(divide="ignore"):
-                    logs = np.log(ends).sum(axis=0) / 2
-                typed.setdefault(measure, {})[index] = logs
+                typed.setdefault(measure, {})[index] = self._log_mean(*np.array(ends))
         return typed
+
+    def _log_mean(self, first: Floats, last: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log((first + last) / 2) if self._arithmetic else (np.log(first) + np.log(last)) / 2
 
     def known(self, measure: str) -> tuple[Bools, Bools]:
         """Two flags per site: whether any event gives it this measure, and whether any event's maps omit it."""
@@ -186,8 +193,7 @@ class Intensities:
         shift = np.zeros((len(events), 1)) if draws is None else draws(self._hazard.event)[:, None]
         everywhere = np.arange(len(self._sites))
         if self._stated and draws is not None:
-            with np.errstate(divide="ignore"):
-                logs = sum(np.log(draws.matrix(ends)) for ends in self._stated_ends) / 2 + shift
+            logs = self._log_mean(*map(draws.matrix, self._stated_ends)) + shift
             yield Sampled(np.arange(len(events)), everywhere, logs, everywhere, self._lengths)
         typed = self._typed.get(measure, {})
         if len(rows := np.flatnonzero(np.isin(events, list(typed)))):

@@ -21,7 +21,7 @@ class Hazard(Section):
     intensity: Annotated[dict[Name, Amount], DAMAGE] = Field(
         {},
         description="The intensity at each element or locality, by name. A link that is not listed gets the "
-        "geometric mean of its two ends",
+        "mean of its two ends",
     )
     default_intensity: Annotated[Amount | None, COMMON_CAUSE] = Field(
         None, description="The intensity wherever `intensity` gives none"

@@ -91,8 +91,8 @@ def test_a_table_cut_into_tiles_gives_what_it_gives_whole(as_sets, tmp_path):
 
 def test_typed_intensities_that_name_no_measure_say_how_they_are_read():
     typed = {"intensity": {"a": 0.5}}
-    assert "read as depth in m" in notices(one_event(typed, {"a": [10, 50]}, measure="depth"))
-    assert "read as" not in notices(one_event(typed, {"a": [10, 50]}))
+    assert "are depth in m" in one_event(typed, {"a": [10, 50]}, measure="depth").assumed()[0].assumption
+    assert one_event(typed, {"a": [10, 50]}).assumed() == []
 
 
 def test_an_included_file_may_retrofit_its_elements(tmp_path):
@@ -142,5 +142,4 @@ def test_a_long_slight_repair_does_not_prolong_a_short_blackout(tmp_path):
     wind, flood = {"threshold": 50, "damage": 0.1, "repair_time": 40}, {"threshold": 1, "damage": 1, "repair_time": 2}
     model = storm_on(tmp_path, wind, flood)
     assert model.simulate().repairs["end"]["a"] == pytest.approx(2 + 0.1 * 38)
-    assert "can damage a in two ways" in notices(model)
-    assert "can damage a in two ways" in " ".join(withstand.schedule(model, 1).notices)
+    assert any("can damage a in two ways" in row.assumption for row in model.assumed())

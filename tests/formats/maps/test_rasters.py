@@ -94,7 +94,7 @@ def test_return_periods_give_hazuss_annual_loss(tmp_path):
     assert field_of(model).events == ("10-year", "25-year", "50-year", "100-year", "500-year")
     result = withstand.analyze(model).to_dict()
     assert result["annual"]["cost"]["mean"] == pytest.approx(0.921)
-    assert "fail together" in " ".join(result["notices"])
+    assert "fail together" in result["assumed"][0]["assumption"]
     assert "only at the maps' own periods" in " ".join(result["notices"])
     by_period = {row["years"]: row["loss"] for row in result["return_periods"] if row["output"] == "cost"}
     assert {period: by_period[period] for period in losses} == pytest.approx(losses)
@@ -213,7 +213,9 @@ def test_repairs_along_a_line_add_up_over_tiles_and_take_the_higher_where_they_o
     assert "1 of 3 elements with a fragility lie wholly or partly outside" in notices(model)
 
 
-def test_a_link_with_a_typed_intensity_at_only_one_end_is_named():
-    lines = {"line": [[10, 50], [11, 50]]}
-    assert "line has an intensity at only one end" in notices(one_event({"intensity": {"town": 2}}, None, lines))
-    assert "only one end" not in notices(one_event({"intensity": {"town": 2, "line": 2}}, None, lines))
+def test_return_period_maps_are_assumptions_and_no_notice(tmp_path, recwarn):
+    maps = {years: write_raster(tmp_path / f"{years}.tif", np.full((3, 3), years / 50)) for years in (10, 100)}
+    hazard = {"return_periods": {"measure": "depth", "unit": "m", "maps": maps}}
+    model = withstand.load(on_map(hazard, {"a": [11, 50.5]}, measure="depth", format=2))
+    assert [row.subject for row in model.assumed()] == ["Return-period maps"] * 2
+    assert (model.notices(), recwarn.list) == ([], [])

@@ -20,7 +20,7 @@ from withstand.formats.maps.points import PointTable, as_tiles
 from withstand.formats.maps.rasters import Raster
 from withstand.formats.maps.sampling import Sampler
 from withstand.formats.maps.shakemap import shakemap_layers
-from withstand.hazard.fields import RETURN_PERIOD_REMARK
+from withstand.hazard.fields import RETURN_PERIOD_REMARK, mistakes
 from withstand.hazard.schema import Hazard
 from withstand.hazard.sources import EventMap, EventSet, HazardEvent, OpenQuake, ReturnPeriods
 from withstand.simulators.community.schema import Community
@@ -40,7 +40,7 @@ def with_maps_read(description: Network | Community) -> Network | Community:
         lookup.read_all()
     first, *others = lookup.sampler.fields()
     notices = [*notices, *lookup.sampler.notices()]
-    for notice in notices:
+    for notice in mistakes(notices):
         notify(notice)
     stated = {key: getattr(hazard, key) for key in hazard.model_fields_set if key not in SETS}
     stated["fields"] = (*hazard.fields, first.model_copy(update={"notices": tuple(notices)}), *others)
