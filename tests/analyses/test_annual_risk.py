@@ -88,8 +88,8 @@ def test_indices_and_percentiles_follow_the_weights():
     assert index["estimate"].drop("line 4.damage").max() < 0.01
     assert study.to_dict()["outputs"]["unserved_power"]["median"] in (7, 8)
     assert study.runs["weight"].sum() == pytest.approx(1)
-    with pytest.warns(withstand.Notice, match="probabilities of the rows"):
-        withstand.analyze_table(study.runs, ["total"])
+    tabled = withstand.analyze_table(study.runs, ["total"]).to_dict()["outputs"]["total"]
+    assert tabled["mean"] == pytest.approx(study.to_dict()["outputs"]["total"]["mean"])
 
 
 def frequent_and_rare():

@@ -227,6 +227,60 @@ def test_an_element_that_is_added_to_an_event_leaves_its_other_damage(hits, main
         ("disruption: {failures: {links: {repair_time: 1}}}", "main, and so drops the `repair_cost`"),
     ],
 )
-def test_what_a_replacement_drops_is_named(own, said, tmp_path):
+def test_what_a_replacement_drops_in_format_1_is_named(own, said, tmp_path):
     with pytest.warns(withstand.Notice, match=said):
         extended(tmp_path, own)
+
+
+@pytest.mark.parametrize(("tags", "joined"), [("critical", ("old", "critical")), ("[old]", ("old",)), ("[]", ())])
+def test_tags_are_added(tags, joined, tmp_path, recwarn):
+    assert extended(tmp_path, f"format: 2\nlinks: {{main: {{tags: {tags}}}}}").description.links["main"].tags == joined
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    ("before", "own", "joined"),
+    [
+        ("a", "b", ["a", "b"]),
+        ("a", "[]", []),
+        ("a", "{any: [a, b]}", ["any of a, b"]),
+        ("{all: [a, b]}", "{all: a, capacity: 0.5}", ["b", "a at 50% of capacity"]),
+        ("[{any: [a, b]}, c]", "{any: [a, c]}", ["any of a, c"]),
+    ],
+)
+def test_needs_are_added_and_replace_only_those_of_the_same_nodes(before, own, joined, tmp_path, recwarn):
+    wells = "".join(f"  {name}: {{kind: supplier, resource: water, capacity: 1}}\n" for name in "abc")
+    base = WATER.replace("links:\n", f"{wells}links:\n").replace("demand: 4", f"demand: 4, needs: {before}")
+    (tmp_path / "base.yaml").write_text(base)
+    (tmp_path / "own.yaml").write_text(f"format: 2\ninclude: base.yaml\nnodes: {{town: {{needs: {own}}}}}")
+    needs = withstand.load(tmp_path / "own.yaml").description.nodes["town"].needs
+    assert ([str(need).removeprefix("needs ") for need in needs], recwarn.list) == (joined, [])
+
+
+def test_a_wrong_need_is_refused_at_its_place(tmp_path):
+    with pytest.raises(withstand.InputError, match=r"own.yaml, line 3.*town"):
+        extended(tmp_path, "format: 2\nnodes: {town: {needs: {all: source, served: 7}}}")
+
+
+@pytest.mark.parametrize("key", ["main", "links", "old"])
+@pytest.mark.parametrize(("stated", "cost"), [("", 7), (", repair_cost: 3", 3), (", repair_cost: 0", 0)])
+def test_a_restated_failure_keeps_its_cost(key, stated, cost, tmp_path, recwarn):
+    failure = f"{{repair_time: {{choice: [1, 3], name: days}}{stated}}}"
+    model = extended(tmp_path, f"format: 2\ndisruption: {{failures: {{{key}: {failure}}}}}")
+    assert not recwarn.list
+    found = model.simulate({"days" if key == "main" else "main.days": 3})
+    assert (found.outputs["cost"], found.repairs["end"]["main"]) == (cost, 3)
+
+
+def test_repairs_that_no_crew_covers_are_refused_and_both_meanings_can_be_written(tmp_path):
+    def starts(crews):
+        own = (
+            "format: 2\nlinks: {tie: {from: a town, to: b town, capacity: 1, tags: ties}}\n"
+            f"disruption: {{failures: {{tie: {{damage: 1, repair_time: 2}}}}{crews}}}"
+        )
+        repair_starts(tmp_path, "crews: 1", "crews: 1", own)
+        return withstand.load(tmp_path / "all.yaml").simulate().repairs["start"]["tie"]
+
+    with pytest.raises(withstand.InputError, match=r"no crews repair tie.*wait for a crew.*never wait"):
+        starts("")
+    assert (starts(", crews: {water: 4}"), starts(", crews: {ties: 1, water: 4}")) == (2, 0)

@@ -278,12 +278,23 @@ def test_fragilities_become_rules_that_an_including_file_completes(tmp_path):
     assert describe(open_model(study)).crs == "EPSG:4326"
 
 
+@pytest.mark.parametrize(("curve", "failing"), [("\n  curve: step", {"well"}), ("", {"well", "a", "b"})])
+def test_an_illustration_of_format_1_is_recognised(curve, failing, tmp_path):
+    file, path = written(tmp_path, sites(), mains()), tmp_path / "net.yaml"
+    text = path.read_text()
+    assert "format: 2" in text and "curve" not in text
+    path.write_text(text.replace("format: 2", "format: 1").replace("horizon: 48", "horizon: 48" + curve))
+    disruption = {"horizon": 9, "failures": {"well": {"fragility": "hazus:PWT2"}}}
+    study = {"include": file, "time_unit": "day", "hazard": HAZARD, "disruption": disruption}
+    assert set(describe(open_model(study)).disruption.failures) == failing
+
+
 def test_the_illustration_stays_behind_unless_it_was_edited(tmp_path):
     file = written(tmp_path, sites(), mains())
     disruption = {"horizon": 9, "failures": {"well": {"fragility": "hazus:PWT2"}}}
     study = {"include": file, "time_unit": "day", "hazard": HAZARD, "disruption": disruption}
     found = describe(open_model(study)).disruption
-    assert (list(found.failures), found.response_time, found.curve) == (["well"], 0, "linear")
+    assert (list(found.failures), found.response_time, found.curve) == (["well"], 0, "step")
     (tmp_path / "net.yaml").write_text((tmp_path / "net.yaml").read_text().replace("[19, 1]", "[9, 1]"))
     assert set(describe(open_model(study)).disruption.failures) == {"well", "a", "b"}
 

@@ -105,3 +105,14 @@ def test_a_balance_of_zero_makes_no_supplier():
     assert [model.simulate({"well-hub.damage": cut}).served["town"][0] for cut in (0, 1)] == [6, 0]
     with pytest.raises(withstand.InputError, match="Make it two nodes"):
         withstand.from_tables(nodes.assign(capacity=3), links, resource="water")
+
+
+def test_a_table_says_where_being_up_is_enough():
+    nodes = pd.DataFrame({"name": list("abcd"), "capacity": [1, 1, 1, None], "demand": [None, None, None, 1]})
+    needs = pd.DataFrame({"node": "d", "needs": list("abc"), "supplied": ["false", None, False]})
+    links = pd.DataFrame({"from": ["a"], "to": ["d"]})
+    data = withstand.from_tables(nodes, links, dependencies=needs, resource="water").data
+    assert (data["format"], data["nodes"]["d"]["needs"]) == (
+        2,
+        [{"all": ["a", "c"], "supplied": False}, {"all": ["b"]}],
+    )

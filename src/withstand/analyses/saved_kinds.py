@@ -156,6 +156,7 @@ KINDS = Kinds(
         TableStudy,
         sensitivity=Group("sensitivity", GIVEN_DATA),
         outcomes=Group("_outcomes", OUTCOMES, optional=True),
+        weights=Table("_weights"),
     ),
     simulate=Fields(Scenario, simulator=OneOf("details", {"network": NETWORK, "community": COMMUNITY})),
     screen=Fields(ScreeningStudy, runs=Table("runs"), groups=Value("groups"), effects=Group("_effects", EFFECTS)),

@@ -10,14 +10,19 @@ import numpy as np
 import pandas as pd
 
 from withstand.analyses.abridging import summary_of, with_leading_curves
-from withstand.core.errors import InputError, collect_notices, listing, notify, unknown
+from withstand.analyses.study import WEIGHT
+from withstand.core.arrays import Floats
+from withstand.core.errors import InputError, collect_notices, listing, notify, require_choice, unknown, without_notices
 from withstand.core.outputs import RESILIENCE, TOTAL, Outputs, by_name, read_back
 from withstand.core.scenarios import require_table
 from withstand.formats.tables import spelt_as
 from withstand.runs.summaries import Outcomes
-from withstand.sensitivity.ensemble import Aggregation
+from withstand.sampling.weighted import WeightedSample
+from withstand.sensitivity.ensemble import AGGREGATIONS, Aggregation
 from withstand.sensitivity.failure_codes import marked
 from withstand.sensitivity.given import GivenData, given_data
+from withstand.sensitivity.sample import complete_rows, prepare
+from withstand.sensitivity.weighted import weighted_given_data
 from withstand.storage.result import Result
 
 BOOKKEEPING = {"", "#", "id", "index", "no", "nr", "row", "run", "runid", "runno", "runnumber", "seed", "scenario"}
@@ -39,13 +44,16 @@ class TableStudy(Result):
 
     sensitivity: GivenData
     _outcomes: Outcomes | None
+    _weights: pd.DataFrame | None = None
+    """The probability of each row of the outcomes, unless they are equally likely."""
 
     @property
     def indices(self) -> pd.DataFrame:
         return self.sensitivity.table
 
     def _findings(self) -> dict[str, Any]:
-        return {"outputs": self._outcomes.summary() if self._outcomes else {}, **self.sensitivity.to_dict()}
+        outcomes = self._weighted_outcomes()
+        return {"outputs": outcomes.summary() if outcomes else {}, **self.sensitivity.to_dict()}
 
     def _summary(self) -> dict[str, Any]:
         return summary_of(self.sensitivity, lambda each: replace(self, sensitivity=each).to_dict())
@@ -54,7 +62,12 @@ class TableStudy(Result):
         return replace(self, sensitivity=with_leading_curves(self.sensitivity))
 
     def _parts(self) -> Sequence[Any]:
-        return [self._outcomes, self.sensitivity]
+        return [self._weighted_outcomes(), self.sensitivity]
+
+    def _weighted_outcomes(self) -> Outcomes | None:
+        if self._outcomes is None or self._weights is None:
+            return self._outcomes
+        return replace(self._outcomes, sample=_as_sample(self._outcomes.values, self._weights[WEIGHT].to_numpy()))
 
 
 def analyze_table(
@@ -74,7 +87,8 @@ def analyze_table(
     Parameters
     ----------
     runs : DataFrame
-        A row per run, with factors and outputs as columns.
+        A row per run, with factors and outputs as columns. A column `weight` or `scenario_weight` that adds up to 1
+        gives the rows' probabilities, unless it is named in another argument.
     outputs : sequence of str
         The columns to explain.
     factors : sequence of str, optional
@@ -114,29 +128,57 @@ def analyze_table(
             raise InputError(f"{source}: {unknown('column', name, runs.columns)}")
     with collect_notices() as notices:
         others = {*outputs, *ignore}
-        chosen = [name for name in factors or runs.columns if name not in others]
+        weight = _weight_column(runs, [name for name in runs.columns if name not in {*others, *(factors or ())}])
+        chosen = [name for name in factors or runs.columns if name not in others and name != weight]
         chosen = chosen if factors else likely_factors(runs, chosen, outputs)
-        sensitivity = given_data(
-            runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing, missing=missing
-        )
-    results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
-    results = results.mask(marked(results, missing))
-    numbers = runs[chosen].select_dtypes("number")
-    results = results[results.notna().all(axis=1) & runs[chosen].notna().all(axis=1) & ~np.isinf(numbers).any(axis=1)]
+        if weight is None or runs[weight].nunique() == 1:
+            sensitivity = given_data(
+                runs[chosen], runs[outputs], aggregation=aggregation, drop_missing=drop_missing, missing=missing
+            )
+            results, weights = _complete_results(runs, chosen, outputs, missing), None
+        else:
+            inputs, values = complete_rows(runs[[*chosen, weight]], runs[outputs], drop_missing, missing)
+            results, weights = pd.DataFrame(values), pd.DataFrame({WEIGHT: inputs.pop(weight)})
+            sensitivity = _ranked_with(weights[WEIGHT].to_numpy(), pd.DataFrame(inputs), results, aggregation)
     study = TableStudy(
         settings={
             "table": source,
             "n": sensitivity.n,
             "dropped": len(runs) - sensitivity.n,
             "aggregation": aggregation,
+            **({} if weights is None else {"weights": weight}),
         },
         notices=notices,
         sensitivity=sensitivity,
         _outcomes=Outcomes(results, _described(outputs)) if len(results) else None,
+        _weights=weights,
     )
     if out is not None:
         study.save(out, force=force)
     return study
+
+
+def _complete_results(
+    runs: pd.DataFrame, factors: list[str], outputs: list[str], missing: Sequence[float]
+) -> pd.DataFrame:
+    results = runs[outputs].apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
+    results = results.mask(marked(results, missing))
+    numbers = runs[factors].select_dtypes("number")
+    return results[results.notna().all(axis=1) & runs[factors].notna().all(axis=1) & ~np.isinf(numbers).any(axis=1)]
+
+
+def _as_sample(rows: pd.DataFrame, weights: Floats) -> WeightedSample:
+    """A table does not say how it was stratified. As one stratum, its intervals are on the safe side."""
+    return WeightedSample(rows, weights / weights.sum(), np.zeros(len(rows), np.int64))
+
+
+def _ranked_with(weights: Floats, causes: pd.DataFrame, results: pd.DataFrame, aggregation: Aggregation) -> GivenData:
+    require_choice("aggregation", aggregation, AGGREGATIONS)
+    if not (usable := prepare(causes, results)).outputs:
+        with without_notices():  # `prepare` has said why nothing can be ranked
+            return given_data(causes, results)
+    causes, results = causes[list(usable.factors)], results[list(usable.outputs)]
+    return weighted_given_data(causes, results, _as_sample(causes, weights), aggregation, independent=True)
 
 
 def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]) -> list[str]:
@@ -146,12 +188,10 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
         siblings += [
             name for name in candidates if str(name).startswith("unserved_") or name in ("customer_outage", "cost")
         ]
-    weights = [name for name in candidates if name in ("weight", "scenario_weight") and _adds_up_to_one(runs[name])]
-    if weights:
+    if weight := _weight_column(runs, candidates):  # `analyze_table` has taken it out by now
         notify(
-            f"The column '{weights[0]}' looks like the probabilities of the rows, but every row is counted equally "
-            "here. If it does hold probabilities, these results give rare scenarios too much weight. Use the results "
-            "of `analyze`, which applies the weights."
+            f"The column '{weight}' looks like the probabilities of the rows, but every row is counted equally here. "
+            "For indices that use them, run `sensitivity` on the table."
         )
     empty = [name for name in candidates if len(runs) and runs[name].isna().all()]
     for skipped, why in (
@@ -161,12 +201,17 @@ def likely_factors(runs: pd.DataFrame, candidates: list[str], outputs: list[str]
     ):
         if skipped:
             notify(f"Not ranked, as {why}: {listing(skipped)}.")
-    left_out = {*counters, *siblings, *empty, *weights}
+    left_out = {*counters, *siblings, *empty, weight}
     return [name for name in candidates if name not in left_out]
 
 
-def _adds_up_to_one(column: pd.Series) -> bool:
-    return bool(pd.api.types.is_float_dtype(column) and abs(column.sum() - 1) < 1e-6)
+def _weight_column(runs: pd.DataFrame, candidates: list[str]) -> str | None:
+    """The column of probabilities. `analyze` gives it the longer name if a factor has the shorter."""
+    for name in (name for name in (f"scenario_{WEIGHT}", WEIGHT) if name in candidates):
+        numbers = pd.to_numeric(runs[name], errors="coerce")
+        if abs(numbers.sum() - 1) < 1e-6 and numbers.min() >= 0 and numbers.max() < 1:
+            return name
+    return None
 
 
 def _is_our_output(name: str) -> bool:

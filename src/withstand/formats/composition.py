@@ -18,22 +18,22 @@ from withstand.formats.documents import Document, read_document
 from withstand.formats.events import FREQUENCIES, check_weights, read_costs, read_events
 from withstand.formats.imported import ILLUSTRATIVE_RESPONSE
 from withstand.formats.included import Included, as_network, lower_keys, prefixed_place, standalone
-from withstand.formats.included_crews import note_unstaffed, with_included_crews
+from withstand.formats.included_crews import check_staffed, with_included_crews
 from withstand.formats.included_events import confine_events
 from withstand.formats.included_needs import DependencyTable, with_tabled_needs
 from withstand.formats.maps.paths import with_map_paths
 from withstand.formats.merging import merge, overlay
 from withstand.formats.network_failures import is_placeholder
-from withstand.formats.replacements import note_replacements
-from withstand.formats.versions import OLDEST, stated_format
+from withstand.formats.replacements import note_replacements, with_included_costs, with_included_lists
+from withstand.formats.versions import CONVENTIONS, OLDEST, default_of, stated_format
 from withstand.simulators.network.rules import default_repair_order, followed_by, picked_by
-from withstand.simulators.network.schema import Network
+from withstand.simulators.network.schema import Network, NetworkDisruption
 
 MOST_FILES = 200
 SHARED_KEYS = ("performance", "relative_to", "phase_weights", "dispatch", "crs", "time")
 IN_WRITTEN_ORDER = (("resources",), ("nodes",), ("links",), ("disruption", "failures"), ("hazard", "intensity"))
 
-ILLUSTRATIVE_KEYS = {"response_time": f"`response_time: {ILLUSTRATIVE_RESPONSE}`", "curve": "`curve: step`"}
+ILLUSTRATIVE_KEYS = {"response_time": ILLUSTRATIVE_RESPONSE, "curve": "step"}
 
 
 class Include(Section):
@@ -129,11 +129,16 @@ def _composed(
             merge(merged, copy.deepcopy(file.data), data, ())
     _restore_written_order(merged, files)
     _note_adopted(document.source, by_name, data)
+    conventions = CONVENTIONS[reading.version]
     with Document(document.source, data, lines).locating():
-        joined = _with_own_rules_first(overlay(merged, data), data)
+        own = with_included_lists(data, merged) if conventions.adds_to_included else data
+        joined = _with_own_rules_first(overlay(merged, own), data)
         network = as_network(joined)
-        note_replacements(document.source, by_name, network)
-    _note_placeholders(document.source, by_name, data, network, is_included)
+        if conventions.adds_to_included:
+            joined = with_included_costs(joined, merged, network)
+        else:
+            note_replacements(document.source, by_name, network)
+    _note_placeholders(document.source, by_name, data, network, is_included, reading.version)
     if dependencies is not None:
         with document.locating(("dependencies",)):
             stated = dependencies if isinstance(dependencies, Mapping) else {"file": dependencies}
@@ -146,7 +151,7 @@ def _composed(
         )
         if "crews" not in joined["disruption"]:
             joined = with_included_crews(joined, network, by_name)
-        note_unstaffed(document.source, joined, by_name, default_order)
+        check_staffed(document.source, joined, by_name, default_order, conventions.refuses_ambiguity)
     return Document(document.source, joined, lines), default_order
 
 
@@ -190,7 +195,7 @@ def _note_adopted(source: str, files: Sequence[Included], own: dict[str, Any]) -
 
 
 def _note_placeholders(
-    source: str, files: Sequence[Included], own: dict[str, Any], whole: Network, is_included: bool
+    source: str, files: Sequence[Included], own: dict[str, Any], whole: Network, is_included: bool, version: int
 ) -> None:
     """Say what is left of the disruption that `convert` made up."""
     made_up = [
@@ -202,7 +207,11 @@ def _note_placeholders(
     if not made_up:
         return
     stated = lower_keys(own["disruption"]) if isinstance(own.get("disruption"), Mapping) else {}
-    left = [text for key, text in ILLUSTRATIVE_KEYS.items() if key not in stated]
+    left = [
+        f"`{key}: {value}`"
+        for key, value in ILLUSTRATIVE_KEYS.items()
+        if key not in stated and getattr(whole.disruption, key) == value != default_of(version, NetworkDisruption, key)
+    ]
     if failing := [name for name, failure in whole.disruption.failures.items() if is_placeholder(failure)]:
         left.append(f"random failures of {listing(failing, 3)}")
     if left and not (is_included and failing):  # then the including file may yet replace them, or will say so

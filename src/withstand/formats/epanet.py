@@ -15,7 +15,6 @@ from withstand.simulators.water.refusals import rows
 from withstand.simulators.water.toolkit import HOUR, LinkType
 
 HORIZON = 48
-LOOKAHEAD = 2
 
 
 def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power: float | None = None) -> Imported:
@@ -28,13 +27,11 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
     builder = _Builder(inp, velocity, pump_power)
     pipes = sum(link.get("tags") == ["pipes"] for link in builder.links.values())
     disruption, illustration = illustrative_disruption("pipes", HORIZON, min(0.05, 5 / max(1, pipes)))
-    has_tanks = any(node.storage is not None for node in inp.nodes)
     data = {
-        "format": 1,
+        "format": 2,
         "name": path.stem,
         "time_unit": "h",
         "resources": {"water": "m³", **({"power": "MWh"} if "grid" in builder.nodes else {})},
-        **({"dispatch": {"lookahead": LOOKAHEAD if has_tanks else 1}} if velocity else {}),
         "performance": "delivered",
         "relative_to": "intact",
         "nodes": builder.nodes,
@@ -48,7 +45,7 @@ def epanet_model(path: str | Path, *, velocity: float | None = None, pump_power:
     assumptions = [
         *(_of_flow_model(velocity) if velocity else _under_pressure(inp)),
         *([] if states_units else ["The file names no units, so they are EPANET's default: GPM and feet."]),
-        "One step is an hour, step 0 is the file's time 0, and amounts are in m³ per hour.",
+        "Time is in hours from the file's time 0, and amounts are in m³ per hour.",
         "Each name starts with the kind of element, such as 'pipe 10', because a node and a link may share an id.",
         *builder.assumptions,
         *([illustration] if pipes else []),

@@ -46,16 +46,11 @@ def illustrative_disruption(
         **({"outage": True} if outage else {}),
     }
     said = (
-        f"{ILLUSTRATIVE}: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs start at step "
+        f"{ILLUSTRATIVE}: each of the {rule} is destroyed in 1 scenario of {sum(weights)}, repairs start at time "
         f"{ILLUSTRATIVE_RESPONSE} and take {ILLUSTRATIVE_REPAIR}, and the horizon is {horizon}. Replace `disruption` "
         "with your own, and change `description`."
     )
-    return {
-        "response_time": ILLUSTRATIVE_RESPONSE,
-        "horizon": horizon,
-        "curve": "step",
-        "failures": {rule: failure},
-    }, said
+    return {"response_time": ILLUSTRATIVE_RESPONSE, "horizon": horizon, "failures": {rule: failure}}, said
 
 
 def optional_module(name: str, extra: str, purpose: str) -> ModuleType:

@@ -63,7 +63,7 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         if not isinstance(part.data, Mapping):
             raise InputError("this is not a model. It needs keys such as `nodes`.")
         network = as_network(part.data)
-        if network.crs and is_illustration(network.disruption):  # it would add its damage to that of a real hazard
+        if network.crs and is_illustration(network):  # it would add its damage to that of a real hazard
             return standalone(
                 Document(part.source, {**part.data, "disruption": None}, part.lines), path, prefix, None, version
             )
@@ -75,7 +75,7 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         disruption = data.setdefault("disruption", {})
         stated = {str(key).strip(): value for key, value in (disruption.get("failures") or {}).items()}
         disruption["failures"] = {
-            name: _renamed_factors(stated[key], "" if name == key else f"{name}.")
+            name: renamed_factors(stated[key], "" if name == key else f"{name}.")
             for key, names in picks.items()
             for name in names
         }
@@ -113,10 +113,10 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     def keys(section: Any) -> dict[str, Any]:
         return {prefix + str(name).strip(): value for name, value in (section or {}).items()}
 
-    data = {key: keys(_renamed_factors(value, prefix, 1)) if key in NAMED else value for key, value in data.items()}
+    data = {key: keys(renamed_factors(value, prefix, 1)) if key in NAMED else value for key, value in data.items()}
     for name, node in network.nodes.items():
         needs = [
-            need.model_dump(exclude_defaults=True) | {"any" if need.any else "all": [prefix + n for n in need.nodes]}
+            need.model_dump(exclude_unset=True) | {"any" if need.any else "all": [prefix + n for n in need.nodes]}
             for need in node.needs
         ]
         data["nodes"][prefix + name] = lower_keys(data["nodes"][prefix + name]) | ({"needs": needs} if needs else {})
@@ -126,7 +126,7 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
             "prefix": prefix + water.prefix
         }
     disruption, stated = data["disruption"], network.disruption
-    disruption["failures"] = keys(_renamed_factors(disruption["failures"], prefix, 1))
+    disruption["failures"] = keys(renamed_factors(disruption["failures"], prefix, 1))
     disruption["events"] = {event: keys(hits) for event, hits in stated.events.items()}
     disruption["event_weights"] = dict(stated.event_weights)
     disruption["event_rates"] = dict(stated.event_rates)
@@ -167,15 +167,15 @@ def prefixed_place(place: Place, prefix: str) -> Place:
     return tuple(prefix + str(key) if index == depth else key for index, key in enumerate(place))
 
 
-def _renamed_factors(value: Any, prefix: str, names: int = 0) -> Any:
+def renamed_factors(value: Any, prefix: str, names: int = 0) -> Any:
     """A copy in which each distribution's `name` has a prefix. The first `names` levels of keys are names."""
     if isinstance(value, list | tuple):
-        return [_renamed_factors(item, prefix) for item in value]
+        return [renamed_factors(item, prefix) for item in value]
     if not isinstance(value, Mapping):
         return value
     return {
         key: prefix + item
         if not names and str(key).lower() == "name" and isinstance(item, str)
-        else _renamed_factors(item, prefix)
+        else renamed_factors(item, prefix)
         for key, item in value.items()
     }

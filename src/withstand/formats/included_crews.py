@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from withstand.core.errors import listing, notify
+from withstand.core.errors import InputError, listing, notify
 from withstand.formats.included import Included, as_network, lower_keys
 from withstand.simulators.network.crews import crew_words, network_tags
 from withstand.simulators.network.schema import Network
@@ -34,8 +34,10 @@ def with_included_crews(joined: dict[str, Any], network: Network, files: Sequenc
     return joined | sections | {"disruption": joined["disruption"] | {"crews": crews}}
 
 
-def note_unstaffed(source: str, joined: dict[str, Any], files: Sequence[Included], failing: Sequence[str]) -> None:
-    """Give notice of repairs that have unlimited crews after merging, although their own file limits them."""
+def check_staffed(
+    source: str, joined: dict[str, Any], files: Sequence[Included], failing: Sequence[str], refuse: bool
+) -> None:
+    """Refuse, or else give notice of, repairs that have unlimited crews after merging, although others have not."""
     if not isinstance(joined["disruption"].get("crews"), Mapping) or not any(f.network.disruption.crews for f in files):
         return
     queued_for_crews = {name for _, names in _pools(as_network(joined)).values() for name in names}
@@ -44,7 +46,15 @@ def note_unstaffed(source: str, joined: dict[str, Any], files: Sequence[Included
         queued_for_crews |= {
             file.prefix + name for name in (*file.network.nodes, *file.network.links) if name not in limited
         }
-    if unstaffed := [name for name in failing if name not in queued_for_crews]:
+    unstaffed = [name for name in failing if name not in queued_for_crews]
+    if unstaffed and refuse:
+        raise InputError(
+            f"the included files limit their crews, but no crews repair {listing(unstaffed)}. State `crews` in this "
+            "file, by network or tag. If those repairs wait for a crew, give them the number that there is. If they "
+            f"never wait, give them a crew each, which is {len(unstaffed)} under a tag of their own.",
+            ("disruption", "crews"),
+        )
+    if unstaffed:
         notify(
             f"{source}: the included files' crews do not repair {listing(unstaffed)}, so those repairs never wait for "
             "a crew. State `crews` in this file for every network whose crews are limited."

@@ -53,7 +53,9 @@ def with_tabled_needs(data: dict[str, Any], network: Network, stated: Dependency
 
 
 def _rows(stated: DependencyTable, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
-    table = read_table(folder / stated.file, as_text=lambda column: str(column).strip().casefold() != "served")
+    table = read_table(
+        folder / stated.file, as_text=lambda column: str(column).strip().casefold() not in ("served", "supplied")
+    )
     theirs = {str(column).strip().casefold(): column for column in table}
     for column in (*stated.node, *stated.needs, *stated.where):
         if column.casefold() not in theirs:
@@ -74,5 +76,6 @@ def _rows(stated: DependencyTable, folder: Path) -> Iterator[tuple[str, dict[str
         row = {"node": text(stated.node, at), "needs": text(stated.needs, at), "mode": stated.mode}
         yield (
             row_name(table, at),
-            row | {key: cells[key][at] for key in ("mode", "served") if key in cells and cells[key][at] != ""},
+            row
+            | {key: cells[key][at] for key in ("mode", "served", "supplied") if key in cells and cells[key][at] != ""},
         )

@@ -23,7 +23,7 @@ KEYS = {
     "links": ("name", "from", "to", "capacity", "delay", "efficiency", "two_way", "reactance", "length", "tags"),
 }
 KEYS = {kind: (*keys, *OF_FAILURES) for kind, keys in KEYS.items()}
-KEYS["dependencies"] = ("node", "needs", "mode", "served")
+KEYS["dependencies"] = ("node", "needs", "mode", "served", "supplied")
 REQUIRED = {"nodes": ("name",), "links": ("from", "to"), "dependencies": ("node", "needs")}
 NAMES = ("name", "from", "to", "node", "needs", "resource", "input", "output", "tags", "fragility")
 ONLY_IF_MAPPED = ("value", "length")

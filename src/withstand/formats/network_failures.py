@@ -9,6 +9,7 @@ from withstand.core.quantities import Uncertain
 from withstand.core.schema import validate
 from withstand.formats.imported import ILLUSTRATIVE_REPAIR, MOST_LISTED, Imported, illustrative_disruption
 from withstand.formats.network_columns import Row
+from withstand.formats.versions import default_of
 from withstand.hazard.hazus import PREFIX, class_of, classes, is_hazus
 from withstand.simulators.network.schema import Network, NetworkDisruption, NetworkFailure
 
@@ -19,9 +20,11 @@ def illustration() -> tuple[dict[str, Any], str]:
     return illustrative_disruption("links", HORIZON, outage=True)
 
 
-def is_illustration(disruption: NetworkDisruption) -> bool:
-    """Whether it is still just as `convert` wrote it."""
-    return disruption == validate(NetworkDisruption, illustration()[0])
+def is_illustration(network: Network) -> bool:
+    """Whether its disruption is still just as `convert` wrote it, which in format 1 was with `curve: step`."""
+    stated = network.disruption
+    curve = stated.curve if "curve" in stated.model_fields_set else default_of(network.format, type(stated), "curve")
+    return vars(stated) | {"curve": curve} == vars(validate(NetworkDisruption, illustration()[0]))
 
 
 def is_placeholder(failure: NetworkFailure) -> bool:

@@ -16,6 +16,8 @@ from withstand.formats.network_failures import add_failures, illustration
 from withstand.simulators.network.checks import check_structure
 from withstand.simulators.network.schema import Need, Network
 
+TERMS = ("served", "supplied")
+
 
 def from_tables(
     nodes: Table | None,
@@ -86,7 +88,7 @@ def network_from(
     crs: str | None = None,
 ) -> Imported:
     """As `from_tables`, but its layers may have been read already."""
-    data: dict[str, Any] = {"format": 1, "name": title}
+    data: dict[str, Any] = {"format": 2, "name": title}
     imported = Imported(data)
     reader = Reader(columns or {}, imported)
     nodes, links = as_layer(nodes, "nodes") or nodes, as_layer(links, "links") or links
@@ -153,7 +155,10 @@ def _assumptions(guessed: bool, two_way: bool, has_needs: bool) -> list[str]:
     if not two_way:
         assumptions.append("Links carry one way, from `from` to `to`, unless they have `two_way` or a reactance.")
     if has_needs:
-        assumptions.append("Without a `mode`, a node needs all the nodes listed for it.")
+        assumptions.append(
+            "Without a `mode`, a node needs all the nodes listed for it. They must be up and supplied; where being up "
+            "is enough, add a column `supplied` with `false`."
+        )
     return assumptions
 
 
@@ -249,7 +254,7 @@ def _free_name(stated: str | None, row: dict[str, Any], data: dict[str, Any]) ->
 
 
 def add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
-    """Rows of one node with the same mode, level and needed resource make one need."""
+    """Rows of one node with the same mode, terms and needed resource make one need."""
     mode = str(row.get("mode", "all")).strip().lower()
     for what, name, known in (
         ("node", row["node"], nodes),
@@ -259,19 +264,16 @@ def add_need(nodes: dict[str, Any], row: dict[str, Any], where: str) -> None:
         if name not in known:
             raise InputError(f"{where}: {unknown(what, name, known)}")
     try:
-        validate(Need, {mode: row["needs"], "served": row.get("served")})
+        stated = validate(Need, {mode: row["needs"]} | {key: row[key] for key in TERMS if key in row})
     except InputError as error:
-        raise InputError(f"{where}, served: {error}") from None
+        raise InputError(", ".join([where, *map(str, error.place[:1])]) + f": {error}") from None
+    terms = {key: getattr(stated, key) for key in TERMS if key in row}
     needs, resource = nodes[row["node"]].setdefault("needs", []), nodes[row["needs"]].get("resource")
-    alike = (
-        n
-        for n in needs
-        if mode in n and n.get("served") == row.get("served") and nodes[n[mode][0]].get("resource") == resource
-    )
+    alike = (n for n in needs if n == {mode: n.get(mode), **terms} and nodes[n[mode][0]].get("resource") == resource)
     if need := next(alike, None):
         need[mode].append(row["needs"])
     else:
-        needs.append({mode: [row["needs"]], **({"served": row["served"]} if "served" in row else {})})
+        needs.append({mode: [row["needs"]], **terms})
 
 
 def _check(data: dict[str, Any], places: Mapping[tuple[str, str], str]) -> Network:

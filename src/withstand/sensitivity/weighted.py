@@ -87,7 +87,7 @@ def weighted_first_order(causes: pd.DataFrame, outputs: Floats, sample: Weighted
     terms = weights[:, None] * np.column_stack([np.ones(size), centred, centred**2])
     moments = np.hstack([terms, weights[:, None] * terms])
     for _, column in causes.items():
-        bins = _bins(column.to_numpy(dtype=float), sample.exact)
+        bins = _bins(column, sample.exact)
         member = sparse.csr_array(
             (np.ones(size), (bins * PARTS + part, np.arange(size))), ((bins.max() + 1) * PARTS, size)
         )
@@ -104,8 +104,11 @@ def weighted_first_order(causes: pd.DataFrame, outputs: Floats, sample: Weighted
         yield [Index(middle, low, high, found) for (middle, low, high), found in zip(ends, clear, strict=True)]
 
 
-def _bins(values: Floats, exact: bool) -> Ints:
+def _bins(column: pd.Series, exact: bool) -> Ints:
     """Each run's bin. Bins hold about equal numbers of runs, not equal probability, so rare events get their own."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.asarray(column.cat.codes, np.int64)
+    values = column.to_numpy(dtype=float)
     distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     most = int(np.clip(np.sqrt(len(values)) / 2, 2, MOST_BINS))
     if exact or len(distinct) <= most:

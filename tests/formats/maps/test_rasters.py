@@ -94,7 +94,7 @@ def test_return_periods_give_hazuss_annual_loss(tmp_path):
     assert field_of(model).events == ("10-year", "25-year", "50-year", "100-year", "500-year")
     result = withstand.analyze(model).to_dict()
     assert result["annual"]["cost"]["mean"] == pytest.approx(0.921)
-    assert "fail together" in result["assumed"][0]["assumption"]
+    assert "fails together" in result["assumed"][0]["assumption"]
     assert "only at the maps' own periods" in " ".join(result["notices"])
     by_period = {row["years"]: row["loss"] for row in result["return_periods"] if row["output"] == "cost"}
     assert {period: by_period[period] for period in losses} == pytest.approx(losses)

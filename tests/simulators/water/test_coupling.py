@@ -218,7 +218,7 @@ def test_what_is_left_of_the_illustrative_disruption_is_named(town, tmp_path, re
     own = {"response_time": 0, "curve": "step", "failures": {"pipes": {"damage": 0}}}
     withstand.load({"include": str(path), "disruption": own})
     assert not recwarn.list
-    with pytest.warns(match="`response_time: 6`; `curve: step`; random failures of pipe main, pipe riser"):
+    with pytest.warns(match="`response_time: 6`; random failures of pipe main, pipe riser"):
         withstand.load({"include": str(path), "disruption": {"failures": {"pump lift": {"damage": 1}}}})
 
 

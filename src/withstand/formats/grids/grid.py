@@ -125,7 +125,7 @@ class Grid:
             self.note("warnings", "No generator has any capacity. Give the generators a capacity, or add a supplier.")
         disruption, illustration = illustrative_disruption("lines", 48)
         data = {
-            "format": 1,
+            "format": 2,
             "name": self.name,
             "time_unit": "h",
             **({"crs": self.crs} if self.crs else {}),

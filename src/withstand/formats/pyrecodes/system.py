@@ -69,7 +69,7 @@ class _Reader:
             name: component_type(self._library[name], disaster) for name in dict.fromkeys(p["type"] for p in placements)
         }
         data: dict[str, Any] = {
-            "format": 1,
+            "format": 2,
             "name": self._path.stem.removesuffix("_Main"),
             "pyrecodes": {"start_step": start, "disaster_step": disaster},
             "resources": self._roles(types),
