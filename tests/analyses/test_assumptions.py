@@ -13,9 +13,10 @@ SOME = {"damage": {"uniform": [0.2, 1]}, "repair_time": {"uniform": [2, 3]}}
 STEEL = {"investments": {"steel": {"harden": "plant", "by": 0.5, "cost": 1}}}
 NETWORK = coupled({"plant": SOME, "well": SOME}) | STEEL
 NETWORK["nodes"]["pump"]["needs"] = {"all": "plant"}
-HAZUS = {"time_unit": "day", "hazard": {"default_intensity": 0.5}}
+EVENTS = {measure: {"measure": measure, "default_intensity": 0.5} for measure in ("pga", "wind")}
+HAZUS = {"time_unit": "day", "hazard": {"events": EVENTS}}
 COMMUNITY = village({"plant": SOME, "well": {"fragility": "hazus:ESS2"}}) | HAZUS | STEEL
-MODELS = {"counts as met with any capacity": NETWORK, "Hazus figures are second-hand": COMMUNITY}
+MODELS = {"counts as met with any capacity": NETWORK, "No fragility responds to wind": COMMUNITY}
 
 STUDIES = {
     "analyze": {"n": 32, "fixing": False},
@@ -64,7 +65,7 @@ def test_uninformed_damage_keeps_those_that_are_not_about_the_hazard():
     del data["nodes"]["shop"]["customers"]
     model = withstand.load(data)
     own, kept = (" ".join(each.assumptions()) for each in (model, withstand.uninformed(model)))
-    assert ("Hazus" in own, "Hazus" in kept, "No `customers`" in kept) == (True, False, True)
+    assert ("wind" in own, "wind" in kept, "No `customers`" in kept) == (True, False, True)
 
 
 def test_runs_made_elsewhere_get_none():

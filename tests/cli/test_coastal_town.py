@@ -45,7 +45,7 @@ def test_a_copy_is_a_sound_model(tmp_path):
     pytest.importorskip("epanet")
     cli("example", "coastal-town", "--out", folder := tmp_path / "my-town")
     model = withstand.load(folder / "coastal-town.yaml")
-    assert "Hazus" in {row["subject"] for row in model.check()["assumed"]}
+    assert "Hazus" in {row.subject for row in model.assumed()}
     assert not any("Hazus figures" in notice for notice in model.check()["warnings"])
     assert model.description.hydraulics["water"].inp.split() == (folder / "water.inp").read_text("utf-8").split()
 

@@ -134,6 +134,11 @@ def test_activities_follow_upstreams_timing(tmp_path):
     assert resources["Workers"]["demand"] == [0, 0, 0, 2, 2, 0]
 
 
+def test_a_main_file_is_not_told_of_formats_and_gains_no_losses(tmp_path):
+    description = withstand.load(tiny(tmp_path)).description
+    assert (description.conventions.notice, description.losses) == ("", None)
+
+
 def test_an_unknown_class_is_refused_by_name(tmp_path):
     message = refusal("check", tiny(tmp_path, "R2DBuilding"))
     assert all(words in message for words in ("l.json, line 4", "'R2DBuilding' is not supported"))

@@ -95,7 +95,7 @@ def test_return_periods_give_hazuss_annual_loss(tmp_path):
     result = withstand.analyze(model).to_dict()
     assert result["annual"]["cost"]["mean"] == pytest.approx(0.921)
     assert "fails together" in result["assumed"][0]["assumption"]
-    assert "only at the maps' own periods" in " ".join(result["notices"])
+    assert "nearest map" in result["assumed"][1]["assumption"]
     by_period = {row["years"]: row["loss"] for row in result["return_periods"] if row["output"] == "cost"}
     assert {period: by_period[period] for period in losses} == pytest.approx(losses)
 
