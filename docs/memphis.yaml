@@ -1,3 +1,4 @@
+format: 2
 name: Memphis
 description: Shelby County's four networks under New Madrid earthquakes. Classes, costs and values are assumed.
 time_unit: day
@@ -25,8 +26,6 @@ hazard:
 disruption:
   response_time: 1
   horizon: 365
-  curve: step
-  substeps: 4  # so that a repair of a few hours does not count as a whole day
   failures:
     Pumping Station: {fragility: "hazus:PPP4", repair_cost: 2000000}
     Storage Tank: {fragility: "hazus:PST5", repair_cost: 1500000}

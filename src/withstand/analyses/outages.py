@@ -10,6 +10,7 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.errors import listing
 from withstand.core.factors import Draws
 from withstand.simulators.community.simulation import Recovery
+from withstand.simulators.network.graph import arcs
 from withstand.simulators.network.schema import Buffer, Network, Supplier, User
 from withstand.simulators.network.simulation import Simulation
 from withstand.simulators.simulator import Simulator
@@ -17,6 +18,7 @@ from withstand.simulators.simulator import Simulator
 MOST_FRAMES = 200
 MOST_CHANGES = 15_000
 MOST_NAMED = 3
+SAME_TIME = 1 + 1e-9  # the times of changes are rounded
 DAMAGED, DOWN, SHORT = "damaged", "down", "short"
 REPAIR_STAGES = np.array(["", "waits for its repair", "is being repaired", "is never repaired"], dtype=object)
 CONNECTED = "lacks supply, though it is still connected"
@@ -24,20 +26,21 @@ CONNECTED = "lacks supply, though it is still connected"
 
 class Outage(NamedTuple):
     service: pd.DataFrame
-    """A row per `step` and `resource`, with the `share` of demand served. Only steps that bring a change are kept."""
+    """A row for each time (`step`) of a change and each `resource`, with the `share` of demand served."""
     states: pd.DataFrame
     """A row for each change of an `element`: the `step`, its `state`, the `reason` and a user's share `served`."""
 
 
 def outage(model: Simulator, details: Simulation | Recovery) -> Outage:
-    steps, network = len(details.performance), model.description
+    network, details = model.description, details.at_changes() if isinstance(details, Simulation) else details
+    times = details.performance.index.to_numpy()
     stages = _repair_stages(model, details)
     if isinstance(details, Simulation) and isinstance(network, Network):
         served = (details.served / details.demand.where(details.demand > 0)).fillna(1.0).clip(0, 1).round(2)
         served, down = served.loc[:, (served < 1).any()], details.down
         service = _service_by_resource(network, details)
     else:
-        served = down = pd.DataFrame(index=range(steps))
+        served = down = pd.DataFrame(index=times)
         service = pd.DataFrame({"all services": details.performance.to_numpy()})
     frames = _frames([stages, down, served], service)
     names = pd.Index(dict.fromkeys([*stages, *down, *served]), dtype=object)
@@ -59,14 +62,14 @@ def outage(model: Simulator, details: Simulation | Recovery) -> Outage:
     rows, columns = np.nonzero(changed)
     states = pd.DataFrame(
         {
-            "step": frames[rows],
+            "step": times[frames[rows]],
             "element": names[columns],
             "state": state[changed],
             "reason": reason[changed],
             "served": share[changed],
         }
     ).astype(dict.fromkeys(("element", "state", "reason"), str))
-    keys = pd.MultiIndex.from_product([frames, service.columns], names=["step", "resource"])
+    keys = pd.MultiIndex.from_product([times[frames], service.columns], names=["step", "resource"])
     return Outage(pd.DataFrame({"share": service.to_numpy()[frames].ravel()}, keys).reset_index(), states)
 
 
@@ -76,15 +79,17 @@ def _differs(values: np.ndarray, at_first: object) -> Bools:
 
 
 def _repair_stages(model: Simulator, details: Simulation | Recovery) -> pd.DataFrame:
-    """Per step and damaged element, its place in `REPAIR_STAGES`."""
-    repairs, step = details.repairs.round(9), np.arange(len(details.performance))[:, None]
+    """Per row of the tables and damaged element, its place in `REPAIR_STAGES`."""
+    repairs, now = details.repairs, details.performance.index.to_numpy()[:, None] * SAME_TIME
     start, end, at = repairs["start"].to_numpy(), repairs["end"].to_numpy(), np.zeros(len(repairs))
     if isinstance(network := model.description, Network):
         draws = Draws(model.factors, np.array([[details.scenario[factor.name] for factor in model.factors]]))
         failures = network.disruption.failures
         at = np.array([draws(failures[name].at)[0] if name in failures else 0.0 for name in repairs.index])
-        at += draws(network.disruption.at)[0]
-    stage = np.where(np.isinf(end), 3, 1 + (step >= np.floor(start))) * (step >= np.ceil(at)) * (step < end)
+        at += 0 if network.counts_from_event else draws(network.disruption.at)[0]
+    if details.performance.index.name == "step":
+        start, end, at = np.floor(start * SAME_TIME), end.round(9), np.ceil(at.round(9))
+    stage = np.where(np.isinf(end), 3, 1 + (now >= start)) * (now >= at) * (now < end)
     return pd.DataFrame(stage, columns=repairs.index)
 
 
@@ -115,9 +120,7 @@ class _Supply:
     def __init__(self, network: Network, details: Simulation, stages: pd.DataFrame) -> None:
         self._pressure, self._names = details.pressure, [*network.nodes, *network.links]
         self._place = place = {name: index for index, name in enumerate(self._names)}
-        arcs = [(place[link.source], place[name], place[link.target]) for name, link in network.links.items()]
-        arcs += [arc[::-1] for arc, link in zip(arcs, network.links.values(), strict=True) if link.two_way]
-        start, link, end = np.array(arcs, dtype=np.int64).reshape(-1, 3).T
+        link, start, end = np.array([[place[name] for name in arc] for arc in arcs(network)], np.int64).reshape(-1, 3).T
         self._tails, self._heads = np.concatenate([start, link]), np.concatenate([link, end])
         self._suppliers = np.array([place[name] for name in network.of_kind(Supplier)], dtype=np.int64)
         stock = details.stock[[name for name in network.of_kind(Buffer) if name in details.stock]]

@@ -89,8 +89,8 @@ def simulate(
     --------
     >>> import withstand
     >>> town = withstand.load("town")
-    >>> round(withstand.simulate(town).outputs["total"], 2)
-    0.8
+    >>> round(withstand.simulate(town).outputs["total"], 3)
+    0.825
     """
     target: Any = require_simulator(model, "`simulate`")
     if max_steps is not None and not isinstance(target.description, Community):

@@ -1,6 +1,5 @@
 """The commands that check a model, copy an example, and run scenarios that the user chooses."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -182,13 +181,20 @@ def _show_scenario(result: Any) -> None:
         rows += [
             (f"unserved {name}{', intact shortfall included' * (f'unserved_{name}' in result.outputs)}", digits(amount))
             for name, amount in result.indicators["unserved"].items()
-            if not math.isclose(amount, result.outputs.get(f"unserved_{name}", -1), rel_tol=1e-6)
+            if amount > result.outputs.get(f"unserved_{name}", -1) * (1 + 1e-6)
         ]
     show_table(("Indicator", "Value"), rows)
     if isinstance(result, Simulation):
-        served = result.served.iloc[:, :MOST_USERS_SHOWN]
-        steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
-        show_table(("Step", "Performance", *served), ((t, result.performance[t], *served.loc[t]) for t in steps), 0)
+        finest = result.at_changes()
+        served = finest.served.iloc[:, :MOST_USERS_SHOWN]
+        if finest is not result:
+            served = served[served.assign(all=finest.performance).diff().ne(0).any(axis=1)]
+            jumps = finest.performance[served.index].diff().abs().fillna(1)
+            steps = jumps.nlargest(MOST_STEPS_SHOWN).index.sort_values()
+        else:
+            steps = served.index[:: -(-len(served) // MOST_STEPS_SHOWN)]
+        header = ("Step" if finest is result else "From", "Performance", *served)
+        show_table(header, ((t, finest.performance[t], *served.loc[t]) for t in steps), 0)
         if spells := result.spells_down():
             show_table(("Down", "Why", "From", "Until"), spells[:MOST_STEPS_SHOWN], 2)
     say("Add --json to get all the results at every step, or --out to get a report with figures.")

@@ -4,6 +4,7 @@ Kernels work in arrays that their caller provides. That lets Numba's reference c
 off, which otherwise costs more than the arithmetic and makes threads contend for shared arrays.
 """
 
+import gc
 import hashlib
 import inspect
 import logging
@@ -118,18 +119,25 @@ def _say_once(message: str) -> None:
     logging.getLogger("withstand").warning(message)
 
 
-class _Announcer(event.Listener):
-    """Says why the first run is slow."""
+class _Compiling(event.Listener):
+    """Says why the first run is slow, and spares it the garbage collections, which would take a ninth of its time."""
+
+    _outermost: Any = None
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("withstand."):
-            _say_once("Compiling the solver. This takes about half a minute, and happens only the first time.")
+            _say_once("Compiling the solver. This takes up to a minute, and happens only the first time.")
+            if gc.isenabled():
+                self._outermost = started.data["dispatcher"]
+                gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())
 
 
 def _digest(path: Path, module: str) -> str:

@@ -168,8 +168,8 @@ class ModelBase:
         Examples
         --------
         >>> import withstand
-        >>> round(withstand.load("town").simulate().outputs["total"], 2)
-        0.8
+        >>> round(withstand.load("town").simulate().outputs["total"], 3)
+        0.825
         """
         raise InputError(
             f"{self.name} is not a network or a community, so it cannot be simulated over time. Use `evaluate` to get "

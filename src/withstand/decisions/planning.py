@@ -12,6 +12,7 @@ from withstand.core.arrays import Floats
 from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, collect_notices, notify, without_notices
 from withstand.core.model import Model, study_notices
+from withstand.damage.retrofit_checks import check_retrofits
 from withstand.decisions import ranking
 from withstand.decisions.appraisal import Appraiser
 from withstand.decisions.benefits import CURVE_POINTS, benefits, is_annual, is_money, spending_curve
@@ -151,6 +152,7 @@ def plan(
     """
     seed = integer_seed(seed)
     target = require_simulator(model, "Planning")
+    check_retrofits(target.failures)
     output = output or target.main_output
     with collect_notices() as first_notices:
         aim, portfolio = objective_for(target, output, objective), Portfolio(target)

@@ -2,7 +2,7 @@
 #
 # The virtual community of Blagojević and Stojadinović, with the layout and amounts of their pyrecodes Example 2.
 # The earthquake is our own, and partly assumed: docs/community-example.md gives the source of each figure.
-format: 1
+format: 2
 name: A virtual community after an earthquake
 time_unit: day
 

@@ -5,7 +5,7 @@
 # The rest was fitted to the papers' tables: where D1, D2, E1 and E2 attach, which generator reaches
 # which load, the delays, the priorities, and the rates at which storage can be drawn.
 # Agreement with the papers is therefore calibration, not independent confirmation.
-format: 1
+format: 2
 name: Gas network feeding a power grid
 description: A reconstruction of the case study of Liu, Ferrario and Zio (2019). Topology, delays and priorities are fitted.
 time_unit: h
@@ -56,6 +56,8 @@ links:  # delays, and the capacities of DS1-a and DS2-a, are fitted
 disruption:
   response_time: {uniform: [0, 30], name: Hr}
   horizon: {uniform: [50, 100], name: Hh}
+  curve: linear
+  damage_read_at: start  # as in the papers
   failures:  # the probabilities are those of Liu et al. (2021), Table 5; only `rank` uses them
     S1: {magnitude: {uniform: [0, 90], name: F1}, recovery_rate: {uniform: [0, 1.8], name: mu1}, probability: 0.3}
     S2: {magnitude: {uniform: [0, 180], name: F2}, recovery_rate: {uniform: [0, 3.6], name: mu2}, probability: 0.0033}

@@ -5,20 +5,19 @@
 #
 # With every factor at its mean, the main loses 6 of its 10, and repair starts at hour 4, at 2 per hour.
 #
-#   hour            0    1    2    3    4    5    6    7    8    9
-#   main            4    4    4    4    4    6    8   10   10   10
-#   tank gives      6    6    0    0    0    0    0    0    0    0
-#   hospital gets   4    4    4    4    4    4    4    4    4    4
-#   homes get       6    6    0    0    0    2    4    6    6    6
-#   performance     1    1   1/2  1/2  1/2  2/3  5/6   1    1    1
+#   hours           0 to 2   2 to 4   4 to 7        7 to 10
+#   main            4        4        4 up to 10    10
+#   tank gives      6        0        0             0
+#   hospital gets   4        4        4             4
+#   homes get       6        0        0 up to 6     6
+#   performance     1        1/2      1/2 up to 1   1
 #
 # The hospital comes first: a unit of water is a quarter of its demand, but only a sixth of the homes'.
-# Mitigation (hours 0-4) is 3/4, recovery (hours 4-10) is 5/6, and total resilience is 0.8.
-format: 1
+# Mitigation (hours 0-4) is 3/4, recovery (hours 4-10) is 7/8, and total resilience is 0.825.
+format: 2
 name: A town's water supply
 time_unit: h
 resources: {water: m³}
-dispatch: {lookahead: 1}  # nothing is delayed, and the dispatcher lives from hour to hour
 
 nodes:
   well: {kind: supplier, resource: water, capacity: 10}
@@ -36,5 +35,6 @@ links:
 disruption:
   response_time: {uniform: [2, 6]}
   horizon: 10
+  curve: linear  # capacity returns while the repair goes on
   failures:
     main: {magnitude: {uniform: [2, 10]}, recovery_rate: {uniform: [1, 3]}}

@@ -1,5 +1,5 @@
 # A fictional town on two feeders, with storms and earthquakes: losses in customers and money a year
-format: 1
+format: 2
 name: Two feeders
 description: A fictional town. All its rates, values and costs are made up.
 time_unit: h
@@ -23,7 +23,6 @@ links:
 disruption:
   response_time: 2
   horizon: 240
-  substeps: 1  # reads the damage at the half hour, so that outages are not all rounded up
   failures:
     links: {outage: true, repair_time: {uniform: [6, 30]}, repair_cost: 20000}
     substation: {outage: true, repair_time: {triangular: [48, 96, 200]}, repair_cost: 1500000}

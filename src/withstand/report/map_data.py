@@ -154,7 +154,7 @@ def _cases(replays: Replays, place: dict[str, int], events: list[str], context: 
                 "steps": service["step"].unique().tolist(),
                 "service": [[name, own.tolist()] for name, own in service.groupby("resource", sort=False)["share"]],
                 "reasons": list(reasons),
-                "changes": [[int(s), int(e), k, int(r), round(x)] for s, e, k, r, x in zip(*changes, strict=True)],
+                "changes": [[s, int(e), k, int(r), round(x)] for s, e, k, r, x in zip(*changes, strict=True)],
             }
         )
     return cases

@@ -9,11 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from withstand.analyses.scenario import Scenario
+from withstand.core.amounts import amount
+from withstand.core.arrays import Floats
 from withstand.core.factors import Draws
 from withstand.core.outputs import TOTAL
 from withstand.report.parts import Context, Order, Plot, Section, Table, number, sections
 from withstand.report.service import performance_axes
 from withstand.report.style import BLUE, INK, ORANGE, PALETTE, legend, panels, shorten
+from withstand.simulators.description import phase_limits
 from withstand.simulators.network.simulation import Simulation
 
 MOST_ROWS = 1000
@@ -22,7 +25,11 @@ MOST_ROWS = 1000
 @sections.register
 def _scenario(result: Scenario, context: Context) -> list[Section]:
     lowest, recovered = (result.details.indicators[key] for key in ("lowest_performance", "time_to_recover"))
-    back = "is not whole again by the horizon" if recovered is None else f"is whole again at step {recovered:g}"
+    back = (
+        "is not whole again by the horizon"
+        if recovered is None
+        else f"is whole again after {amount(recovered)} {context.time_unit}"
+    )
     weighted = ", with the two phases weighted as the model says" if context.weighs_phases else ""
     answer = (
         f"This scenario loses {1 - result.outputs[TOTAL.name]:.1%} of service{weighted}. "
@@ -44,26 +51,28 @@ def _scenario(result: Scenario, context: Context) -> list[Section]:
 
 def _phases(result: Scenario, context: Context) -> Figure:
     figure, (axes,) = panels(1, 3.1)
-    disruption, curve = result.model.description.disruption, result.details.performance.to_numpy()
-    draws = Draws(result.model.factors, np.array([list(result.details.scenario.values())]))
-    response, horizon, edges = (
-        draws(disruption.response_time)[0],
-        draws(disruption.horizon)[0],
-        np.arange(len(curve) + 1),
-    )
+    disruption, details = result.model.description.disruption, result.details
+    finest = details.at_changes() if isinstance(details, Simulation) else details
+    curve = finest.performance.to_numpy()
+    edges = finest.edges if isinstance(finest, Simulation) else np.arange(len(curve) + 1.0)
+    draws = Draws(result.model.factors, np.array([list(details.scenario.values())]))
+    (response,), (horizon,), _ = phase_limits(disruption, None, draws)
+    end = max(horizon, 1.05 * (details.indicators["time_to_recover"] or 0))
+    edges[-1] = max(edges[-1], end)
     phases = {"Mitigation": (0, response, ORANGE), "Recovery": (response, horizon, BLUE)}
     keys = {
         name: axes.stairs(curve, np.clip(edges, a, b), fill=True, color=colour, alpha=0.35)
         for name, (a, b, colour) in phases.items()
     }
-    axes.stairs(curve, np.minimum(edges, horizon), baseline=None, color=INK, linewidth=1.5)
-    performance_axes(axes, horizon, context, curve.min())
+    axes.stairs(curve, np.minimum(edges, end), baseline=None, color=INK, linewidth=1.5)
+    performance_axes(axes, end, context, curve.min())
     legend(figure, keys)
     return figure
 
 
 @sections.register
-def _elements(result: Simulation, context: Context) -> list[Section]:
+def _elements(by_step: Simulation, context: Context) -> list[Section]:
+    result = by_step.at_changes()
     worst_served = (result.served / result.demand).fillna(1)
     slowest = [name for name in result.repairs["end"].sort_values(ascending=False).index if name in result.capacity]
     shown = [
@@ -75,7 +84,7 @@ def _elements(result: Simulation, context: Context) -> list[Section]:
         (
             "Demand served",
             "the share of demand served for the users that lose most",
-            worst_served[worst_served.mean().sort_values().index],
+            worst_served[worst_served.mul(np.diff(result.edges), axis=0).sum().sort_values().index],
         ),
     ]
     if result.pressure is not None:
@@ -93,18 +102,23 @@ def _elements(result: Simulation, context: Context) -> list[Section]:
     shown = [each for each in shown if each[2].shape[1]]
     reading = f"The panels show {'; '.join(which for _, which, _ in shown)}."
     tables = {title: table.iloc[:, : len(PALETTE)] for title, _, table in shown}
-    blocks: list[Plot | Table] = [Plot("elements", reading, partial(_over_time, tables, context))]
-    if spells := result.spells_down()[:MOST_ROWS]:
+    blocks: list[Plot | Table] = [Plot("elements", reading, partial(_over_time, tables, result.edges, context))]
+    if spells := by_step.spells_down()[:MOST_ROWS]:
         blocks.append(
-            Table("Nodes that are down", ("Node", "Why", "From", "Until"), [list(map(str, row)) for row in spells], 2)
+            Table(
+                "Nodes that are down",
+                ("Node", "Why", "From", "Until"),
+                [[*row[:2], *map("{:.6g}".format, row[2:])] for row in spells],
+                2,
+            )
         )
     return [Section("elements", "Elements and users", blocks, order=Order.SERVICE)]
 
 
-def _over_time(tables: dict[str, pd.DataFrame], context: Context) -> Figure:
+def _over_time(tables: dict[str, pd.DataFrame], edges: Floats, context: Context) -> Figure:
     figure, grid = panels(len(tables), 3.4, min(2, len(tables)))
     for axes, (title, table) in zip(grid, tables.items(), strict=False):
-        _draw_columns(axes, table, context)
+        _draw_columns(axes, table, edges, context)
         axes.set(ylabel=title)
         if title != "Demand served":
             axes.yaxis.set_major_formatter(ScalarFormatter())
@@ -112,10 +126,9 @@ def _over_time(tables: dict[str, pd.DataFrame], context: Context) -> Figure:
     return figure
 
 
-def _draw_columns(axes: Axes, table: pd.DataFrame, context: Context) -> None:
-    edges = np.arange(len(table) + 1)
+def _draw_columns(axes: Axes, table: pd.DataFrame, edges: Floats, context: Context) -> None:
     lines = [axes.stairs(table[name], edges, baseline=None, color=c) for name, c in zip(table, PALETTE, strict=False)]
-    performance_axes(axes, len(table), context)
+    performance_axes(axes, edges[-1], context)
     if lines:
         axes.legend(
             lines,

@@ -189,7 +189,8 @@ class Simulator(ModelBase):
     def destruction(self, scenario: pd.DataFrame) -> Damage:
         """Every element destroyed, and repaired as the model says."""
         whole = np.ones((len(scenario), len(self.elements)))
-        return self.failures.destroyed(self._damage(self.draws(scenario), whole))
+        draws = self.draws(scenario)
+        return self.failures.destroyed(self._damage(draws, whole), draws)
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, *, damage: pd.DataFrame | Damage | None = None

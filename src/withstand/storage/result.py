@@ -89,8 +89,8 @@ class Result:
         --------
         >>> import withstand
         >>> result = withstand.simulate(withstand.load("town"))
-        >>> round(result.to_dict()["outputs"]["total"], 2)
-        0.8
+        >>> round(result.to_dict()["outputs"]["total"], 3)
+        0.825
         """
         others = {name: result.to_dict() for name, result in self._companions.items()}
         remarks = {"assumed": as_records(self._guarded()._assumed()), "notices": self.notices}

@@ -1,5 +1,5 @@
 # A fictional town with power, water, gas and telecom, under earthquakes and floods: a whole study in several files
-format: 1
+format: 2
 name: Coastal town
 description: A fictional town of 30,000 people. Its networks, hazards, values and costs are all made up.
 time_unit: h
@@ -58,8 +58,6 @@ hazard:
 disruption:
   response_time: 6
   horizon: 4320  # 180 days
-  curve: step
-  substeps: 1  # reads the damage at the half hour, so that outages are not all rounded up
   # Crews mend the pipes and masts in turn. Hazus's times for everything else already allow for waiting.
   crews: {pipes: 2, gas main: 1, mast: 1}
   # A key is an element or a tag. The repair cost is that of replacing a plant, or of one repair to a pipe.

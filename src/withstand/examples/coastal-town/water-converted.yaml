@@ -13,7 +13,7 @@
 #
 # Ignored:
 # - Quality and energy prices.
-format: 1
+format: 2
 name: water
 description: Its disruption is illustrative, not a forecast.
 time_unit: h
@@ -100,7 +100,6 @@ links:
 disruption:
   response_time: 6
   horizon: 48
-  curve: step
   failures: {pipes: {damage: {choice: [0, 1], weights: [19, 1], default: 0}, repair_time: 24}}
 hydraulics:
   water:

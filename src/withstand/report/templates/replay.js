@@ -1,4 +1,4 @@
-// The slider that plays one scenario on the map. It stops at each step in which something changes.
+// The slider that plays one scenario on the map. It stops at each time at which something changes.
 (() => {
   const { data, elements, part, make } = map;
   const MOST_LISTED = 200;
@@ -6,7 +6,8 @@
   const slider = part("time");
   const colourOf = (resource) => data.layers.find(([name]) => name === resource)?.[1] ?? "#222";
   const percent = (share) => `${share < 1 ? Math.min(99.9, Number((100 * share).toFixed(1))) : 100}%`;
-  const time = (step) => (/^(step|minute|hour|day|week|month)$/.test(data.timeUnit) ? `${data.timeUnit} ${step}` : `${step} ${data.timeUnit}`);
+  const rounded = (step) => (Number.isInteger(step) ? step : Number(step.toPrecision(4)));
+  const time = (step) => (/^(step|minute|hour|day|week|month)$/.test(data.timeUnit) ? `${data.timeUnit} ${rounded(step)}` : `${rounded(step)} ${data.timeUnit}`);
   let chosen = null, timer = 0;
 
   function story(state, reason, served) {
@@ -20,7 +21,7 @@
     const canvas = part("curves"), pen = map.sharpPen(canvas), { steps, service } = chosen;
     const lowest = Math.min(...service.flatMap(([, shares]) => shares));
     const floor = lowest > 0.6 && lowest < 1 ? lowest : 0;
-    const [left, right, bottom, end] = [42, canvas.clientWidth - 4, canvas.clientHeight - 18, steps.at(-1) + 1];
+    const [left, right, bottom, end] = [42, canvas.clientWidth - 4, canvas.clientHeight - 18, steps.every(Number.isInteger) ? steps.at(-1) + 1 : 1.05 * steps.at(-1)];
     const x = (step) => left + ((right - left) * step) / end;
     const y = (share) => 7 + ((bottom - 7) * (1 - share)) / (1 - floor);
     const line = (colour, width, points) => {

@@ -8,6 +8,7 @@ import numpy as np
 from withstand.core.arrays import Floats
 from withstand.core.factors import Draws, Quantities
 from withstand.core.quantities import peak
+from withstand.core.references import by_reference
 from withstand.damage.exposure import Retrofit
 from withstand.damage.state import Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
@@ -18,6 +19,7 @@ from withstand.simulators.network.solvers.priorities import by_customers, pursui
 MOST_FILL = 1000  # times all demand; a faster fill would only cost the flow solver digits
 
 
+@by_reference
 class Batch(NamedTuple):
     """A row per scenario. Amounts are in common units, and times in the substeps of the layout's clock."""
 

@@ -97,6 +97,7 @@ class Simulation:
         -------
         Simulation
             Its tables are indexed by the time from which a row holds. A gradual repair is shown in short parts.
+            `stock` is that at the time itself, and changes evenly until the next.
 
         Examples
         --------

@@ -53,7 +53,7 @@ def new_simulation(
         },
         performance=tables.pop("performance")[""].rename("performance"),
         repairs=repairs,
-        changes=_changes(layout, history, recovered) if layout.clock.exact else None,
+        changes=_changes(layout, history, [recovered or 0.0, *repairs["start"]]) if layout.clock.exact else None,
         **tables,
     )
 
@@ -62,7 +62,7 @@ def _tidy_time(time: float) -> float:
     return float(f"{time:.{indicators.DECIMALS}g}")
 
 
-def _tables(layout: Layout, history: History, edges: Floats) -> dict[str, pd.DataFrame]:
+def _tables(layout: Layout, history: History, edges: Floats, stock_at_start: bool = False) -> dict[str, pd.DataFrame]:
     """With a row for each interval between the edges."""
     network, levels, limits = layout.network, *(history.means(edges, each) for each in (history.levels, history.limits))
 
@@ -94,7 +94,9 @@ def _tables(layout: Layout, history: History, edges: Floats) -> dict[str, pd.Dat
         **{name: of_activities(levels, own, own) for name, own in chosen.items()},
         "demand": of_series(list(network.of_kind(User))),
         "stock": of_activities(
-            history.stock_at(edges[1:], np.asarray(net)), buffers, np.searchsorted(first, buffers).tolist()
+            history.stock_at(edges[:-1] if stock_at_start else edges[1:], np.asarray(net), stock_at_start),
+            buffers,
+            np.searchsorted(first, buffers).tolist(),
         ),
         "capacity": of_series(
             [name for name in (*network.nodes, *network.links) if network.capacity_of(name) is not None]
@@ -118,22 +120,24 @@ def _time_to_recover(history: History) -> float | None:
     )  # its parabola would be rounder
 
 
-def _changes(layout: Layout, history: History, recovered: float | None) -> pd.DataFrame:
-    edges, parts = _times_of_change(history, recovered), []
-    for name, table in _tables(layout, history, edges).items():
+def _changes(layout: Layout, history: History, further: list[float]) -> pd.DataFrame:
+    edges, parts = _times_of_change(history, further), []
+    times = np.array([_tidy_time(time) for time in edges])
+    for name, table in _tables(layout, history, edges, stock_at_start=True).items():
         values = table.to_numpy(object if name == "down" else float)
-        rows, columns = np.nonzero(np.vstack([np.ones_like(values[:1], bool), values[1:] != values[:-1]]))
+        is_new = np.vstack([np.ones_like(values[:1], bool), values[1:] != values[:-1]])
+        rows, columns = np.nonzero(is_new | (name == "performance"))  # so that every time is listed
         own = {"reason" if name == "down" else "value": values[rows, columns]}
         parts.append(
-            {"time": edges[rows], "table": name, "element": table.columns[columns], "value": 1.0, "reason": ""} | own
+            {"time": times[rows], "table": name, "element": table.columns[columns], "value": 1.0, "reason": ""} | own
         )
-    parts.append({"time": edges[-1:], "table": "end", "element": "", "value": 0.0, "reason": ""})
+    parts.append({"time": times[-1:], "table": "end", "element": "", "value": 0.0, "reason": ""})
     changes = pd.concat([part for each in parts if len(part := pd.DataFrame(each))]).sort_values("time", kind="stable")
     changes["value"] = changes["value"].where(changes["table"] != "down", 1.0 * (changes["reason"] != ""))
     return changes.astype(dict.fromkeys(("table", "element", "reason"), str)).reset_index(drop=True)
 
 
-def _times_of_change(history: History, recovered: float | None) -> Floats:
+def _times_of_change(history: History, further: list[float]) -> Floats:
     """Where spans begin, and within a gradual one, where a status changes and at even parts of it."""
     pieces = np.flatnonzero(history.power == 0)
     starts, status = history.start[pieces], history.status[pieces]
@@ -143,7 +147,8 @@ def _times_of_change(history: History, recovered: float | None) -> Floats:
     differs = np.append(False, (status[1:] != status[:-1]).any(axis=1))
     differs &= starts - spans[span_of] > SLIVER * np.diff(spans)[span_of]
     parts = np.linspace(spans[gradual], spans[gradual + 1], PARTS + 1).ravel()
-    return np.unique([_tidy_time(time) for time in (*spans, *starts[differs], *parts, recovered or 0.0)])
+    times = np.unique([*spans, *starts[differs], *parts, *(time for time in further if time < spans[-1])])
+    return times[np.diff(times, append=np.inf) > 1e-9 * times]
 
 
 def unserved_by_resource(

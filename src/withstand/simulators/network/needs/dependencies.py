@@ -10,6 +10,7 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined
+from withstand.core.references import by_reference
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import Need
 
@@ -19,6 +20,7 @@ UP, DESTROYED, OUT, FIRST_NEED = range(4)
 SHORT = 1 - 1e-7
 
 
+@by_reference
 class Dependencies(NamedTuple):
     link_start: Ints
     link_column: Ints

@@ -6,6 +6,7 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined
+from withstand.core.references import by_reference
 from withstand.simulators.network.layout import Activity, Layout, Role
 from withstand.simulators.network.needs.dependencies import indices
 
@@ -16,6 +17,7 @@ NOW, LATER, FROM_SUPPLIERS = range(3)
 NO_GATE = -1
 
 
+@by_reference
 class Routes(NamedTuple):
     """The activities as edges between ports. One more port, the last, stands for every source."""
 
@@ -30,6 +32,7 @@ class Routes(NamedTuple):
     gate_input: Ints
 
 
+@by_reference
 class Reach(NamedTuple):
     """The result of a search, and its work space."""
 

@@ -6,7 +6,8 @@ A reservation is a share of one user's demand that is served before everyone els
 share is up. Each trial makes some reservations, releases those that cannot be filled, turns off the nodes whose needs
 are then unmet, and turns back on those whose needs are met after all. The first trial makes none. Any reservation that
 would have saved a node in some trial becomes a candidate. With few candidates every subset is tried, which finds the
-optimum of a single step. With many, a local search is used. A user that states its own priority is never a candidate.
+optimum of a single step. With many, a local search is used. Either stops at a trial that serves as well as if no node
+needed anything. A user that states its own priority is never a candidate.
 
 A driver calls `prepare`, and `revise` after each solve. It solves again for as long as that asks it to, and then calls
 `conclude`.
@@ -18,6 +19,7 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
+from withstand.core.references import by_reference
 from withstand.simulators.network.needs.dependencies import (
     OUT,
     SHORT,
@@ -51,10 +53,13 @@ from withstand.simulators.network.solvers.priorities import steers
 from withstand.simulators.network.solvers.program import NOWHERE, Program
 
 
+@by_reference
 class Needs(NamedTuple):
     dependencies: Dependencies
     routes: Routes
     whole_numbers: bool
+    has_bound: bool
+    """Whether turning a node off never adds service. In a grid it may."""
     stated: Bools
     """Per user: whether it states its priority."""
     user: Ints
@@ -77,9 +82,10 @@ class Needs(NamedTuple):
     """The nodes that must have a route from a source, and the port that it must reach."""
 
 
-PROGRESS = np.dtype([("begun", "?"), ("keeping", "?"), ("stuck", "?")])
+PROGRESS = np.dtype([("bound", "f8"), ("begun", "?"), ("keeping", "?"), ("stuck", "?")], align=True)
 
 
+@by_reference
 class Search(NamedTuple):
     """Work space for the search within one step. Tables have a row for each step of the plan."""
 
@@ -124,6 +130,7 @@ def new_needs(program: Program, dependencies: Dependencies, whole_numbers: bool)
         dependencies=dependencies,
         routes=new_routes(layout),
         whole_numbers=whole_numbers,
+        has_bound=not layout.has_lines,
         stated=stated,
         user=indices([user[name] for name in needed]),
         node=indices([position[name] for name in needed]),
@@ -191,6 +198,8 @@ def revise(needs: Needs, search: Search, value: Floats, table: Floats, nodes: Co
             return False
         if _begin(needs, search, limits, ahead):
             return True
+    if np.isnan(search.progress[0].bound):
+        search.progress[0].bound = _value_served(search, value) if needs.has_bound else np.inf
     again = (
         _release_unfilled(needs, search, ahead)
         or _turn_off_unmet(needs, search, ahead)
@@ -262,7 +271,7 @@ def _begin(needs: Needs, search: Search, limits: Floats, ahead: Condition) -> bo
     steps, dependencies = search.foreseen.shape
     _copy(limits, search.limits, steps, search.limits.shape[1])
     _copy(ahead.status, search.foreseen, steps, dependencies)
-    search.progress[0].begun, changed = True, False
+    search.progress[0].begun, search.progress[0].bound, changed = True, np.nan, False
     _begin_trial(search)
     begin_selection(search.selection)
     for step in range(steps):
@@ -344,16 +353,22 @@ def _turn_on_met(needs: Needs, search: Search, ahead: Condition) -> bool:
 
 @inlined
 def _next_trial(needs: Needs, search: Search, value: Floats, limits: Floats, ahead: Condition) -> bool:
-    total = 0.0
-    for slot in range(len(value)):
-        total += value[slot] * search.served[slot]
-        if search.selection.progress[0].trials == 0:
-            search.unreserved[slot] = search.served[slot]
-    if not select_next(search.selection, -np.inf if _overrules(needs, search, value, limits) else total):
+    for slot in range(len(value) if search.selection.progress[0].trials == 0 else 0):
+        search.unreserved[slot] = search.served[slot]
+    score = -np.inf if _overrules(needs, search, value, limits) else _value_served(search, value)
+    if not select_next(search.selection, score, search.progress[0].bound):
         return False
     _copy(search.supplied, ahead.status, *search.supplied.shape)
     _begin_trial(search)
     return True
+
+
+@inlined
+def _value_served(search: Search, value: Floats) -> float:
+    total = 0.0
+    for slot in range(len(value)):
+        total += value[slot] * search.served[slot]
+    return total
 
 
 @inlined

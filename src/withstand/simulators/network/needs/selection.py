@@ -11,6 +11,7 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Ints
 from withstand.core.compiled import inlined
+from withstand.core.references import by_reference
 
 MOST_EXHAUSTIVE = 8
 MOST_PAIRED = 20
@@ -34,6 +35,7 @@ PROGRESS = np.dtype(
 )
 
 
+@by_reference
 class Selection(NamedTuple):
     progress: np.ndarray
     taken: Bools
@@ -65,8 +67,11 @@ def nominate(selection: Selection, item: int) -> None:
 
 
 @inlined
-def select_next(selection: Selection, score: float) -> bool:
-    """Take the score of the set just tried, and choose the next. False when that set is the answer."""
+def select_next(selection: Selection, score: float, bound: float) -> bool:
+    """Take the score of the set just tried, and choose the next. False when that set is the answer.
+
+    No set scores more than `bound`.
+    """
     progress = selection.progress[0]
     if progress.is_last:
         return False
@@ -78,7 +83,8 @@ def select_next(selection: Selection, score: float) -> bool:
     if is_best:
         progress.best_score, progress.last_gain = score, progress.turn
         _copy(selection.taken, selection.best)
-    if _choose(selection):
+    is_proven = progress.best_score >= bound * (1 - SAME_SCORE) and progress.candidates == progress.tried_together
+    if not is_proven and _choose(selection):
         return True
     progress.is_last = True
     _copy(selection.best, selection.taken)

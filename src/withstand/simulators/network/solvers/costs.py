@@ -31,6 +31,7 @@ import numpy as np
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
 from withstand.core.quantities import peak
+from withstand.core.references import by_reference
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.needs.dependents import reserve_ranks
 from withstand.simulators.network.solvers.lines import lines_of
@@ -121,6 +122,7 @@ def _scatter(seed: Ints, step: Ints, most: int) -> Ints:
     return (mixed % np.uint64(most)).astype(np.int64) + 1
 
 
+@by_reference
 class Pricing(NamedTuple):
     """What `price_service` needs and fills in. A slot is a user at a step of the plan; they run over steps first."""
 

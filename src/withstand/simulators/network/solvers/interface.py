@@ -13,6 +13,7 @@ import numpy as np
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import as_method, kernel_for
 from withstand.core.factors import Draws
+from withstand.core.references import by_reference
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.needs.reservations import Needs, Search, new_search
 from withstand.simulators.network.solvers.costs import Pricing, own_pricing
@@ -22,6 +23,7 @@ FIRST, NEXT, AGAIN = range(3)
 """The turn of a solve: a scenario's first, the first at a later time, or another at the same time."""
 
 
+@by_reference
 class Dispatch(NamedTuple):
     """What a solver fills in."""
 

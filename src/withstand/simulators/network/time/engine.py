@@ -132,6 +132,20 @@ def shortfall_notices(layout: Layout, means: Draws, shares: Floats) -> list[str]
             else f"The intact system does not meet demand in steady state; it serves {short}. "
             "That shortfall will lower resilience. Check capacities, links and needs, or set `relative_to: intact`."
         )
+        least = dict(zip(layout.user_names, shares, strict=True))
+        needs = (
+            need
+            for node in layout.network.nodes.values()
+            for need in node.needs
+            if need.served is None and need.supplied
+        )
+        if whole := listing(
+            sorted({name for need in needs for name in need.nodes if least.get(name, 1) < 1 - NOTABLE_SHORTFALL}), 4
+        ):
+            notices[0] += (
+                f" The nodes that need {whole} are down unless that gets its whole demand. If less would do, give the "
+                "need a share `served`, or `supplied: false`."
+            )
     if not layout.is_flow and (spread := _reward_range(layout, means)) > WIDEST_REWARDS:
         notices.append(
             f"Priority per unit of demand differs by a factor of {spread:.0e} between users, more than HiGHS can "

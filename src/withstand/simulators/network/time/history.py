@@ -53,9 +53,9 @@ class History(NamedTuple):
         intervals, rows = self.overlaps(edges)
         return np.asarray(np.maximum.reduceat(self.status[rows], np.searchsorted(intervals, np.arange(len(edges) - 1))))
 
-    def stock_at(self, times: Floats, rates: Floats) -> Floats:
-        """[time, buffer], just before each time. `rates` is [row, buffer]."""
-        last = np.searchsorted(self.start, times) - 1
+    def stock_at(self, times: Floats, rates: Floats, after: bool) -> Floats:
+        """[time, buffer], just before or `after` each time. `rates` is [row, buffer]."""
+        last = np.maximum(np.searchsorted(self.start, times, "right" if after else "left") - 1, 0)
         stock = self.stock[last - self.power[last]]
         for power in range(self.power.max() + 1):
             rows = last - np.minimum(power, self.power[last])

@@ -8,6 +8,7 @@ import numpy as np
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined
 from withstand.core.indicators import DECIMALS
+from withstand.core.references import by_reference
 from withstand.damage.state import EXPONENTIAL_DECAY
 from withstand.simulators.network.batch import Batch, failing_buffers
 from withstand.simulators.network.layout import Layout
@@ -22,6 +23,7 @@ NO_TIME = 1e-9  # a repair that is no longer than this ends as it starts
 RESOLUTION = 10.0**DECIMALS
 
 
+@by_reference
 class Timeline(NamedTuple):
     width: int
     series_start: Ints

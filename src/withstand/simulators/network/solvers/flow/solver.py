@@ -13,6 +13,7 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined
 from withstand.core.factors import Draws
 from withstand.core.quantities import Uncertain
+from withstand.core.references import by_reference
 from withstand.simulators.network.batch import Batch, peak_limits
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.solvers.costs import Pricing, price_service, rewarded_columns, tie_costs
@@ -25,6 +26,7 @@ from withstand.simulators.network.solvers.priorities import steers
 from withstand.simulators.network.solvers.program import NOWHERE, Program
 
 
+@by_reference
 class FlowProblem(NamedTuple):
     """The program as the kernel sees it."""
 
@@ -46,6 +48,7 @@ class FlowProblem(NamedTuple):
     """[step, activity]: the arc that carries it."""
 
 
+@by_reference
 class FlowWorkspace(NamedTuple):
     problem: FlowProblem
     start: Basis

@@ -13,6 +13,7 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined, spliced
+from withstand.core.references import by_reference
 from withstand.simulators.network.solvers.grid.ratio_test import Breakpoints, choose_entering, new_breakpoints
 
 SOLVED, INFEASIBLE, STUCK = 0, 1, 2
@@ -34,6 +35,7 @@ class Entries(NamedTuple):
     ports: int
 
 
+@by_reference
 class Simplex(NamedTuple):
     """The variables are the columns, then each row's slack."""
 

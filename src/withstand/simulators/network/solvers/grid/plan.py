@@ -9,6 +9,7 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, spliced
+from withstand.core.references import by_reference
 from withstand.simulators.network.solvers.costs import LEAST_REWARD, Pricing, price_service
 from withstand.simulators.network.solvers.grid.dual_simplex import (
     FEASIBLE,
@@ -42,6 +43,7 @@ LARGEST_DRIFT = 1e-7
 ROUNDING = 1e-12
 
 
+@by_reference
 class Plan(NamedTuple):
     factors: Factors
     lp: Simplex

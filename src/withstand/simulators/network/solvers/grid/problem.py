@@ -11,6 +11,7 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.factors import Draws
+from withstand.core.references import by_reference
 from withstand.simulators.network.batch import intact_batch
 from withstand.simulators.network.layout import Role
 from withstand.simulators.network.solvers.costs import LEAST_REWARD, rewarded_columns, tie_costs
@@ -24,6 +25,7 @@ from withstand.simulators.network.solvers.program import NOWHERE, Program
 NEXT_TO_NOTHING = 1e-12  # of the least reward for service
 
 
+@by_reference
 class Grid(NamedTuple):
     """The columns are the generators' two halves, then all others."""
 

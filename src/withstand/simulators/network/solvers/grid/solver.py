@@ -13,6 +13,7 @@ import numpy as np
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined
 from withstand.core.factors import Draws
+from withstand.core.references import by_reference
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.solvers.costs import price_service
 from withstand.simulators.network.solvers.grid.dual_simplex import INFEASIBLE, SOLVED
@@ -23,6 +24,7 @@ from withstand.simulators.network.solvers.lines import lines_of
 from withstand.simulators.network.solvers.program import NOWHERE, Program
 
 
+@by_reference
 class GridWorkspace(NamedTuple):
     grid: Grid
     plan: Plan

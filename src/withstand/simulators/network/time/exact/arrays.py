@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.references import by_reference
 from withstand.simulators.network.needs.dependencies import Condition
 from withstand.simulators.network.needs.reachability import Reach
 from withstand.simulators.network.time.timeline import Timeline
@@ -22,6 +23,7 @@ SAME_TIME = 1 + 1e-12
 """A later time is the same up to this factor, so that rounding makes no spans of its own."""
 
 
+@by_reference
 class System(NamedTuple):
     timeline: Timeline
     period: int
@@ -48,6 +50,7 @@ class System(NamedTuple):
     """Places in a vector of rates."""
 
 
+@by_reference
 class Scenarios(NamedTuple):
     """A row per scenario, or one for all where that is said. Times count from 0."""
 
@@ -83,6 +86,7 @@ STATE = np.dtype(
 )
 
 
+@by_reference
 class Stock(NamedTuple):
     left: Floats
     growth: Floats
@@ -99,6 +103,7 @@ class Stock(NamedTuple):
     balance: Floats
 
 
+@by_reference
 class Cycle(NamedTuple):
     """How things stood when the present cycle of the profiles began."""
 
@@ -110,6 +115,7 @@ class Cycle(NamedTuple):
     """One number: the performance that has been lost since."""
 
 
+@by_reference
 class Course(NamedTuple):
     """The scenario at hand."""
 
@@ -136,6 +142,7 @@ class Course(NamedTuple):
     """[step of the profiles, rate]: the rates without damage, NaN until known. Empty if they vary."""
 
 
+@by_reference
 class Log(NamedTuple):
     """The rows of a `History`, with as many of the rates as fit. `rows` goes on counting when it is full."""
 
@@ -146,6 +153,7 @@ class Log(NamedTuple):
     stock: Floats
 
 
+@by_reference
 class Outcome(NamedTuple):
     lost: Floats
     """[scenario, 4]: the performance lost up to the response time and the horizon, and at either end."""

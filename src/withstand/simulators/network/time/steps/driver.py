@@ -6,6 +6,7 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined, inlined_kernel
+from withstand.core.references import by_reference
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.needs.dependencies import Condition
 from withstand.simulators.network.needs.reservations import Needs, add_reserves, conclude, prepare, revise
@@ -16,6 +17,7 @@ from withstand.simulators.network.time.timeline import Timeline, performance_of
 from withstand.simulators.shortfall import book, lack_of
 
 
+@by_reference
 class Loop(NamedTuple):
     timeline: Timeline
     lookahead: int
@@ -28,6 +30,7 @@ class Loop(NamedTuple):
     """For each of those, the cell it delivers to, counted from the present row."""
 
 
+@by_reference
 class Stretch(NamedTuple):
     """Per scenario, in substeps."""
 
@@ -38,6 +41,7 @@ class Stretch(NamedTuple):
     """Shortfalls are counted between these two. The last period before `until` is the last stretch."""
 
 
+@by_reference
 class Outcome(NamedTuple):
     performance: Floats
     """[scenario, step], for as many steps as it has room; NaN past a scenario's last step."""
@@ -53,6 +57,7 @@ class Outcome(NamedTuple):
     """Per scenario, the step for which the solver found no optimum, or NaN."""
 
 
+@by_reference
 class Service(NamedTuple):
     lack: Floats
     demand: Floats
