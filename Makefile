@@ -11,7 +11,7 @@ demo: .venv/.installed-epanet
 	$(BIN)/withstand analyze coastal-town --budget 2000000 --out results/coastal-town --force
 
 test: .venv/.installed-dev
-	$(MAKE) -j2 compile-flow lint compile-grid compile-community
+	$(MAKE) -j2 compile-flow compile-grid compile-community lint
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs
 
 lint:

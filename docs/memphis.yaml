@@ -16,6 +16,7 @@ dependencies:
   needs: [Dependee Network, Dependee Node]
   mode: any
   where: {Type: Physical}
+  supplied: false  # As in the data, a node only has to be up. Some that others need are short even when intact.
 nodes:
   Telecommunication 9: {customers: 0}  # All traffic ends at this one user, so it says nothing of who is cut off.
 

@@ -1,4 +1,5 @@
 # The grid as open-gira models it, with its rule for what fails. A file that includes this one adds the storms.
+format: 2
 time_unit: day
 include: grid.yaml
 performance: delivered

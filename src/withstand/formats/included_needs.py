@@ -30,6 +30,9 @@ class DependencyTable(Section):
     mode: Literal["all", "any"] = Field(
         "all", description="Whether a node needs `all` the listed nodes of one resource, or `any` one of them"
     )
+    supplied: bool | None = Field(
+        None, description="Whether the nodes that are needed must also be supplied, in rows that do not say"
+    )
     where: dict[Name, Name] = Field(
         {}, description="A filter such as `{Type: Physical}`. Only rows with these values in these columns are read"
     )
@@ -74,6 +77,7 @@ def _rows(stated: DependencyTable, folder: Path) -> Iterator[tuple[str, dict[str
         )
     for at in kept:
         row = {"node": text(stated.node, at), "needs": text(stated.needs, at), "mode": stated.mode}
+        row |= {} if stated.supplied is None else {"supplied": str(stated.supplied)}
         yield (
             row_name(table, at),
             row

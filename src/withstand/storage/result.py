@@ -93,7 +93,10 @@ class Result:
         0.825
         """
         others = {name: result.to_dict() for name, result in self._companions.items()}
-        remarks = {"assumed": as_records(self._guarded()._assumed()), "notices": self.notices}
+        assumed = as_records(self._guarded()._assumed())
+        for other in others.values():  # there is one table of them
+            assumed += [row for row in other.pop("assumed") if row not in assumed]
+        remarks = {"assumed": assumed, "notices": self.notices}
         return {**self._provenance(), **self._guarded()._findings(), **remarks, **others}
 
     def figures(self) -> dict[str, "Figure"]:
