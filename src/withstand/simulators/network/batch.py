@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     """The series one after another, each as long as its profile."""
     magnitude: Floats
     recovery_rate: Floats
+    """Exact time has no use for it."""
     repair_start: Floats
     repair_time: Floats
     """Stored separately from magnitude and rate, so that their rounding cannot move the step at which a repair ends."""
@@ -159,9 +160,10 @@ def _peaks(layout: Layout, draws: Draws) -> Floats:
 def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
     """The same scenarios once the damage is done."""
     capacity, worth, clock = _peaks(layout, draws), inputs_of(layout).failure_worth, layout.clock
+    rates = capacity[:, :0] if clock.exact else damage.rate * capacity * worth / clock.substeps
     batch = intact._replace(
         magnitude=np.ascontiguousarray(damage.share * capacity * worth),
-        recovery_rate=np.ascontiguousarray(damage.rate * capacity * worth / clock.substeps),
+        recovery_rate=np.ascontiguousarray(rates),
         repair_start=np.ascontiguousarray(damage.start * clock.substeps - clock.offset),
         repair_time=np.ascontiguousarray(damage.repair_times * clock.substeps),
         onset=np.full(capacity.shape, clock.first_from(damage.at)),

@@ -27,7 +27,8 @@ def end_cycle(
         state.cycles += 1
         repeats, falls = _steady_for(system, course)
         outcome.drains[scenario] = falls
-        state.settled = state.damaged == 0 and (repeats == np.inf or not state.lacked)
+        is_restored = not state.lacked and not (falls and scenarios.sound[scenario % len(scenarios.sound)])
+        state.settled = state.damaged == 0 and (repeats == np.inf or is_restored)
         free = _free_until(scenarios, scenario, course, outcome, min(change, state.now + SLOW_REPAIR * repair))
         repeats = min(repeats, np.floor((free - state.now) / system.period * SAME_TIME))
         if repeats > 0:

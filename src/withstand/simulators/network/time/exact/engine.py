@@ -1,19 +1,23 @@
 """From factor values to scenarios in exact time."""
 
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.errors import listing
 from withstand.core.factors import Draws
 from withstand.core.indicators import DECIMALS
 from withstand.core.quantities import typical
 from withstand.damage.state import Damage
 from withstand.simulators.network.batch import Batch
+from withstand.simulators.network.graph import downstream, graph_of
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.needs.reservations import was_unproven
+from withstand.simulators.network.schema import Supplier
 from withstand.simulators.network.solvers.choice import solver_for
 from withstand.simulators.network.solvers.interface import Solver, Workspace, drive
 from withstand.simulators.network.solvers.program import horizon_program
@@ -91,7 +95,23 @@ class ExactEngine:
         return self._run(self._batches.new(draws, damage), draws, scenarios, Wanted())[0].shortfall
 
     def intact_notices(self) -> list[str]:
-        return shortfall_notices(self.layout, self._means, 1 - self._intact.worst[0])
+        notices = shortfall_notices(self.layout, self._means, 1 - self._intact.worst[0])
+        if not (self._intact.sound[0] or self._intact.worst.any()) and (names := self._making_up_for_supply()):
+            notices.append(
+                f"Even with nothing damaged, supply does not keep up with demand, and the stock of {listing(names, 4)} "
+                "runs down. What an outage costs once it has run out is counted only up to the horizon. Check the "
+                "capacities."
+            )
+        return notices
+
+    def _making_up_for_supply(self) -> list[str]:
+        """The buffers that the intact system draws on, other than those that are their users' only source."""
+        network, graph = self.layout.network, graph_of(self.layout.network)
+        supplied = downstream(graph, network.of_kind(Supplier))
+        drawn = (
+            self.layout.activities[each].element for each in compress(self.layout.buffers, self._intact.relied_on[0])
+        )
+        return [name for name in drawn if not supplied.isdisjoint(downstream(graph, [name]))]
 
     @cached_property
     def _intact(self) -> Intact:

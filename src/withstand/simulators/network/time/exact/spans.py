@@ -160,7 +160,7 @@ def _integrate(system: System, scenarios: Scenarios, scenario: int, course: Cour
         if terms > 1:
             quadrature.fit_parabolas(system, course)
         end = course.times[state.points - 3] if terms > 1 else state.span_end
-        if not system.period and terms == 1 and _is_last(system, scenario, course, outcome):
+        if not system.period and terms == 1 and _is_last(system, scenarios, scenario, course, outcome):
             outcome.until[scenario] = state.now
             return False
         if _advance(system, scenarios, scenario, course, outcome, terms, end) or state.points == 3:
@@ -173,7 +173,7 @@ def _integrate(system: System, scenarios: Scenarios, scenario: int, course: Cour
 
 
 @inlined
-def _is_last(system: System, scenario: int, course: Course, outcome: Outcome) -> bool:
+def _is_last(system: System, scenarios: Scenarios, scenario: int, course: Course, outcome: Outcome) -> bool:
     """Whether constant rates with no change to come show that service is restored, or that it never will be."""
     state, rates, moves, lacks, falls = course.state[0], course.piece[0], False, False, False
     for entry, left in enumerate(course.stock.left):
@@ -182,7 +182,8 @@ def _is_last(system: System, scenario: int, course: Course, outcome: Outcome) ->
     outcome.drains[scenario] = falls
     for index in range(system.first_user, system.first_level if state.span_end == np.inf else 0):
         lacks |= rates[index] > 0
-    return state.span_end == np.inf and not (lacks and moves and not _is_restless(system, course))
+    may_lack = lacks or (falls and scenarios.sound[scenario % len(scenarios.sound)])
+    return state.span_end == np.inf and not (may_lack and moves and not _is_restless(system, course))
 
 
 @inlined
