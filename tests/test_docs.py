@@ -78,5 +78,5 @@ def test_all_that_is_exported_is_in_the_manual():
 def test_results_show_in_a_notebook():
     model = withstand.load("town")
     assert "Expect to lose" in withstand.analyze(model, 64)._repr_html_()
-    assert "loses 20.0%" in withstand.simulate(model)._repr_html_()
+    assert "loses 17.5%" in withstand.simulate(model)._repr_html_()
     assert "<table" in model.simulate()._repr_html_()

@@ -126,7 +126,7 @@ class _Compiling(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("withstand."):
-            _say_once("Compiling the solver. This takes up to a minute, and happens only the first time.")
+            _say_once("Compiling the solver. This takes about half a minute, and happens only the first time.")
             if gc.isenabled():
                 self._outermost = started.data["dispatcher"]
                 gc.disable()

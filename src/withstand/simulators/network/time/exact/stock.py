@@ -5,7 +5,7 @@ or become full, together. One that cannot do its part does what it can, and the 
 
 A motor at an empty buffer would switch on and off without end if the supply is too weak to run it, but refills the
 buffer while it is off. The dispatches with the motor on and off then take turns, for the shares of time that keep the
-buffer empty (Filippov 1988). That is the limit of ever shorter steps.
+buffer empty. That is the limit of ever shorter steps.
 """
 
 import numpy as np
