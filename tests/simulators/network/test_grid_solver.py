@@ -11,18 +11,20 @@ from small_models import node, triangle
 
 import withstand
 from withstand.formats.matpower import matpower_model
-from withstand.simulators.network import engine
+from withstand.simulators.network.solvers import choice
 from withstand.simulators.network.solvers.grid import lazy_plan, plan
 from withstand.simulators.network.solvers.highs import solver as highs
+from withstand.simulators.network.time.engine import Planner
 
 BOTH = pytest.mark.parametrize("solver", ["grid", "highs"])
+BOTH_TIMES = pytest.mark.parametrize("time", ["steps", "exact"])
 
 
 @pytest.fixture
 def handed_over(monkeypatch):
     """The scenarios that the grid solver leaves to HiGHS."""
-    scenarios, redo = [], highs.HighsSolver.redo
-    monkeypatch.setattr(highs.HighsSolver, "redo", lambda *given: scenarios.append(given[-1]) or redo(*given))
+    scenarios, second_try = [], Planner.second_try
+    monkeypatch.setattr(Planner, "second_try", lambda *given: scenarios.append(given[1]) or second_try(*given))
     return scenarios
 
 
@@ -31,8 +33,17 @@ def scenarios(model, count):
 
 
 def shares_served(model, table):
-    """[scenario, step, user], in units of the largest demand."""
-    return model._dispatch(table, None, record=True)[1].levels[:, :, model._layout.users]
+    """[step of each scenario, user], in units of the scenario's largest demand."""
+    runs = [model.simulate(values) for values in table.to_dict("records")]
+    return np.vstack([run.served / run.demand.max(axis=None) for run in runs])
+
+
+def in_time(time, data):
+    """With losses. Exact time has the defaults of format 2, and no delays."""
+    if time == "steps":
+        return data | {"losses": {}}
+    links = {name: link | {"delay": 0} for name, link in data["links"].items()}
+    return data | {"format": 2, "time": "exact", "losses": {}, "links": links}
 
 
 @pytest.mark.parametrize("extras", [(), *((each,) for each in EXTRAS), EXTRAS], ids="+".join)
@@ -45,6 +56,31 @@ def test_both_solvers_shed_the_same_buses(extras, handed_over):
         totals += list(grid.evaluate(table)["total"])
     assert (grid.solver, handed_over) == ("grid", [])
     assert sum(total < 1 for total in totals) >= len(totals) / 2
+
+
+@pytest.mark.parametrize(
+    ("extras", "seed", "curve"),
+    [
+        ((), 3, "exponential"),
+        (("storage",), 1, "step"),
+        (("storage",), 2, "linear"),
+        (("pumps",), 1, "step"),
+        (("pumps",), 2, "linear"),
+        (("storage", "pumps"), 3, "exponential"),
+        (EXTRAS, 1, "step"),
+        (EXTRAS, 2, "linear"),
+    ],
+)
+def test_both_solvers_shed_the_same_buses_in_exact_time(extras, seed, curve, handed_over):
+    data = in_time("exact", random_grid(seed, *extras, buses=8))
+    data["disruption"]["curve"] = curve
+    data["disruption"]["failures"]["lines"]["damage"] = {"choice": [0, 0.4, 1]}
+    grid, general = (withstand.load(data, solver=name) for name in ("grid", "highs"))
+    table = scenarios(grid, 2)
+    np.testing.assert_allclose(shares_served(grid, table), shares_served(general, table), rtol=0, atol=1e-8)
+    pd.testing.assert_frame_equal(outputs := grid.evaluate(table), general.evaluate(table), rtol=0, atol=1e-7)
+    assert outputs["unserved_power"].any()
+    assert (grid.check()["solver"], handed_over) == ("grid", [])
 
 
 @pytest.mark.parametrize("extras", [("shifters",), EXTRAS], ids="+".join)
@@ -126,18 +162,26 @@ def test_a_result_depends_on_nothing_but_its_row(extras):
     assert [stepper.advance().performance for _ in range(12)] == list(simulation.performance)
 
 
-def test_what_outgrows_the_grid_solver_goes_to_highs(monkeypatch, handed_over):
-    data = random_grid(1, "pumps") | {"losses": {}}
+@BOTH_TIMES
+def test_what_outgrows_the_grid_solver_goes_to_highs(time, monkeypatch, handed_over):
+    data = in_time(time, random_grid(1, "pumps"))
     usual = withstand.load(data)
     table = scenarios(usual, 12)
-    expected, values = usual.evaluate(table), table.iloc[0].to_dict()
-    curve = usual.simulate(values).performance
+    expected, values = usual.trace(table), table.iloc[0].to_dict()
+    assert not handed_over
     monkeypatch.setattr(plan, "MOST_DENSE_ROWS", 7)
     cramped = withstand.load(data)
-    pd.testing.assert_frame_equal(cramped.evaluate(table), expected, atol=1e-8)
+    cramped.check()
+    handed_over.clear()
+    found = cramped.trace(table)
+    pd.testing.assert_frame_equal(found.outputs, expected.outputs, atol=1e-8)
+    np.testing.assert_allclose(found.curves, expected.curves, rtol=0, atol=1e-8)
     assert handed_over
-    stepper = cramped.stepper(values)
-    assert [stepper.advance().performance for _ in curve] == pytest.approx(list(curve))
+    last = table.iloc[[max(handed_over)]]
+    np.testing.assert_allclose(shares_served(cramped, last), shares_served(usual, last), rtol=0, atol=1e-8)
+    if time == "steps":
+        stepper, curve = cramped.stepper(values), usual.simulate(values).performance
+        assert [stepper.advance().performance for _ in curve] == pytest.approx(list(curve))
 
 
 @BOTH
@@ -175,11 +219,12 @@ def test_the_choice_of_solver(monkeypatch):
     assert withstand.load(switched).solver == "highs"
     assert withstand.load(switched).simulate().served["c"][0] == pytest.approx(80)
     assert withstand.load(random_grid(0, "gas") | {"dispatch": {"lookahead": 200}}).check()["solver"] == "highs"
-    monkeypatch.setattr(engine, "SQUARED_PORTS", -1e6)
+    monkeypatch.setattr(choice, "SQUARED_PORTS", -1e6)
     assert withstand.load(random_grid(0, "gas")).solver == "highs"
 
 
-def test_a_plan_with_very_many_overloaded_lines_goes_to_highs(handed_over):
+@BOTH_TIMES
+def test_a_plan_with_very_many_overloaded_lines_goes_to_highs(time, handed_over):
     """Every feeder carries 0.4 of its load of 1."""
     count, power = plan.MOST_OVERLOADS + 50, {"resource": "power"}
     nodes = {"plant": {"kind": "supplier", "capacity": 2 * count, **power}}
@@ -187,5 +232,5 @@ def test_a_plan_with_very_many_overloaded_lines_goes_to_highs(handed_over):
     links = {f"line {n}": {"from": "plant", "to": f"bus {n}", "capacity": 0.4, "reactance": 1} for n in range(count)}
     data = {"resources": {"power": "MWh"}, "nodes": nodes, "links": links, "disruption": {"horizon": 1}}
     with pytest.warns(match="intact"):
-        assert withstand.load(data).simulate().outputs["total"] == pytest.approx(0.4)
+        assert withstand.load(in_time(time, data)).simulate().outputs["total"] == pytest.approx(0.4)
     assert handed_over
