@@ -66,6 +66,10 @@ def simulated(data, failures=None, **keys):
     return withstand.load(changed(data, failures, **keys)).simulate()
 
 
+def assumed(data):
+    return " ".join(row.assumption for row in withstand.load(data).assumed())
+
+
 def with_grid(data, failures=None, capacity=1000, nodes=None, links=None, **keys):
     """The pump draws on a substation at the end of a feeder, beside homes that take 50 kW."""
     grid = {

@@ -103,12 +103,11 @@ def test_a_frequent_event_casts_no_doubt_on_a_rare_ones_losses():
     assert set(periods[periods["output"] == "cost"][["loss", "low", "high"]].to_numpy().ravel()) == {3 * 30 * 2}
 
 
-def test_a_horizon_that_cuts_off_only_the_worst_events_is_named():
+def test_the_worst_events_count_in_full_though_they_outlast_the_horizon():
     data = feeders(events={"often": ["h"], "seldom": ["s"]}, event_rates={"often": 1, "seldom": 0.001})
     data["disruption"]["failures"] = {"h": {"repair_time": 10}, "s": {"repair_time": 100}}
-    assert any(
-        "in the worst scenarios" in each for each in withstand.analyze(withstand.load(data), 8, fixing=False).notices
-    )
+    annual = withstand.analyze(withstand.load(data | {"format": 2}), 8, fixing=False).to_dict()["annual"]
+    assert annual["cost"]["mean"] == pytest.approx(30 * 10 * 2 + 0.001 * 10 * 100 * 8)
 
 
 def test_a_resources_loss_has_one_interval_wherever_it_is_shown():

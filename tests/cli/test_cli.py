@@ -18,8 +18,8 @@ def test_help_imports_nothing_heavy():
 
 def test_simulate_gives_the_hand_checked_values():
     result = cli("simulate", "town", "--json").json
-    assert result["outputs"] == pytest.approx({"mitigation": 3 / 4, "recovery": 5 / 6, "total": 0.8})
-    assert result["served"]["homes"] == [6, 6, 0, 0, 0, 2, 4, 6, 6, 6]
+    assert result["outputs"] == pytest.approx({"mitigation": 3 / 4, "recovery": 7 / 8, "total": 0.825})
+    assert result["served"]["homes"] == pytest.approx([6, 6, 0, 0, 1, 3, 5, 6, 6, 6])
     assert "time to recover" in cli("simulate", "town").out
     assert cli("simulate", "town", "--set", "main.magnitude=0", "--json").json["outputs"]["total"] == 1
 
@@ -75,7 +75,7 @@ def test_evaluate_names_absent_factors_and_strange_columns(tmp_path):
         ("F3,F4\n1,2\n3,x\n", ["row 2", "F4", "'x'"]),
         ("F3,F4\n-1,2\n", ["row 1", "F3", "negative"]),
         ("F3,F4\n1,inf\n", ["row 1", "F4", "finite"]),
-        ("Hr,Hh\n1,2\n60,50\n", ["row 2", "horizon"]),
+        ("Hr,Hh\n1,2\n60,1e9\n", ["row 2", "horizon"]),
         ("F3,F3\n1,2\n", ["F3"]),
         ("F3,F4\n", ["no rows"]),
         ("a,b\n1,2\n", ["none of its columns"]),

@@ -46,7 +46,6 @@ def test_a_copy_is_a_sound_model(tmp_path):
     cli("example", "coastal-town", "--out", folder := tmp_path / "my-town")
     model = withstand.load(folder / "coastal-town.yaml")
     assert "Hazus" in {row.subject for row in model.assumed()}
-    assert not any("Hazus figures" in notice for notice in model.check()["warnings"])
     assert model.description.hydraulics["water"].inp.split() == (folder / "water.inp").read_text("utf-8").split()
 
     # Mill substation feeds 700 + 500 + 400 homes at 2 kW each, and a sawmill of 0.8 MW. A tie brings Brookside 1.5 MW,

@@ -26,7 +26,8 @@ def everywhere(intensity, measure="pga", **more):
 
 
 def assumed(data):
-    return " ".join(row.assumption for row in withstand.load(data).assumed())
+    """Without the rows that every model has."""
+    return " ".join(row.assumption for row in withstand.load(data).assumed() if row.subject not in ("Time", "Losses"))
 
 
 def damage_of(data, n=4096):

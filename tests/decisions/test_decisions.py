@@ -88,23 +88,24 @@ def test_the_guided_search_finds_pairs_among_twenty_investments():
 def town(**investments):
     data = open_model("town").data
     data["nodes"]["tank"]["initial"] = 0
-    data["disruption"] = {"response_time": 4, "horizon": 10, "failures": {"main": {"magnitude": 6, "recovery_rate": 2}}}
+    data["disruption"] |= {"response_time": 4, "failures": {"main": {"magnitude": 6, "recovery_rate": 2}}}
     return data | {"investments": investments}
 
 
 @pytest.mark.parametrize(
     ("investment", "total"),
     [
-        ({"harden": "main", "by": 0.5}, 1 - (5 * 3 + 1) / 120),
-        ({"speed_repair": "all", "by": 2}, 1 - 5 * 6 / 120),
-        ({"respond_sooner": "main", "by": 3}, 1 - (2 * 6 + 4 + 2) / 120),
-        ({"add_capacity": "main", "by": 4}, 1 - 5 * 2 / 120),
-        ({"spare_link": {"from": "well", "to": "homes", "capacity": 5}}, 1 - 5 / 120),
+        ({"harden": "main", "by": 0.5}, 1 - (4 * 3 + 3 * 1.5 / 2) / 120),
+        ({"speed_repair": "all", "by": 2}, 1 - (4 * 6 + 6 * 1 / 2) / 120),
+        ({"respond_sooner": "main", "by": 3}, 1 - (1 * 6 + 6 * 3 / 2) / 120),
+        ({"add_capacity": "main", "by": 4}, 1 - (4 * 2 + 2 * 1 / 2) / 120),
+        ({"spare_link": {"from": "well", "to": "homes", "capacity": 5}}, 1 - (4 * 1 + 1 * 0.5 / 2) / 120),
     ],
 )
 def test_each_effect_by_hand(investment, total):
+    """The homes lack a rectangle until the response, and then a triangle. A unit of it costs 1/120."""
     plans = withstand.plan(withstand.load(town(it=investment | {"cost": 1})), 1).table.set_index("method")
-    assert plans["value"]["none"] == pytest.approx(1 - (5 * 6 + 4 + 2) / 120)
+    assert plans["value"]["none"] == pytest.approx(1 - (4 * 6 + 6 * 3 / 2) / 120)
     assert plans["value"]["optimised"] == pytest.approx(total)
 
 

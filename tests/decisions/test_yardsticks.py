@@ -96,15 +96,15 @@ def test_a_buffer_keeps_its_stock_in_events_that_spare_it(by_fragility):
     assert stocks == pytest.approx([30, 0])
 
 
-def test_a_gain_of_part_of_a_step_is_named():
+def test_a_gain_of_part_of_a_step_counts():
     data = plant_for(town=10) | {
+        "format": 2,
         "links": {"line": {"from": "plant", "to": "town", "capacity": 10}},
         "disruption": outages({"line": 1}, 4.1, 10),
-        "investments": {name: {"speed_repair": "line", "by": by, "cost": 1} for name, by in (("a", 0.03), ("b", 1))},
+        "investments": {"spares": {"speed_repair": "line", "by": 0.025, "cost": 1}},
     }
-    notices = " ".join(withstand.plan(withstand.load(data), 1).notices)
-    assert "The time that a saves is short" in notices
-    assert "by about 22%" in notices
+    plans = withstand.plan(withstand.load(data), 1)
+    assert (plans.options["gain"].item(), plans.notices) == (pytest.approx((4.1 - 4) * 10 * 100), [])
 
 
 def test_hardening_does_not_shorten_a_repair_that_has_a_duration():
@@ -122,25 +122,28 @@ def test_hardening_does_not_shorten_a_repair_that_has_a_duration():
     assert plans.table["value"][0] == pytest.approx(withstand.load(data).simulate().outputs["cost"])
 
 
-def test_a_gradual_repair_of_a_few_steps_and_one_that_never_comes_are_named():
+def test_a_repair_that_never_comes_is_named_among_the_worst_sets():
+    failures = {"line": {"damage": 1, "repair_time": 4, "curve": "linear"}, "plant": {"damage": 0}}
     data = plant_for(town=10) | {
+        "format": 2,
         "links": {"line": {"from": "plant", "to": "town", "capacity": 10}},
-        "disruption": {"horizon": 20, "failures": {"line": {"damage": 1, "repair_time": 4}, "plant": {"damage": 0}}},
+        "disruption": {"horizon": 20, "failures": failures},
     }
-    notices = " ".join(withstand.worst(withstand.load(data), 1).notices)
-    assert "The repair of line is short compared with one step" in notices
-    assert "The worst sets have plant, for which the model gives no repair" in notices
+    found = withstand.worst(withstand.load(data), 1)
+    assert found.table["loss"].tolist() == pytest.approx([20 * 10 * 100, 4 * 10 / 2 * 100])
+    (notice,) = found.notices
+    assert "The worst sets have plant, for which the model gives no repair" in notice
 
 
-def test_a_quarter_step_behind_a_battery_and_an_order_that_ignores_the_money_are_named():
+def test_an_order_is_judged_by_the_money_of_a_quarter_step_behind_a_battery():
     data = plant_for(town=10) | {
         "links": {"line": {"from": "plant", "to": "store", "capacity": 10}, "street": {"from": "store", "to": "town"}},
         "disruption": outages({"line": 1}, 8.25, 12),
     }
     data["nodes"]["store"] = {"kind": "buffer", "resource": "power", "storage": 80, "initial": 80}
-    notices = " ".join(withstand.schedule(withstand.load(data), 1).notices)
-    assert "by about 9.1%. Behind storage" in notices
-    assert "with --output cost" in notices
+    old, new = (withstand.schedule(withstand.load(data | {"format": version}), 1) for version in (1, 2))
+    assert "Add --output cost." in [row["otherwise"] for row in old.to_dict()["assumed"]]
+    assert new.table["value"].tolist() == pytest.approx([0.25 * 10 * 100] * len(new.table))
 
 
 def test_a_ranking_buys_no_change_of_class_that_another_overrides():
@@ -205,4 +208,4 @@ def test_a_community_is_charged_for_an_investments_everyday_harm():
 def test_a_community_is_not_charged_for_losing_service_that_an_investment_added():
     result = withstand.plan(withstand.load(community(10, "plant", {"add_capacity": "plant", "by": 2})), 1)
     assert result.options["gain"][0] == pytest.approx(0, abs=1e-9)
-    assert "'it' raises the service of the undamaged system" in " ".join(result.notices)
+    assert any("Everyday service that an investment adds" in row["assumption"] for row in result.to_dict()["assumed"])

@@ -102,7 +102,7 @@ def test_a_model_file_in_any_encoding_and_letter_case(encoding, tmp_path):
         text = text.replace(name, other)
     (tmp_path / "m.yaml").write_text(text, encoding=encoding)
     result = withstand.load(tmp_path / "m.yaml").simulate()
-    assert (result.outputs["total"], list(result.served)) == (0.8, ["hôpital", "on"])
+    assert (result.outputs["total"], list(result.served)) == (0.825, ["hôpital", "on"])
 
 
 def test_hostile_names_stay_text_and_never_become_paths(tmp_path):

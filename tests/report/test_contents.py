@@ -65,7 +65,7 @@ def test_without_coordinates_there_is_no_geojson_and_a_users_workbook_is_kept(tm
     assert not (tmp_path / "report.geojson").exists()
     assert "no coordinates" in refusal("report", tmp_path, "--out", tmp_path / "map.geojson")
     assert cli("report", tmp_path, "--out", tmp_path / "results.xlsx").code == 0
-    assert pd.read_excel(tmp_path / "results.xlsx", "Outputs")["value"].iloc[2] == pytest.approx(0.8)
+    assert pd.read_excel(tmp_path / "results.xlsx", "Outputs")["value"].iloc[2] == pytest.approx(0.825)
 
 
 def test_an_opened_study_plays_its_events_without_running_the_model(saved, tmp_path, monkeypatch):

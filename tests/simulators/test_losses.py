@@ -38,8 +38,7 @@ def test_only_what_is_stated_becomes_an_output():
 def test_what_the_intact_system_lacks_is_no_loss_and_a_part_of_a_step_counts(solver):
     data = feeders(failures={"s": {"damage": 1}}, horizon=2.5)
     data["links"]["h"]["capacity"] = 20
-    with pytest.warns(withstand.Notice, match="horizon ends while service is still out"):
-        assert losses(data, solver)["unserved_power"] == pytest.approx(25)
+    assert losses(data, solver)["unserved_power"] == pytest.approx(25)
 
 
 @BOTH
@@ -88,8 +87,8 @@ def test_a_community_has_the_same_losses():
     found = losses(data)  # the homes get 5, 6, 7 and 8 of their 9
     assert (found["unserved_power"], found["customer_outage"], found["cost"]) == pytest.approx((10, 50 * 10 / 9, 70))
     data["disruption"]["horizon"] = 1.5
-    with pytest.warns(withstand.Notice, match="horizon ends"):
-        assert losses(data)["unserved_power"] == pytest.approx(5.5)
+    assert losses(data)["unserved_power"] == pytest.approx(5.5)
+    assert losses(data | {"format": 2})["unserved_power"] == pytest.approx(10)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_each_event_of_a_table_has_its_own_points(tmp_path):
     model = withstand.load(on_map({"event_sets": stated | {"years": 10, "name": "storm"}}, POINTS))
     assert model.failures.events.names == ["storm 01", "storm 1"]
     assert model.damage(pd.DataFrame({"event": [1, 2]})).share.tolist() == [[1, 0], [0, 1]]
-    assert "some events have no row for some points" in " ".join(model.assumptions())
+    assert "some events have no row for some points" in " ".join(model.notices())
     assert "has the events 01, 1" in refused(one_event, stated, POINTS)
 
 
@@ -91,8 +91,10 @@ def test_a_table_cut_into_tiles_gives_what_it_gives_whole(as_sets, tmp_path):
 
 def test_typed_intensities_that_name_no_measure_say_how_they_are_read():
     typed = {"intensity": {"a": 0.5}}
-    assert "are depth in m" in one_event(typed, {"a": [10, 50]}, measure="depth").assumed()[0].assumption
-    assert one_event(typed, {"a": [10, 50]}).assumed() == []
+    flood, quake = (one_event(typed, {"a": [10, 50]}, **keys).assumed() for keys in ({"measure": "depth"}, {}))
+    (row,) = set(flood) - set(quake)
+    assert "are depth in m" in row.assumption
+    assert "Intensities" not in {row.subject for row in quake}
 
 
 def test_an_included_file_may_retrofit_its_elements(tmp_path):

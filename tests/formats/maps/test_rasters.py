@@ -94,8 +94,9 @@ def test_return_periods_give_hazuss_annual_loss(tmp_path):
     assert field_of(model).events == ("10-year", "25-year", "50-year", "100-year", "500-year")
     result = withstand.analyze(model).to_dict()
     assert result["annual"]["cost"]["mean"] == pytest.approx(0.921)
-    assert "fails together" in result["assumed"][0]["assumption"]
-    assert "nearest map" in result["assumed"][1]["assumption"]
+    together, between = (row["assumption"] for row in result["assumed"] if row["subject"] == "Return-period maps")
+    assert "fails together" in together
+    assert "nearest map" in between
     by_period = {row["years"]: row["loss"] for row in result["return_periods"] if row["output"] == "cost"}
     assert {period: by_period[period] for period in losses} == pytest.approx(losses)
 
@@ -217,5 +218,5 @@ def test_return_period_maps_are_assumptions_and_no_notice(tmp_path, recwarn):
     maps = {years: write_raster(tmp_path / f"{years}.tif", np.full((3, 3), years / 50)) for years in (10, 100)}
     hazard = {"return_periods": {"measure": "depth", "unit": "m", "maps": maps}}
     model = withstand.load(on_map(hazard, {"a": [11, 50.5]}, measure="depth", format=2))
-    assert [row.subject for row in model.assumed()] == ["Return-period maps"] * 2
+    assert [row.subject for row in model.assumed()].count("Return-period maps") == 2
     assert (model.notices(), recwarn.list) == ([], [])

@@ -72,7 +72,7 @@ def test_a_phase_shift_moves_flow_unless_it_overloads_the_loop_by_itself(shift, 
 
 
 def test_relative_performance_forgives_the_intact_shortfall():
-    model = withstand.load(triangle({"ab": 1}, relative_to="intact"))
+    model = withstand.load(triangle({"ab": 1}, relative_to="intact", format=2))
     assert model.simulate().outputs["total"] == pytest.approx(40 / 60)
     (warning,) = model.check()["warnings"]
     assert "it serves c (66.7%). With `relative_to: intact`" in warning
@@ -124,13 +124,13 @@ def test_a_damage_table_keeps_the_stated_repair_time(usual):
 
 def test_a_mean_that_cannot_occur_is_pointed_out_and_a_default_replaces_it():
     failure = {"damage": {"choice": [0, 1], "weights": [19, 1]}, "outage": True, "repair_time": 3}
-    assert "cannot occur" in withstand.simulate(withstand.load(coupled({"b": failure}))).notices[0]
+    assert "cannot occur" in withstand.simulate(withstand.load(coupled({"b": failure}, format=2))).notices[0]
     failure["damage"]["default"] = 0
-    result = withstand.simulate(withstand.load(coupled({"b": failure})))
+    result = withstand.simulate(withstand.load(coupled({"b": failure}, format=2)))
     assert (result.outputs["total"], result.notices) == (1, [])
     failure["damage"]["default"] = 2
     with pytest.raises(withstand.InputError, match="2 cannot come from"):
-        withstand.load(coupled({"b": failure}))
+        withstand.load(coupled({"b": failure}, format=2))
 
 
 @pytest.mark.parametrize("curve", ["linear", "exponential", "trigonometric", "step"])

@@ -1,6 +1,8 @@
 """Cases worked out by hand or by an independent program."""
 
 import math
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from shared_data import DATA
 import withstand
 from withstand.simulators.network.solvers.flow import solver as flow
 from withstand.simulators.network.solvers.highs import plan as highs_plan
+
+STEPPED_TOWN = DATA / "models-format-1" / "town.yaml"
 
 
 @pytest.fixture(params=["flow", "highs"])
@@ -54,7 +58,17 @@ def test_gas_power_matches_the_reference(solver):
 
 
 def test_town(solver):
+    """The values in its header. A row has the mean of its hour."""
     run = simulate("town", solver)
+    assert list(run.performance) == close([1, 1, 1 / 2, 1 / 2, 7 / 12, 3 / 4, 11 / 12, 1, 1, 1])
+    assert list(run.served["homes"]) == close([6, 6, 0, 0, 1, 3, 5, 6, 6, 6])
+    assert list(run.capacity["main"]) == close([4, 4, 4, 4, 5, 7, 9, 10, 10, 10])
+    assert run.outputs == close({"mitigation": 3 / 4, "recovery": 7 / 8, "total": 0.825})
+    assert run.indicators == {"lowest_performance": 0.5, "time_to_recover": 7, "unserved": close({"water": 21})}
+
+
+def test_town_in_whole_steps(solver):
+    run = simulate(STEPPED_TOWN, solver)
     assert list(run.performance) == close([1, 1, 1 / 2, 1 / 2, 1 / 2, 2 / 3, 5 / 6, 1, 1, 1])
     assert list(run.served["homes"]) == [6, 6, 0, 0, 0, 2, 4, 6, 6, 6]
     assert list(run.capacity["main"]) == [4, 4, 4, 4, 4, 6, 8, 10, 10, 10]
@@ -189,7 +203,7 @@ def test_check_warns():
     def warnings(network):
         return " ".join(withstand.load(network).check()["warnings"])
 
-    assert warnings("gas-power") == warnings("town") == warnings(line(pipe={"delay": 3})) == ""
+    assert warnings("gas-power") == warnings("town") == warnings(line(pipe={"delay": 3}, format=2)) == ""
     assert "town (60.0%)" in warnings(line(pipe={"capacity": 6}))
     assert "look-ahead (3) is too short" in warnings(line(pipe={"delay": 3}, dispatch={"lookahead": 3}))
 
@@ -201,10 +215,12 @@ def test_priorities_too_far_apart_for_highs_get_a_warning(efficiency, priority, 
     assert any("priorities closer" in text for text in withstand.load(network).check()["warnings"]) == warned
 
 
-def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
-    model = withstand.load("town", solver=solver)
+@pytest.mark.parametrize("town", ["town", STEPPED_TOWN], ids=["exact", "steps"])
+def test_a_failed_solve_names_scenario_and_step(town, solver, monkeypatch):
+    model = withstand.load(town, solver=solver)
     model.check()
-    monkeypatch.setattr(flow, "_dispatch", lambda *arguments: (0, 0))
+    failing = SimpleNamespace(solve=lambda *arguments: False)
+    monkeypatch.setattr(flow.FlowSolver, "workspace", lambda *arguments: nullcontext(failing))
     monkeypatch.setitem(highs_plan.OPTIONS, "simplex_iteration_limit", 0)
     monkeypatch.setitem(highs_plan.OPTIONS, "ipm_iteration_limit", 0)
     with pytest.raises(withstand.RunError, match=r"row \S+ at step 0"):
@@ -213,11 +229,18 @@ def test_a_failed_solve_names_scenario_and_step(solver, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("main.magnitude", 11), ("main.magnitude", -1), ("response_time", 11), ("tank.initial", math.nan)],
+    [("main.magnitude", 11), ("main.magnitude", -1), ("response_time", -1), ("tank.initial", math.nan)],
 )
 def test_impossible_scenarios_are_refused(name, value):
     with pytest.raises(withstand.InputError, match=name):
         withstand.load("town").simulate({name: value})
+
+
+def test_only_format_1_refuses_a_response_after_the_horizon():
+    with pytest.raises(withstand.InputError, match="response_time"):
+        withstand.load(STEPPED_TOWN).simulate({"response_time": 11})
+    # The tank lasts for 2 hours, and the homes are dry for the other 8.
+    assert withstand.load("town").simulate({"response_time": 11}).outputs["total"] == close(0.6)
 
 
 @pytest.mark.parametrize("outage", [False, True])

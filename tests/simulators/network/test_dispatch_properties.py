@@ -123,7 +123,8 @@ def test_flows_are_conserved_and_within_capacity(seed, lossy, solver):
 def test_without_damage_service_is_whole_and_buffers_stay_full(seed, lossy, solver):
     model = withstand.load(random_network(seed, lossy=lossy, ample=True), solver=solver)
     run = model.simulate(scenarios(model, 1).iloc[0].to_dict())
-    assert model.check()["warnings"] == []
+    (notice,) = model.check()["warnings"]
+    assert notice.startswith("This model has format 1")
     assert run.outputs == {"mitigation": 1, "recovery": 1, "total": 1}
     np.testing.assert_allclose(run.stock, run.capacity[run.stock.columns], atol=1e-7)
 

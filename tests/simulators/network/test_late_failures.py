@@ -26,6 +26,10 @@ def town(failures, stock=0, **disruption):
     }
 
 
+def assumed(model):
+    return " ".join(row.assumption for row in model.assumed())
+
+
 def served(data, solver):
     model = withstand.load(data, solver=solver)
     run, stepper = model.simulate(), model.stepper()
@@ -63,12 +67,12 @@ def test_a_failure_after_the_horizon_is_refused(solver):
         withstand.load(town({"a": {"damage": 1, "at": 13}}), solver=solver)
 
 
-def test_storage_beside_a_profile_is_named_unless_service_has_a_value(solver):
-    data = town({"well": {"damage": 0.5, "at": 2}}, stock=10)
+def test_storage_beside_a_profile_is_filled_only_from_what_is_left_over(solver):
+    """The tank has 10 + 4 at the failure. After that, the well is short by 5 and by 1 in turn, five times."""
+    data = town({"well": {"damage": 0.5, "at": 2}}, stock=10) | {"format": 2, "dispatch": {}}
     data["nodes"]["homes"]["demand"] = [10, 6]
-    for losses, is_named in (({}, True), ({"value": {"water": 1}}, False)):
-        warnings = withstand.load(data | {"losses": losses}, solver=solver).check()["warnings"]
-        assert any("filled during peak demand" in each for each in warnings) == is_named
+    model = withstand.load(data, solver=solver)
+    assert (model.simulate().outputs["unserved_water"], model.notices()) == (pytest.approx(30 - 14), [])
 
 
 def by_night_and_day(**disruption):
@@ -92,11 +96,11 @@ def by_night_and_day(**disruption):
 
 
 def test_a_storm_at_a_random_hour_breaks_all_at_once_and_costs_the_mean_demand(solver):
-    (notice,) = withstand.load(by_night_and_day()).assumptions()
-    assert "write `at: {uniform: [0, 24]}` under `disruption`" in notice
-    model = withstand.load(by_night_and_day(at={"uniform": [0, 24]}), solver=solver)
-    assert model.assumptions() == []
-    assert withstand.analyze(model, 64, fixing=False).annual.expected["mean"][0] == pytest.approx(12 * 20, rel=0.01)
+    assert "It strikes at time 0 of the profiles" in assumed(withstand.load(by_night_and_day()))
+    for data in (by_night_and_day(at={"uniform": [0, 24]}), by_night_and_day() | {"format": 2}):
+        model = withstand.load(data, solver=solver)
+        assert withstand.analyze(model, 64, fixing=False).annual.expected["mean"][0] == pytest.approx(12 * 20, rel=0.01)
+    assert model.notices() == []
 
 
 def test_a_failures_own_time_counts_from_the_disruptions(solver):
@@ -104,23 +108,25 @@ def test_a_failures_own_time_counts_from_the_disruptions(solver):
     data["disruption"]["failures"]["links"]["at"] = 2
     assert withstand.load(data, solver=solver).simulate().outputs["unserved_power"] == 12 * 30
     data["disruption"]["failures"]["links"]["at"] = {"uniform": [0, 24]}
-    assert "The times at which a, b fail are drawn separately" in " ".join(withstand.load(data).assumptions())
+    assert "The times at which a, b fail are drawn separately" in assumed(withstand.load(data))
 
 
-def test_a_horizon_that_ends_in_a_quiet_hour_still_gets_its_notice(solver):
+@pytest.mark.parametrize("time", ["exact", "steps"])
+def test_a_loss_goes_on_after_a_horizon_that_ends_in_a_quiet_hour(solver, time):
+    """The spare line suffices by night, and is short by 20 on each of four days."""
     data = by_night_and_day(horizon=30, failures={name: {"outage": True, "repair_time": 96} for name in "ab"})
     data["links"]["spare"] = {"from": "plant", "to": "town", "capacity": 10}
-    notices = withstand.analyze(withstand.load(data, solver=solver), fixing=False).notices
-    assert ("96 would add about 300%" if solver == "flow" else "The horizon ends") in " ".join(notices)
+    model = withstand.load(data | {"format": 2, "time": time}, solver=solver)
+    assert model.simulate({"at": 0}).outputs["unserved_power"] == pytest.approx(4 * 12 * 20)
+    assert model.notices() == []
 
 
 def test_a_single_scenario_says_at_which_time_it_strikes(solver):
     model = withstand.load(by_night_and_day(at={"uniform": [0, 24]}), solver=solver)
-    assert "is taken at its mean, 12" in " ".join(withstand.worst(model, 2).notices)
-    assert "its mean" not in " ".join(withstand.worst(model, 2, values={"at": 6}).notices)
+    assert "A single scenario takes the mean, 12" in assumed(model)
 
 
 def test_a_tank_that_fills_before_a_late_failure_is_named(solver):
     for stock in (20, 40):
         model = withstand.load(town({"a": {"damage": 1}}, stock, at=3), solver=solver)
-        assert ("the dispatcher adds to it" in " ".join(model.assumptions())) == (stock < 40)
+        assert ("may grow before the failure" in assumed(model)) == (stock < 40)

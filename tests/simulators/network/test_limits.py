@@ -24,7 +24,7 @@ PAST_A_LIMIT = {
     "aliases are expanded": BOMB,
     "levels deep": "[" * 100_000,
     "limit on steps": TOWN.replace("horizon: 10", "horizon: 1e12"),
-    "2000": TOWN.replace("lookahead: 1}", "lookahead: 99999999}"),
+    "2000": TOWN + "dispatch: {lookahead: 99999999}",
     "components": json.dumps(MANY),
     "includes itself": "include: [case5.yaml]",
     "over the limit": None,

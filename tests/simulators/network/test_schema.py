@@ -70,7 +70,7 @@ def load(tmp_path):
         ("links:", LOOP, 5, "something from nothing"),
         ("demand: 16", "demand: {uniform: [1, 2], name: total}", 6, "another `name`"),
         ("  horizon", "\thorizon", 12, "spaces, not tabs"),
-        ("resources", "format: 2\nresources", 1, "Upgrade"),
+        ("resources", "format: 3\nresources", 1, "Upgrade"),
     ],
 )
 def test_refusals_name_file_line_and_cure(load, old, new, line, cure):

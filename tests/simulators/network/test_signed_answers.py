@@ -21,6 +21,10 @@ def total(data, solver="auto", **values):
     return withstand.load(data, solver=solver).simulate(values).outputs["total"]
 
 
+def assumed(data):
+    return " ".join(row.assumption for row in withstand.load(data).assumed())
+
+
 def best_and_none(data, budget):
     result = withstand.plan(withstand.load(data), budget)
     values = result.table.set_index("method")["value"]
@@ -112,37 +116,36 @@ def test_a_slow_route_does_not_win_by_its_longer_look_ahead():
     data["investments"] = {"trickle": data["investments"]["pipe from dry well"]}
     result, best, none = best_and_none(data, 10)
     assert best - none < 1e-4
-    assert any("every plan is evaluated with a look-ahead of 26" in notice for notice in result.notices)
+    assert any("with the longest look-ahead" in row["assumption"] for row in result.to_dict()["assumed"])
 
 
-@pytest.mark.parametrize(
-    ("name", "changes", "words"),
-    [
-        ("idle-link", {}, "0.166 with a look-ahead of 2, and 0.990 with 24"),
-        ("step-days", {}, "by about 300%"),
-        ("one-percent", {}, "Say what share of its capacity is needed"),
-        ("dc-small-first", {"relative_to": "intact"}, "that level counts as full service"),
-    ],
-)
-def test_an_answer_that_hangs_on_a_modelling_choice_says_so(name, changes, words):
-    data = case(name) | changes
-    assert any(words in warning for warning in withstand.load(data).check()["warnings"])
-    data["phase_weights"] = {"mitigation": 0, "recovery": {"uniform": [1, 2]}}
-    notices = withstand.analyze(withstand.load(data), 64, fixing=False).notices
-    assert any(words in notice for notice in notices)
+def test_stock_is_rationed_only_by_operators_who_look_ahead():
+    """Shared, the tank lasts 24/11 of the 24 hours. Rationed, it serves the hospital throughout."""
+    data = case("idle-link") | {"format": 2}
+    assert (total(data), total(data | {"dispatch": {"lookahead": 24}})) == pytest.approx((1 / 11, 100 / 101))
+    assert "Nobody rations it" in assumed(data)
 
 
-def test_a_sound_model_gets_no_such_notice():
-    assert withstand.load(case("tank")).check()["warnings"] == []
+def test_a_repair_of_a_quarter_of_a_day_costs_no_more():
+    assert total(case("step-days") | {"format": 2}) == pytest.approx(1 - 0.25 / 2)
+
+
+def test_a_shortfall_that_counts_as_full_service_is_named():
+    model = withstand.load(case("dc-small-first") | {"format": 2, "relative_to": "intact"})
+    assert any("that level counts as full service" in notice for notice in withstand.simulate(model).notices)
+
+
+def test_a_sound_model_gets_no_notice():
+    assert withstand.load(case("tank") | {"format": 2}).check()["warnings"] == []
 
 
 def test_a_need_can_ask_for_a_share_of_capacity():
     data = case("one-percent")
+    assert "met with any capacity" in assumed(data)
     data["nodes"]["well"]["needs"] = {"all": "plant", "capacity": 0.5}
     data["disruption"]["failures"]["plant"]["repair_time"] = 8
-    result, best, none = best_and_none(data, 1)
-    assert (best, none) == pytest.approx((6 / 30, 6 / 30))
-    assert not any("any capacity" in notice for notice in result.notices)
+    assert best_and_none(data, 1)[1:] == pytest.approx((6 / 30, 6 / 30))
+    assert "met with any capacity" not in assumed(data)
     data["nodes"]["well"]["needs"] = {"all": "town", "capacity": 0.5}
     with pytest.raises(withstand.InputError, match="'town' has no capacity"):
         withstand.load(data)
@@ -162,7 +165,7 @@ def own():
     highs.silent(); highs.setOptionValue("threads", 3); highs.addVar(0, 1); highs.run()
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 own()
-assert abs(withstand.load("town", solver="highs").simulate().outputs["total"] - 0.8) < 1e-9
+assert abs(withstand.load("town", solver="highs").simulate().outputs["total"] - 0.825) < 1e-9
 own()
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).returncode == 0

@@ -1,4 +1,4 @@
-"""Substeps, against integrals worked by hand and against the same model written in a shorter time unit."""
+"""Parts of a step, by substeps and in exact time: against integrals worked by hand, and a shorter time unit."""
 
 import copy
 import math
@@ -118,27 +118,44 @@ def test_two_substeps_are_steps_half_as_long(seed):
     np.testing.assert_allclose(ours.curves[:, :2], theirs.curves[:, :4].reshape(4, 2, 2).mean(axis=2), atol=1e-6)
 
 
+def exact(data):
+    """In format 2, where none of these models needs a notice."""
+    model = withstand.load(data | {"format": 2})
+    assert (model.check()["time"], model.notices()) == ("exact", [])
+    return model
+
+
 @pytest.mark.parametrize(
-    ("failure", "battery", "substeps", "by_hand"),
+    ("failure", "battery", "by_hand"),
     [
-        ({"repair_time": 10}, None, 1, 50),
-        ({"repair_time": 0.25, "curve": "step"}, None, 4, 2.5),
-        ({"repair_time": 10.1, "curve": "step"}, 100, 10, 1),
+        ({"repair_time": 10, "curve": "linear"}, None, 10 * 10 / 2),
+        ({"repair_time": 0.25}, None, 2.5),
+        ({"repair_time": 10.1}, 100, 101 - 100),
+        ({"repair_time": 0.6, "response_time": 0.1, "curve": "linear"}, None, 1 + 6 / 2),
     ],
 )
-def test_the_notice_names_substeps_that_give_the_right_loss(failure, battery, substeps, by_hand):
-    (notice,) = withstand.load(feeder(failure, None, battery)).check()["warnings"]
-    assert f"`substeps: {substeps}`" in notice
-    cured = feeder(failure, substeps, battery)
-    assert (withstand.load(cured).check()["warnings"], unserved(cured)) == ([], pytest.approx(by_hand))
+def test_exact_time_needs_no_substeps(failure, battery, by_hand):
+    assert exact(feeder(failure, None, battery)).simulate().outputs["unserved_power"] == pytest.approx(by_hand)
 
 
-@pytest.mark.parametrize("curve", ["linear", "exponential", "step"])
-@pytest.mark.parametrize("substeps", [None, 1])
-def test_the_notice_gives_the_true_error(curve, substeps):
-    failure = {"repair_time": 0.6, "curve": curve, "response_time": 0.1}
-    (notice,) = withstand.load(feeder(failure, substeps)).check()["warnings"]
-    assert f"by about {abs(unserved(feeder(failure, substeps)) / unserved(feeder(failure, 1000)) - 1):.0%}" in notice
+@pytest.mark.parametrize(
+    ("failure", "substeps", "is_coarse"),
+    [
+        ({"repair_time": 0.25}, None, True),
+        ({"repair_time": 0.25}, 2, True),
+        ({"repair_time": 0.25}, 4, False),
+        ({"repair_time": 2, "response_time": 0.5}, None, True),
+        ({"repair_time": 2}, None, False),
+        ({"repair_time": 20.5}, None, False),
+    ],
+)
+def test_repairs_that_the_steps_are_too_coarse_for_get_one_notice(failure, substeps, is_coarse):
+    data = feeder(failure, substeps, battery=1) | {"format": 2, "time": "steps"}
+    data["disruption"]["failures"]["plant"] = {"damage": 1} | failure
+    notices = withstand.simulate(withstand.load(data)).notices
+    assert ["repair of line, plant takes only a few" in each and "`substeps" in each for each in notices] == [
+        True
+    ] * is_coarse
 
 
 def test_a_plan_values_a_gain_of_part_of_a_step():
@@ -146,7 +163,6 @@ def test_a_plan_values_a_gain_of_part_of_a_step():
     data["investments"] = {"spares": {"speed_repair": "line", "by": 0.025, "cost": 1}}
     result = withstand.plan(withstand.load(data), 1)
     assert result.table["value"][0] == pytest.approx(80)
-    assert "step" not in " ".join(result.notices)
 
 
 def test_the_state_space_and_the_stepper_keep_to_whole_steps():
@@ -163,12 +179,12 @@ def test_too_many_substeps_are_refused():
         withstand.load(feeder({"repair_time": 1}, 1000, horizon=100_000))
 
 
-def test_a_community_names_the_error_of_its_whole_steps():
-    data = village({"plant": {"damage": 1}}, losses={}, types__plant__functionality="reverse_binary")
-    assert "step" not in " ".join(withstand.load(data).assumptions())
+def test_a_community_names_a_repair_that_its_steps_are_too_coarse_for():
+    data = village({"plant": {"damage": 1}}, format=2, losses={}, types__plant__functionality="reverse_binary")
+    assert withstand.load(data).notices() == []
     data["types"]["plant"]["activities"]["repair"]["duration"] = 0.25
-    (notice,) = withstand.load(data).assumptions()
-    assert "by about 300%" in notice
+    (notice,) = withstand.load(data).notices()
+    assert "the repair of plant hill takes only a few" in notice
     assert notice.endswith("Use a shorter time unit.")
 
 
@@ -176,20 +192,14 @@ def test_a_short_repair_is_named_even_if_only_a_rare_event_needs_it():
     failures = {"line": {"repair_time": 10}, "plant": {"repair_time": 0.25}}
     events = {"events": {"gale": ["line"], "trip": {"plant": 0.9}}, "event_rates": {"gale": 1, "trip": 0.001}}
     data = feeder({}, None, curve="step", failures=failures, **events)
-    assert "The repair of plant is short" in withstand.load(data).assumptions()[0]
+    (notice,) = withstand.load(data | {"format": 2, "time": "steps"}).notices()
+    assert "the repair of plant takes only a few" in notice
 
 
-def test_a_loss_that_spare_capacity_cuts_short_is_tried_with_more_substeps():
-    data = feeder({"repair_time": 2}, 1)
+def test_a_loss_that_spare_capacity_cuts_short_is_exact():
+    data = feeder({"repair_time": 2, "curve": "linear"}, None)
     data["links"]["line"]["capacity"] = 100  # so the town has all that it needs from 0.2 on, and loses 1 MWh
-    (notice,) = withstand.load(data).assumptions()
-    assert "scenarios is 0 as the model stands, and 2 if each step is simulated in 10 parts" in notice
-
-
-def test_a_single_scenario_is_told_only_of_its_own_repairs():
-    model = withstand.load(feeder({"repair_time": {"uniform": [0.2, 3]}, "curve": "step"}, None))
-    (notice,) = withstand.simulate(model, {"line.repair_time": 0.5}).notices
-    assert "by about 100%" in notice
+    assert exact(data).simulate().outputs["unserved_power"] == pytest.approx(1)
 
 
 def pumped(**failure):
@@ -204,26 +214,24 @@ def pumped(**failure):
     return data
 
 
-def test_a_failure_that_no_trial_scenario_draws_is_tried_with_more_substeps():
-    data = pumped(repair_time=3, damage={"choice": [0, 1], "weights": [999, 1], "default": 0})
-    assert "the loss if line is destroyed is 20 as the model stands, and 15 if" in withstand.load(data).assumptions()[0]
+def test_a_pump_stops_when_its_battery_is_empty_within_a_step():
+    assert exact(pumped(repair_time=3)).simulate().outputs["cost"] == pytest.approx((3 - 1.5) * 10)
 
 
-def test_resilience_is_tried_with_more_substeps():
+def test_resilience_counts_a_failure_within_a_step():
     data = feeder({"repair_time": 2, "curve": "step", "at": 0.5}, None, horizon=2) | {"losses": None}
-    assert "is 0.5 as the model stands, and 0.75 if" in withstand.load(data).assumptions()[0]
+    assert exact(data).simulate().outputs["total"] == pytest.approx(0.5 / 2)
 
 
-def test_a_plan_tries_each_investment_with_more_substeps():
+def test_a_plan_values_a_battery_that_lasts_part_of_a_step_longer():
     data = pumped(repair_time=4) | {"investments": {"cells": {"add_capacity": "battery", "by": 9, "cost": 1}}}
     data["nodes"]["battery"] |= {"storage": 10, "initial": 10}
-    notices = " ".join(withstand.plan(withstand.load(data), 1).notices)
-    assert "the gain of cells in some of the scenarios is 0 as the model stands, and 9 if" in notices
+    assert withstand.plan(exact(data), 1).options["gain"].item() == pytest.approx(0.9 * 10)
 
 
-def test_the_worst_sets_are_tried_with_more_substeps():
+def test_the_worst_set_may_overlap_for_part_of_a_step():
     failures = {"line": {"damage": 0, "repair_time": 2}, "spare": {"damage": 0, "repair_time": 2, "at": 1.3}}
     data = feeder({}, None, curve="step", failures=failures)
     data["links"]["spare"] = data["links"]["line"]
-    (notice,) = withstand.worst(withstand.load(data), 2).notices
-    assert "the loss of line and spare is 0 as the model stands, and 14 if" in notice
+    found = withstand.worst(exact(data), 2)
+    assert (found.table["loss"][0], found.notices) == (pytest.approx((2 - 1.3) * 10 * 2), [])

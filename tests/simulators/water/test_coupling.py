@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from extras import import_or_skip
 from small_models import TINY
-from water_models import TOWN, converted, with_grid
+from water_models import TOWN, assumed, converted, with_grid
 
 import withstand
 
@@ -59,8 +59,8 @@ def test_a_pump_comes_before_homes_unless_they_state_a_priority(town):
 @pytest.mark.parametrize("need", ["junction town", "junction plant", {"all": "junction town", "served": 0.9}])
 def test_a_plant_stops_when_its_junction_runs_dry(town, need):
     failures = {"reservoir river": {"damage": 1, "repair_time": 9}}
-    with pytest.warns(match="checked only at the start of each hour"):
-        result = run(with_grid(town, failures, nodes={"generator": {"needs": need}}))
+    result = run(data := with_grid(town, failures, nodes={"generator": {"needs": need}}))
+    assert "is checked once an hour" in assumed(data)
     assert result.served["homes"].tolist() == [50] * 6 + [0] * 3 + [50] * 15
     assert "needs junction" in result.down["generator"][7]
 
@@ -154,36 +154,24 @@ def test_remembered_dispatches_give_what_fresh_ones_do(town, capacity):
     ("keys", "message"),
     [
         ({"capacity": 5}, "nothing damaged.*pump lift needs power"),
-        ({"failures": {"feeder": CUT["feeder"] | {"repair_time": 6.01}}}, "ends within an hour"),
-        ({"nodes": {"generator": {"needs": "junction town"}}}, "Such a circle"),
-        (
-            {"failures": {"feeder": CUT["feeder"] | {"at": 9}}, "disruption": {"response_time": 2}},
-            "phases do not line up",
-        ),
+        ({"failures": {"feeder": CUT["feeder"] | {"repair_time": 6.4}}, "losses": {}}, "feeder takes only a few"),
     ],
 )
 def test_what_the_answer_hangs_on_is_named(town, keys, message):
     with pytest.warns(withstand.Notice, match=message):
-        run(with_grid(town, **keys))
+        withstand.simulate(withstand.load(with_grid(town, **keys)))
 
 
-def test_the_other_networks_get_the_notices_that_they_would_get_alone(town):
-    """A battery that is spent on the homes at once could have been kept for the clinic."""
-    nodes = {
-        "battery": {"kind": "buffer", "resource": "power", "storage": 240, "initial": 240},
-        "clinic": {"kind": "user", "resource": "power", "demand": [10, 12], "weight": 50},
-        "homes": {"demand": 110},
-    }
-    links = {
-        "cable": {"from": "battery", "to": "homes"},
-        "ward": {"from": "homes", "to": "clinic"},
-        "pump lift": {"powered_by": "generator"},
-    }
-    failures = {"feeder": {"damage": 1, "repair_time": 24, "curve": "step"}}
-    data = with_grid(town, failures, nodes=nodes, links=links, dispatch={"lookahead": 2}, performance="satisfaction")
-    notices = " ".join(withstand.load(data).check()["warnings"])
-    assert "with a look-ahead of 2, and" in notices
-    assert "battery may be filled during peak demand" in notices
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"nodes": {"generator": {"needs": "junction town"}}}, "that circle restarts by itself"),
+        ({"failures": {"feeder": CUT["feeder"] | {"at": 9}}}, "not moved for the later failure of feeder"),
+    ],
+)
+def test_what_the_coupling_takes_for_granted_is_listed(town, keys, words):
+    assert words in assumed(with_grid(town, **keys))
+    assert words not in assumed(with_grid(town, CUT))
 
 
 @pytest.mark.parametrize("demand", [0, 0.01])
@@ -204,15 +192,6 @@ def test_a_plant_takes_more_water_when_the_pump_that_it_powers_works_harder(tmp_
     assert run(data).indicators["unserved"] == pytest.approx({"water": 0, "power": 0}, abs=1e-3)
 
 
-def test_a_look_ahead_that_changes_only_the_money_is_named(tmp_path):
-    """The battery could run the pump through the whole outage, but the homes empty it first."""
-    battery = {"battery": {"kind": "buffer", "resource": "power", "storage": 205, "initial": 205}}
-    data = converted(tmp_path, TOWN, "[STATUS]\nriser Closed")
-    cable = {"cable": {"from": "battery", "to": "substation"}}
-    data = with_grid(data, CUT, nodes=battery, links=cable, losses=LOSSES, horizon=500, performance="satisfaction")
-    assert "Cost of the scenario that `simulate` runs is" in " ".join(withstand.load(data).check()["warnings"])
-
-
 def test_what_is_left_of_the_illustrative_disruption_is_named(town, tmp_path, recwarn):
     (path := tmp_path / "water.json").write_text(json.dumps(town))
     own = {"response_time": 0, "curve": "step", "failures": {"pipes": {"damage": 0}}}
@@ -222,10 +201,12 @@ def test_what_is_left_of_the_illustrative_disruption_is_named(town, tmp_path, re
         withstand.load({"include": str(path), "disruption": {"failures": {"pump lift": {"damage": 1}}}})
 
 
-def test_fuel_that_outlasts_the_horizon_but_not_the_repair_is_named(town):
+def test_fuel_that_outlasts_the_horizon_but_not_the_repair_runs_out(town):
+    """Of the 200 hours, the generator covers 72 and the tank 5.5."""
     cut = {"feeder": {"damage": 1, "outage": True, "repair_time": 200}}
     data = with_grid(town, cut, nodes={"homes": {"demand": 0}}, losses=LOSSES, standby_hours={"pump lift": 72})
-    assert "a horizon of 200 would raise" in " ".join(withstand.simulate(withstand.load(data)).notices)
+    model = withstand.load(data)
+    assert (model.simulate().outputs["unserved_water"], model.notices()) == (pytest.approx(122.5 * 100, 2e-4), [])
 
 
 def test_a_grid_that_is_short_without_damage_is_named(town):
@@ -234,12 +215,15 @@ def test_a_grid_that_is_short_without_damage_is_named(town):
 
 
 @pytest.mark.parametrize(
-    ("need", "named"), [("substation", True), ({"all": "homes", "served": 0.9}, False), ("junction town", False)]
+    ("need", "lost"),
+    [("substation", 350), ({"all": "homes", "served": 0.9}, 350), ({"all": "substation", "supplied": False}, 0)],
 )
-def test_a_need_that_a_dead_bus_meets_is_named(town, need, named):
-    data = with_grid(town, CUT)
-    data["nodes"]["reservoir river"] = data["nodes"]["reservoir river"] | {"needs": need}
-    assert ("leaves it without supply" in " ".join(withstand.load(data).check()["warnings"])) == named
+def test_a_dead_bus_meets_no_need(town, need, lost):
+    """The pump keeps its power, so only the need can leave the town to its tank, for 9 hours."""
+    links = {"pump lift": {"powered_by": "generator"}}
+    data = with_grid(town, CUT, nodes={"reservoir river": {"needs": need}}, links=links, losses=LOSSES)
+    assert run(data).outputs["unserved_water"] == pytest.approx(lost, 2e-4)
+    assert ("even without supply" in assumed(data)) == (not lost)
 
 
 def test_a_whole_disruption_may_come_later_in_the_day(tmp_path):
@@ -249,7 +233,6 @@ def test_a_whole_disruption_may_come_later_in_the_day(tmp_path):
     storm = {"events": {"storm": ["feeder"]}, "event_rates": {"storm": 1}}
     cut = {"feeder": {"outage": True, "repair_time": 9}}
     night, day = (with_grid(town, cut, losses=LOSSES, horizon=48, disruption=storm | {"at": at}) for at in (0, 12))
-    assert "which repeat every 24 steps" in " ".join(withstand.load(night).assumptions())
     assert [run(each).outputs["unserved_water"] for each in (night, day)] == pytest.approx([0, 9 * 150 - 550], abs=1)
 
 
@@ -260,27 +243,26 @@ def test_events_that_all_meet_a_tank_before_it_has_filled_are_named(tmp_path):
     )
     low = converted(tmp_path, TOWN.replace("tower 40 5.5", "tower 40 1"))
     early, later = (with_grid(low, cut, losses=LOSSES, horizon=48, disruption=storm | {"at": at}) for at in (0, 24))
-    assert "meets tank tower at its initial level" in " ".join(withstand.load(early).assumptions())
-    assert (withstand.load(later).assumptions(), run(later).outputs["unserved_water"]) == ([], 0)
+    assert ["tanks at their initial levels" in assumed(each) for each in (early, later)] == [True, False]
+    assert run(early).outputs["unserved_water"] == pytest.approx(5 * 100 - 100, 2e-4)
+    assert (withstand.load(later).notices(), run(later).outputs["unserved_water"]) == ([], 0)
 
 
-@pytest.mark.parametrize(("element", "named"), [("feeder", True), ("pump lift", False)])
-def test_a_saving_that_whole_hours_hide_is_named(town, element, named):
-    spares = {"spares": {"speed_repair": element, "by": 0.15, "cost": 1}}
-    data = with_grid(
-        town, {element: {"damage": 1, "outage": True, "repair_time": 7}}, losses=LOSSES, investments=spares
-    )
-    assert ("The time that spares saves" in " ".join(withstand.plan(withstand.load(data), 1).notices)) == named
+def test_a_pump_that_is_repaired_part_of_an_hour_sooner_saves_that_much(town):
+    spares = {"spares": {"speed_repair": "pump lift", "by": 0.12, "cost": 1}}  # 6.25 hours in place of 7
+    data = with_grid(town, {"pump lift": {"damage": 1, "repair_time": 7}}, losses=LOSSES, investments=spares)
+    plans = withstand.plan(withstand.load(data), 1)
+    assert (plans.options["gain"].item(), plans.notices) == (pytest.approx(0.75 * 100 * 10, 2e-4), [])
 
 
 def test_a_pump_that_alone_needs_no_power_is_named(tmp_path):
     data = with_grid(converted(tmp_path, TOWN, "[PUMPS]\nspare river plant HEAD C"), CUT)
-    assert "but not pump spare, which therefore runs in any blackout" in " ".join(withstand.load(data).assumptions())
+    assert "but not pump spare, which therefore runs in any blackout" in " ".join(withstand.load(data).notices())
 
 
 def test_a_standby_pump_that_nothing_starts_is_named_as_that(tmp_path):
     town = converted(tmp_path, TOWN, "[PUMPS]\nspare river plant HEAD C", "[STATUS]\nspare Closed")
-    notices = " ".join(withstand.load(with_grid(town, CUT, losses=LOSSES)).assumptions())
+    notices = " ".join(withstand.load(with_grid(town, CUT, losses=LOSSES)).notices())
     assert ("has pump spare closed" in notices, "any blackout" in notices) == (True, False)
 
 
@@ -288,7 +270,7 @@ def test_a_standby_pump_that_nothing_starts_is_named_as_that(tmp_path):
 def test_a_fragile_pipe_that_loses_no_water_is_named(town, leak):
     hazard = {"events": {"quake": {"rate": 0.01, "measure": "pgv", "default_intensity": 30}}}
     data = with_grid(town, {"pipe main": {"fragility": "hazus:PWP1"} | leak}, hazard=hazard)
-    assert ("A break only closes pipe main" in " ".join(withstand.load(data).assumptions())) == (not leak)
+    assert ("A break only closes pipe main" in assumed(data)) == (not leak)
 
 
 @pytest.mark.parametrize(("time", "hours"), [(6.4, 6), (6.6, 7)])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from extras import import_or_skip
 from shared_data import DATA, SHARED, needs_shared
-from water_models import GRAVITY, TOWN, changed, converted, simulated
+from water_models import GRAVITY, TOWN, assumed, changed, converted, simulated
 
 import withstand
 from withstand import InputError, Notice
@@ -268,8 +268,10 @@ def test_what_epanet_would_ignore_is_refused(town, keys, message):
 
 
 def test_partial_damage_that_closes_a_pipe_is_named(town):
-    with pytest.warns(Notice, match="any damage closes pipe main"):
-        simulated(town, {"pipe main": {"damage": 0.2}})
+    for damage in (0.2, 1):
+        assert ("Any damage closes pipe main" in assumed(changed(town, {"pipe main": {"damage": damage}}))) == (
+            damage < 1
+        )
 
 
 def test_no_water_comes_from_nowhere():

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from water_models import TOWN, converted, with_grid
+from water_models import TOWN, assumed, converted, with_grid
 
 import withstand
 
@@ -44,8 +44,7 @@ def zones(tmp_path):
 
 @pytest.mark.parametrize("dear", ["junction town", "junction village"])
 def test_the_pump_whose_water_is_worth_more_gets_the_power(zones, dear):
-    with pytest.warns(match="power for only some of the pumps"):
-        assert lost(zones, ONE_PUMP, links=BOTH_POWERED, nodes={dear: {"value": 100}}) == pytest.approx(1000, 1e-4)
+    assert lost(zones, ONE_PUMP, links=BOTH_POWERED, nodes={dear: {"value": 100}}) == pytest.approx(1000, 1e-4)
 
 
 @pytest.mark.parametrize("pump", ["pump lift", "pump other"])
@@ -127,12 +126,7 @@ def test_among_many_pumps_the_most_valuable_runs(tmp_path):
     assert lost(data, ONE_PUMP, links=links, nodes={"junction village3": {"value": 100}}) == pytest.approx(6000, 1e-4)
 
 
-def test_it_is_said_when_pumps_leave_another_user_short(tmp_path):
-    with pytest.warns(match="pumps took power that other users then lacked"):
-        lost(converted(tmp_path, ZONE.format(pattern="")), ONE_PUMP)
-
-
-def test_it_is_said_when_a_generator_may_run_for_an_idle_pump(tmp_path):
-    data = converted(tmp_path, TOWN, "[CONTROLS]\nLINK lift CLOSED IF NODE tower ABOVE 5")
-    with pytest.warns(match="generator of pump lift burns fuel"):
-        lost(data, ONE_PUMP, standby_hours={"pump lift": 4})
+def test_who_gets_scarce_power_and_when_a_generator_runs_are_listed(tmp_path):
+    rows = assumed(with_grid(converted(tmp_path, TOWN), ONE_PUMP, standby_hours={"pump lift": 4}))
+    assert "Scarce power goes to pumps before users" in rows
+    assert "burns fuel even while the pump is idle" in rows

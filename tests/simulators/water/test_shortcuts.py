@@ -89,9 +89,11 @@ def test_skipping_repeated_cycles_changes_nothing(tmp_path, monkeypatch, extra, 
     assert_as_simulated(model, table, outputs)
 
 
-def test_the_water_is_solved_once_for_damage_that_does_not_reach_it(tmp_path, monkeypatch):
-    model = withstand.load(with_grid(converted(tmp_path, TOWN), {"street": OUTAGE}, losses=LOSSES))
+@pytest.mark.parametrize(("until", "lengths"), [("horizon", {24}), ("restored", {24, 96})])
+def test_the_water_is_solved_once_for_damage_that_does_not_reach_it(tmp_path, monkeypatch, until, lengths):
+    """Once for each length of a run. Repairs end within 42 hours and tanks get 48 more, which is rounded up to 96."""
+    model = withstand.load(with_grid(converted(tmp_path, TOWN), {"street": OUTAGE}, losses=LOSSES | {"until": until}))
     model.check()
-    begun = spy(monkeypatch, "_begin", lambda *_: True)
+    begun = spy(monkeypatch, "_begin", lambda systems, draws, changes, hours, record: hours)
     assert model.evaluate(withstand.sample(model, 16))["unserved_power"].nunique() > 4
-    assert len(begun) <= 1
+    assert sorted(begun) == sorted(lengths.intersection(begun))
