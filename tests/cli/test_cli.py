@@ -51,7 +51,7 @@ def test_a_copied_example_checks_and_its_mistakes_name_the_line(tmp_path):
     assert "--force" in refusal("example", "town", "--out", path)
     assert cli("check", path, "--json").json["warnings"] == []
     path.write_text(path.read_text(encoding="utf-8").replace("demand: 6", "demand: 7"), encoding="utf-8")
-    assert "does not meet demand" in cli("check", path).err
+    assert "runs down" in cli("check", path).err
     path.write_text(path.read_text(encoding="utf-8").replace("demand: 7", "demnd: 7"), encoding="utf-8")
     line = next(i for i, text in enumerate(path.read_text(encoding="utf-8").splitlines(), 1) if "demnd" in text)
     assert f"mine.yaml, line {line}" in refusal("check", path)

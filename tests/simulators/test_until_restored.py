@@ -64,8 +64,8 @@ def test_an_uncertain_horizon_changes_no_loss():
 
 
 @BOTH_TIMES
-@pytest.mark.parametrize("horizon", [5, 30])
-def test_a_town_that_lives_on_its_stock_loses_the_same_at_any_horizon(horizon, time):
+@pytest.mark.parametrize("horizon", [15, 30])
+def test_a_town_that_lives_on_its_stock_loses_by_running_out_sooner(horizon, time):
     """It is short by 1 once the tank is empty. A step without the well brings that forward from 12 to 2."""
     data = behind_a_tank(horizon, stock=12, time=time)
     data["nodes"]["town"]["demand"] = 11

@@ -74,7 +74,7 @@ def _what_is_wrong(cell: Any, number: float, factor: Factor) -> str:
 def note_unset(factors: Sequence[Factor], values: Mapping[str, Any] | None) -> None:
     """Give notice if a single scenario uses a default value that the user may not expect."""
     unset = [factor for factor in factors if factor.name not in (values or {}) and factor.distribution.choice]
-    for factor in (factor for factor in unset if factor.levels):
+    for factor in (factor for factor in unset if len(factor.levels) > 1):
         name = level_names(factor)[factor.mean]
         notify(
             f"No event was chosen, so this is the one with the most damage: '{name}'. `simulate` and `schedule` take "

@@ -72,29 +72,30 @@ def followed(queued: Damage, horizon: Floats) -> Followed:
     return Followed(queued, follows, repaired * follows)
 
 
-def until_restored(
-    shortfall: Floats,
-    follows: Bools,
-    until: Floats,
-    longest: float,
-    rerun: Callable[[Ints, Floats], Floats],
-    repaired: bool,
-) -> Floats:
-    """Run the scenarios that still lose service at `until` again for longer, in a simulator that takes steps.
+class Ending(NamedTuple):
+    shortfall: Floats
+    """Net of the intact system's."""
+    unrepaired: Bools
+    """Per scenario, whether repairs were still going on."""
 
-    Shortfalls are net of the intact system's. Service that never returns keeps the loss of the first run. If all is
-    known to be `repaired` by `until`, one longer run without any improvement shows that.
+
+def until_restored(
+    first: Ending, follows: Bools, until: Floats, longest: float, rerun: Callable[[Ints, Floats], Ending]
+) -> Floats:
+    """Run the scenarios that are not over again, for several times as long as `until`, in a simulator that takes steps.
+
+    Service never returns if all is repaired and a longer run brings no improvement. It keeps the first run's loss.
     """
-    late = _late(shortfall)
-    rows = np.flatnonzero(follows & (late > 0) & (until < longest))
+    shortfall, late = first.shortfall, _late(first.shortfall)
+    rows = np.flatnonzero(follows & ((late > 0) | first.unrepaired))
     until = until[rows]
     for _ in range(MOST_LENGTHENINGS):
         if not len(rows):
             break
-        longer = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
-        restored, improves = (left := _late(longer)) <= 0, left < late[rows] * (1 - ROUNDING)
-        shortfall[rows[restored]], late[rows] = longer[restored], left
-        goes_on = ~restored & (improves | (not repaired)) & (until < longest)
+        longer, unrepaired = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
+        is_over = ((left := _late(longer)) <= 0) & ~unrepaired
+        goes_on = ~is_over & (unrepaired | (left < late[rows] * (1 - ROUNDING))) & (until < longest)
+        shortfall[rows[is_over]], late[rows] = longer[is_over], left
         rows, until = rows[goes_on], until[goes_on]
     return shortfall
 

@@ -39,6 +39,7 @@ Described = Network | Community
 
 MOST_RANKED = 40
 FEW_STEPS = 10
+SHORTENING = ("speed_repair", "respond_sooner")
 
 
 class Run(NamedTuple):
@@ -149,8 +150,12 @@ class Simulator(ModelBase):
         return [*loss_assumptions(self.description, self.failures), *rows]
 
     def _steps_of(self, element: str) -> int:
-        """Into how many parts a step is divided for the element's damage; 0 if that is timed exactly."""
+        """Into how many parts a step is divided for the element's damage; 0 if steps do not misstate that."""
         return 1
+
+    def _has_storage(self) -> bool:
+        """If so, a loss may be only the last part of a long outage."""
+        return False
 
     def _step_notices(self) -> list[str]:
         """Name the repairs that steps are too coarse for, with every factor at its mean."""
@@ -161,13 +166,16 @@ class Simulator(ModelBase):
         own, whole = self.damage(means), self.destruction(means)
         time = np.where(own.share > 0, own.repair_times, whole.repair_times)[0]
         time, start = np.round(np.minimum(time, MOST_STEPS) * parts, 6), np.round(own.start[0] * parts, 6)
-        coarse = (time > 0) & (time < FEW_STEPS) & ((time % 1 > 0) | (start % 1 > 0))
+        shortened = any(each.effect in SHORTENING for each in self.description.investments.values())
+        coarse = (
+            (time > 0) & ((time < FEW_STEPS) | self._has_storage()) & ((time % 1 > 0) | (start % 1 > 0) | shortened)
+        )
         if not coarse.any():
             return []
         names = sorted(each.name for each in compress(self.elements, coarse))
         return [
-            f"Time advances by steps here, and the repair of {listing(names, 4)} takes only a few of them, so its "
-            f"loss may be wrong by much. {self._finer_steps}"
+            f"Time advances by steps here, and the repair of {listing(names, 4)} may begin or end within one. That can "
+            f"be much of its loss, or of what an investment saves. {self._finer_steps}"
         ]
 
     @property

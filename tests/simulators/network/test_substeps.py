@@ -146,16 +146,14 @@ def test_exact_time_needs_no_substeps(failure, battery, by_hand):
         ({"repair_time": 0.25}, 4, False),
         ({"repair_time": 2, "response_time": 0.5}, None, True),
         ({"repair_time": 2}, None, False),
-        ({"repair_time": 20.5}, None, False),
+        ({"repair_time": 20.5}, None, True),
     ],
 )
 def test_repairs_that_the_steps_are_too_coarse_for_get_one_notice(failure, substeps, is_coarse):
     data = feeder(failure, substeps, battery=1) | {"format": 2, "time": "steps"}
     data["disruption"]["failures"]["plant"] = {"damage": 1} | failure
     notices = withstand.simulate(withstand.load(data)).notices
-    assert ["repair of line, plant takes only a few" in each and "`substeps" in each for each in notices] == [
-        True
-    ] * is_coarse
+    assert ["repair of line, plant may begin" in each and "`substeps" in each for each in notices] == [True] * is_coarse
 
 
 def test_a_plan_values_a_gain_of_part_of_a_step():
@@ -184,7 +182,7 @@ def test_a_community_names_a_repair_that_its_steps_are_too_coarse_for():
     assert withstand.load(data).notices() == []
     data["types"]["plant"]["activities"]["repair"]["duration"] = 0.25
     (notice,) = withstand.load(data).notices()
-    assert "the repair of plant hill takes only a few" in notice
+    assert "the repair of plant hill may begin" in notice
     assert notice.endswith("Use a shorter time unit.")
 
 
@@ -193,7 +191,7 @@ def test_a_short_repair_is_named_even_if_only_a_rare_event_needs_it():
     events = {"events": {"gale": ["line"], "trip": {"plant": 0.9}}, "event_rates": {"gale": 1, "trip": 0.001}}
     data = feeder({}, None, curve="step", failures=failures, **events)
     (notice,) = withstand.load(data | {"format": 2, "time": "steps"}).notices()
-    assert "the repair of plant takes only a few" in notice
+    assert "the repair of plant may begin" in notice
 
 
 def test_a_loss_that_spare_capacity_cuts_short_is_exact():

@@ -154,7 +154,7 @@ def test_remembered_dispatches_give_what_fresh_ones_do(town, capacity):
     ("keys", "message"),
     [
         ({"capacity": 5}, "nothing damaged.*pump lift needs power"),
-        ({"failures": {"feeder": CUT["feeder"] | {"repair_time": 6.4}}, "losses": {}}, "feeder takes only a few"),
+        ({"failures": {"feeder": CUT["feeder"] | {"repair_time": 6.4}}, "losses": {}}, "feeder may begin or end"),
     ],
 )
 def test_what_the_answer_hangs_on_is_named(town, keys, message):

@@ -210,5 +210,7 @@ class Outcome(NamedTuple):
     damage: Floats
     work: Floats
     """[element, 2] of the last scenario: the first step of work on it, and the first at which it is intact."""
+    unrepaired: Bools
+    """Per scenario, whether any damage is left when the shortfall ends."""
     shortfall: Floats
     """[scenario, row, demand], with the rows that `losses` names. Without `losses` it has no demands."""

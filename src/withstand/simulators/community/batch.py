@@ -88,5 +88,6 @@ def new_outcome(layout: Layout, scenarios: int, curve_steps: int, record: bool) 
         series=np.zeros((recorded, len(layout.tallies), 3)),
         damage=np.zeros((recorded, len(layout.elements))),
         work=np.full((len(layout.elements), 2), np.inf),
+        unrepaired=np.zeros(scenarios, bool),
         shortfall=new_shortfall(scenarios, len(layout.demands) if layout.community.losses else 0),
     )

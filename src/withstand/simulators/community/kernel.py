@@ -54,6 +54,7 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
             since = step - rules.disaster
             time = case.horizon[0] - since
             if since >= 0 and time > 0:
+                outcome.unrepaired[scenario] = damaged > 0
                 _book_shortfall(state, time if calm else min(1.0, time), calm or time <= 1, outcome.shortfall[scenario])
             if calm:
                 break

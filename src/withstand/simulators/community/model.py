@@ -34,7 +34,7 @@ from withstand.simulators.community.layout import Layout
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery, new_recovery
 from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
-from withstand.simulators.shortfall import followed, until_restored
+from withstand.simulators.shortfall import Ending, Followed, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
@@ -286,42 +286,52 @@ class CommunityModel(Simulator):
         """The shortfall that the damage causes."""
         horizon = draws(self.description.disruption.horizon)
 
-        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Floats:
+        def caused(rows: Ints | slice, until: Floats, outcome: Outcome | None = None) -> Ending:
             own, hit = draws.of_rows(rows), damage.of_rows(rows)
 
             def again(model: CommunityModel, damaged: bool) -> Floats:
-                return model._shortfall(own, hit if damaged else None, until)
+                if damaged:
+                    return model._by_consumer(model._run_until(own, hit, until))
+                return model._intact_shortfall(own, until)
 
-            return self._caused(again(self, True) if shortfall is None else shortfall, until, again)
+            outcome = outcome or self._run_until(own, hit, until)
+            return Ending(self._caused(self._by_consumer(outcome), until, again), outcome.unrepaired)
 
-        lost = caused(slice(None), horizon, outcome.shortfall[:, :, list(self._layout.consumers)])
+        first = caused(slice(None), horizon, outcome)
         if not self.description.follows_losses:
-            return lost
-        damage, follows = self._followed(damage, horizon)
+            return first.shortfall
+        damage, follows, repaired = self._followed(damage, horizon)
         longest = min(MOST_STEPS, MOST_ELEMENT_STEPS // len(self.inventory))
-        return until_restored(lost, follows, horizon, longest, caused, repaired=False)
+        return until_restored(first, follows, np.maximum(horizon, repaired), longest, caused)
 
-    def _followed(self, damage: Damage, horizon: Floats) -> tuple[Damage, Bools]:
-        """The crews are assigned step by step, so the queue only tells whether the repairs outlast the horizon."""
+    def _followed(self, damage: Damage, horizon: Floats) -> Followed:
+        """The crews are assigned step by step, so the queue gives only an estimate of when the repairs end."""
         queued = queued_for_crews(damage, self._layout.crews)
-        ended, follows, _ = followed(queued, horizon)
+        ended, follows, repaired = followed(queued, horizon)
         lifted = ended.rate != queued.rate
         order = np.tile(self._layout.crews.order, (len(horizon), 1)) if damage.order is None else damage.order
         last = np.argsort(np.take_along_axis(lifted, order, axis=1), axis=1, kind="stable")  # or they would hold a crew
         start = np.where(lifted, ended.start, damage.start)
-        return damage._replace(start=start, rate=ended.rate, order=np.take_along_axis(order, last, axis=1)), follows
+        order = np.take_along_axis(order, last, axis=1)
+        return Followed(damage._replace(start=start, rate=ended.rate, order=order), follows, repaired)
 
-    def _shortfall(self, draws: Draws, damage: Damage | None, until: Floats) -> Floats:
-        """Each consumer's, up to `until`. Without damage, it is run once for each length if no factor affects it."""
+    def _by_consumer(self, outcome: Outcome) -> Floats:
+        return outcome.shortfall[:, :, list(self._layout.consumers)]
+
+    def _intact_shortfall(self, draws: Draws, until: Floats) -> Floats:
+        """It is run once for each length, if no factor affects it."""
         same: Ints | slice = slice(None)
-        if damage is None and not self._intact_varies:
+        if not self._intact_varies:
             until, some, same = np.unique(until, True, True)
             draws = draws.of_rows(some)
+        nothing = Damage(*np.zeros((3, len(draws), len(self.inventory))))
+        return self._by_consumer(self._run_until(draws, nothing, until))[same]
+
+    def _run_until(self, draws: Draws, damage: Damage, until: Floats) -> Outcome:
         layout = self._layout_for(until.max())
-        batch = new_batch(layout, draws, damage or Damage(*np.zeros((3, len(draws), len(self.inventory)))))
-        batch, outcome = batch._replace(horizon=np.array(until[:, None])), new_outcome(layout, len(draws), 0, False)
-        recover(layout.system, batch, new_state(layout, batch), outcome)
-        return outcome.shortfall[same][:, :, list(layout.consumers)]
+        batch = new_batch(layout, draws, damage)._replace(horizon=np.array(until[:, None]))
+        recover(layout.system, batch, new_state(layout, batch), outcome := new_outcome(layout, len(draws), 0, False))
+        return outcome
 
     def _layout_for(self, until: float) -> Layout:
         """One whose calendars reach this far beyond the disaster."""

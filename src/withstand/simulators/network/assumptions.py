@@ -77,6 +77,8 @@ def _of_stock(network: Network) -> Iterator[Assumption]:
     if network.is_stepped:
         ahead = f"{steps} steps" if (steps := network.dispatch.lookahead) else "the longest transit and two more steps"
         planned = f"Operators know the damage, and plan stock and routes for the best service over {ahead}."
+        if network.period > 1 and not (network.losses and network.losses.value):
+            planned += " Unless it has a value, a unit counts for more in a step with less demand."
         yield Assumption("Operators", planned, "For operators who ration for longer, raise dispatch.lookahead.")
     else:
         drawn = "Stock is drawn when supply falls short, and refilled from what is left over. Nobody rations it."

@@ -50,7 +50,7 @@ from withstand.simulators.network.time.steps.lookahead import stepped_engine
 from withstand.simulators.network.time.steps.stepping import Stepper
 from withstand.simulators.network.time.steps.transit import longest_transit
 from withstand.simulators.network.units import common_units
-from withstand.simulators.shortfall import UNSERVED, followed, until_restored
+from withstand.simulators.shortfall import UNSERVED, Ending, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
@@ -211,7 +211,15 @@ class NetworkModel(Simulator):
         return [*network_assumptions(self.description), *super().assumed()]
 
     def _steps_of(self, element: str) -> int:
-        return 0 if self.clock.exact else self.clock.substeps
+        is_right_on_average = self.clock.offset and element in self._randomly_repaired
+        return 0 if self.clock.exact or is_right_on_average else self.clock.substeps
+
+    @cached_property
+    def _randomly_repaired(self) -> set[str | None]:
+        return {factor.element for factor in self.factors if factor.role == "repair"}
+
+    def _has_storage(self) -> bool:
+        return bool(self._layout.buffers)
 
     def everyday_service(self) -> float:
         intact, window = Damage(*np.zeros((3, 1, len(self.elements)))), self._window(self._means)
@@ -331,17 +339,18 @@ class NetworkModel(Simulator):
     def _lost(self, draws: Draws, damage: Damage, window: Window, served: Served) -> Floats:
         """The shortfall that the damage causes, in the file's units."""
 
-        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Floats:
+        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Ending:
             own, hit, times = draws.of_rows(rows), damage.of_rows(rows), window.of_rows(rows)
 
             def again(model: NetworkModel, damaged: bool) -> Floats:
                 return model._engine.shortfall(own, hit if damaged else None, times, until)
 
             length = (until - times.origin) / self.clock.substeps
-            return self._caused(again(self, True) if shortfall is None else shortfall, length, again)
+            lost = self._caused(again(self, True) if shortfall is None else shortfall, length, again)
+            return Ending(lost, np.zeros(len(until), bool))
 
-        first = caused(slice(None), served.until, served.shortfall)
-        lost = until_restored(first, window.follows, served.until, self._engine.longest, caused, repaired=True)
+        first, longest = caused(slice(None), served.until, served.shortfall), self._engine.longest
+        lost = until_restored(first, window.follows & (served.until < longest), served.until, longest, caused)
         lost[:, UNSERVED] /= inputs_of(self._layout).user_worth
         return lost
 

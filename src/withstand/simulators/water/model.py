@@ -52,7 +52,7 @@ class HydraulicModel(NetworkModel):
         return {*super()._can_be_damaged(), *whole}.intersection([*network.nodes, *network.links])
 
     def _steps_of(self, element: str) -> int:
-        return int(element not in self._members)
+        return 0 if element in self._members else super()._steps_of(element)
 
     def work_per_run(self) -> float:
         per_hour, hours = HYDRAULIC_WORK * len(self._members), max(typical(self.description.disruption.horizon), 1)
