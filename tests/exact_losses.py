@@ -21,13 +21,22 @@ AMPLE = 1e30  # No limit; unlike infinity, it can be multiplied by 0.
 
 def losses(model, tolerance=1e-7):
     """`tolerance` bounds each step's error, in time units of one user's whole demand."""
-    system = _System(model, tolerance)
+    system, disruption = _System(model, tolerance), model["disruption"]
+    horizon, repaired = system.horizon, [each["end"] for each in system.failures.values() if each["end"] < math.inf]
+    # A drained buffer can fall short for one more cycle, and so can the buffer of a network that needs it.
+    last = max([horizon, *repaired]) + 3 * system.cycle
+    if permanent := {name: each for name, each in disruption["failures"].items() if "repair_time" not in each}:
+        last = max([horizon, *(end + 2 * system.cycle * (system.cycle > 1) for end in repaired)])
+    found = _losses_until(last, system)
+    if permanent:
+        alone = model | {"disruption": disruption | {"failures": permanent}}
+        longer, counted = (_losses_until(end, _System(alone, tolerance)) for end in (last, horizon))
+        found = {name: value - longer[name] + counted[name] for name, value in found.items()}
+    return found
+
+
+def _losses_until(last, system):
     horizon, start = system.horizon, system.start
-    ends = [failure["end"] for failure in system.failures.values()]
-    last = max([horizon, *(end for end in ends if end < math.inf)])
-    if math.inf not in ends or last > horizon:
-        # A drained buffer can fall short for one more cycle, and so can the buffer of a network that needs it.
-        last += 3 * system.cycle
     times = {-start, 0, horizon, last}
     times |= {failure[key] for failure in system.failures.values() for key in ("at", "start", "end")}
     if system.cycle > 1:
@@ -191,14 +200,13 @@ class _System:
         self.demand = {name: _phase(user["demand"], k) for name, user in self.users.items()}
         self.nominal = {name: _phase(element.get("capacity", AMPLE), k) for name, element in self.elements.items()}
         self.active = {
-            name: failure
-            for name, failure in self.failures.items()
-            if failure["at"] < middle < (failure["end"] if failure["end"] < math.inf else self.horizon)
+            name: failure for name, failure in self.failures.items() if failure["at"] < middle < failure["end"]
         }
         self.healing = {
             name
             for name, failure in self.active.items()
             if failure["start"] < middle and failure["curve"] != "step" and not failure.get("outage")
+            if failure["damage"] < 1 or "storage" not in self.elements[name]
         }
         for i, tree in enumerate(self.trees):
             failure = self.failures.get(tree.buffer)

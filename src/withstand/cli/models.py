@@ -10,6 +10,7 @@ from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
 from withstand.cli.results import show_outputs
 from withstand.cli.terminal import digits, say, show, show_json, show_table
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, collect_notices, listing, require_choice
 from withstand.formats.examples import example_files, examples
 from withstand.formats.output import refuse_overwrite, write_text
@@ -54,11 +55,16 @@ def check(
     for key, value in {**facts, "outputs": list(loaded.outputs)}.items():
         if key == "hazard":
             _show_hazard(value)
-        elif key not in ("name", "assumed", "warnings"):
+        elif key not in (
+            "name",
+            "assumed",
+            "warnings",
+            *(("lookahead", "longest_transit") * (facts.get("time") == "exact")),
+        ):
             show(f"{key.replace('_', ' ').capitalize():16} {_in_words(value)}")
     show()
     for row in facts.get("assumed", ()):
-        show(f"Assumed. {row['subject']}: {row['assumption']} {row['otherwise']}".rstrip())
+        show(f"Assumed. {row['subject']}: {Assumption(**row)}")
     if facts.get("assumed"):
         show()
     if factors:
@@ -175,7 +181,7 @@ def _show_scenario(result: Any) -> None:
     rows = [
         *((name, digits(value)) for name, value in result.outputs.items()),
         ("lowest performance", digits(result.indicators["lowest_performance"])),
-        ("time to recover", "not by the horizon" if recovered is None else recovered),
+        ("time to recover", "not within the run" if recovered is None else recovered),
     ]
     if isinstance(result, Simulation):
         rows += [

@@ -12,6 +12,8 @@ class Conventions(NamedTuple):
     """Whether the phases, the horizon and the tables begin at the disruption's `at`, and not at time 0."""
     destroys_buffers: bool = True
     """Whether a buffer without storage is out, and one in an outage keeps only what its damage leaves room for."""
+    infers_outages: bool = True
+    """Whether an element without a capacity may be destroyed, and is then out."""
     schedules_by_loss: bool = True
     """Whether `schedule` improves the main loss by default, and not total resilience."""
     averages_ends: bool = True

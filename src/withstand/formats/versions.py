@@ -28,6 +28,7 @@ CONVENTIONS = {
         infers_losses=False,
         counts_from_event=False,
         destroys_buffers=False,
+        infers_outages=False,
         schedules_by_loss=False,
         averages_ends=False,
         prices_floods_by_depth=False,

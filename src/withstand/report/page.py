@@ -102,7 +102,7 @@ class Page:
     def workbook(self) -> dict[str, pd.DataFrame]:
         opening = [("Study", self._title), *(("Answer", answer) for answer in self._answers)]
         opening += [("Take note", notice) for notice in self._notices]
-        opening += [(f"Assumed: {row.subject}", f"{row.assumption} {row.otherwise}".strip()) for row in self._assumed]
+        opening += [(f"Assumed: {row.subject}", str(row)) for row in self._assumed]
         return workbook(self._context, [*opening, *_settings_in_words(self._settings)])
 
     def geojson(self) -> str | None:

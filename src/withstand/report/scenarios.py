@@ -26,14 +26,14 @@ MOST_ROWS = 1000
 def _scenario(result: Scenario, context: Context) -> list[Section]:
     lowest, recovered = (result.details.indicators[key] for key in ("lowest_performance", "time_to_recover"))
     back = (
-        "is not whole again by the horizon"
+        "is not whole again within the run"
         if recovered is None
         else f"is whole again after {amount(recovered)} {context.time_unit}"
     )
     weighted = ", with the two phases weighted as the model says" if context.weighs_phases else ""
     answer = (
-        f"This scenario loses {1 - result.outputs[TOTAL.name]:.1%} of service{weighted}. "
-        f"At its lowest it is {lowest:.0%}, and it {back}."
+        f"Up to the horizon, this scenario loses {1 - result.outputs[TOTAL.name]:.1%} of service{weighted}, which at "
+        f"its lowest is {lowest:.0%}. Service {back}."
     )
     reading = (
         "Resilience by mitigation is the filled share of the time before repairs start; by recovery, of the time after."

@@ -58,6 +58,8 @@ class Consumer(NamedTuple):
     customers: Quantity | None
     value: Quantity | None
     """The cost of a unit not served: the consumer's own value, or else its resource's."""
+    serves_others: bool = False
+    """Whether it counts only through those that need it, as a pump's motor does."""
 
 
 class Ledger:
@@ -124,7 +126,7 @@ class Ledger:
             without = [
                 f"{each.name}'s {each.resource}" if each.name in partly else each.name
                 for each, given in zip(self.consumers, is_given, strict=True)
-                if not given
+                if not (given or each.serves_others)
             ]
             if output and without:
                 found.append(

@@ -10,7 +10,8 @@ import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined, kernel
-from withstand.damage.state import INSTANT, Damage
+from withstand.core.errors import tally
+from withstand.damage.state import Damage
 
 UNSERVED, OUTAGE, LATE = ROWS = range(3)
 """The amount and the share of demand that are not served, and the amount in the last stretch of a run."""
@@ -51,25 +52,33 @@ def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
 
 
 class Followed(NamedTuple):
-    """How long the losses of some scenarios last."""
+    """How long the damage of some scenarios lasts."""
 
-    damage: Damage
     follows: Bools
-    """Whether they are counted beyond the horizon, until service is restored."""
+    """Whether all of it is repaired, so that losses are counted until service is restored."""
     repaired: Floats
-    """When the last damage ends, where they are."""
+    """When the last repair ends."""
 
 
-def followed(queued: Damage, horizon: Floats) -> Followed:
-    """Damage that is never repaired counts up to the horizon. If other repairs go on longer, it is ended there."""
+def followed(queued: Damage) -> Followed:
     ends = np.where(queued.share > 0, queued.start + queued.repair_times, np.where(queued.loss, queued.at, 0.0))
-    endless = np.isinf(ends)
-    repaired = ends.max(axis=1, initial=0, where=~endless)
-    follows = (repaired > horizon) | ~endless.any(axis=1)
-    if (lifted := endless & follows[:, None]).any():
-        start = np.where(lifted, np.maximum(horizon[:, None], queued.at), queued.start)
-        queued = queued._replace(start=start, rate=np.where(lifted, INSTANT, queued.rate))
-    return Followed(queued, follows, repaired * follows)
+    return Followed(np.asarray(np.isfinite(ends).all(axis=1)), ends.max(axis=1, initial=0, where=np.isfinite(ends)))
+
+
+def beside_permanent_damage(
+    shortfall: Floats,
+    damage: Damage,
+    horizon: Floats,
+    until: Floats,
+    caused: Callable[[Ints, Floats, Damage], "Ending"],
+) -> Floats:
+    """Damage that is never repaired counts up to the horizon, and what the other damage adds to it up to `until`."""
+    permanent = np.isinf(damage.repair_times)
+    if len(rows := np.flatnonzero(permanent.any(axis=1) & (until > horizon))):
+        whole, alone = damage.of_rows(rows), damage.scaled(1.0 * permanent).of_rows(rows)
+        added = caused(rows, until[rows], whole).shortfall - caused(rows, until[rows], alone).shortfall
+        shortfall[rows] = caused(rows, horizon[rows], alone).shortfall + added
+    return shortfall
 
 
 class Ending(NamedTuple):
@@ -94,8 +103,14 @@ def until_restored(
             break
         longer, unrepaired = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
         is_over = ((left := _late(longer)) <= 0) & ~unrepaired
-        goes_on = ~is_over & (unrepaired | (left < late[rows] * (1 - ROUNDING))) & (until < longest)
+        before = late[rows] * (1 - ROUNDING)
+        goes_on = ~is_over & (unrepaired | (left < before)) & (until < longest)
         shortfall[rows[is_over]], late[rows] = longer[is_over], left
+        tally(
+            "In some scenarios, service does not return although all is repaired, so the horizon sets their loss. Look "
+            "for nodes that need each other and cannot restart, and give them a buffer.",
+            int((~is_over & ~unrepaired & (left >= before)).sum()),
+        )
         rows, until = rows[goes_on], until[goes_on]
     return shortfall
 

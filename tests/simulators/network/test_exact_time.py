@@ -330,3 +330,49 @@ def test_a_system_that_lives_on_its_stock_is_told_so_unless_that_is_its_source()
     )
     (notice,) = withstand.load(fed).check()["warnings"]
     assert "the stock of lake runs down" in notice
+
+
+@pytest.mark.parametrize("time", ["exact", "steps"])
+def test_a_standby_that_is_never_repaired_does_not_return_at_the_horizon(time):
+    nodes = {
+        "grid": node("supplier", capacity=50),
+        "diesel": node("supplier", capacity=10),
+        "town": node("user", demand=10),
+    }
+    data = network(nodes, {"grid-town": None, "diesel-town": None}, {"grid": out(100), "diesel": {"damage": 1}})
+    assert unserved(data | {"time": time}) == 1000
+
+
+@pytest.mark.parametrize(
+    ("generator", "demand", "battery", "sun", "fuel"),
+    [(15, [10] * 18 + [25] * 4 + [10] * 2, 50, 0, 4000), (5, 10, 60, 20, 4000), (10, 10, 100, 20, 60)],
+)
+def test_a_generator_and_a_battery_together_ride_out_a_blackout(generator, demand, battery, sun, fuel):
+    """The first two generators must spare the battery. The last has fuel only for the 20 that a night leaves open."""
+    nodes = {
+        "grid": node("supplier", capacity=50),
+        "solar": node("supplier", capacity=[0] * 6 + [sun] * 12 + [0] * 6),
+        "bus": node("transporter"),
+        "battery": store(battery),
+        "tank": store(fuel) | {"resource": "fuel"},
+        "set": {"kind": "converter", "inputs": {"fuel": 1}, "outputs": {"power": 1}, "capacity": generator},
+        "site": node("user", demand=demand),
+    }
+    links = dict.fromkeys(["grid-bus", "solar-bus", "bus-battery", "battery-bus", "tank-set", "set-bus", "bus-site"])
+    data = network(nodes, links, {"grid": out(72)})
+    assert unserved(data) == 0
+
+
+@pytest.mark.parametrize("time", ["exact", "steps"])
+@pytest.mark.parametrize("curve", ["step", "linear", "exponential"])
+def test_a_destroyed_tank_is_out_until_its_repair_ends(curve, time):
+    nodes = {"well": node("supplier", capacity=10), "tank": store(100), "town": node("user", demand=10)}
+    data = network(
+        nodes, {"well-tank": None, "tank-town": None}, {"tank": {"damage": 1, "repair_time": 100}}, curve=curve
+    )
+    assert unserved(data | {"time": time}) == pytest.approx(1000)
+
+
+def test_a_destroyed_link_without_a_capacity_is_out():
+    nodes = {"grid": node("supplier", capacity=50), "town": node("user", demand=10)}
+    assert unserved(network(nodes, {"grid-town": None}, {"grid-town": {"damage": 1, "repair_time": 2.5}})) == 25

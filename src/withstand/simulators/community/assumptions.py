@@ -12,6 +12,13 @@ def community_assumptions(community: Community) -> Iterator[Assumption]:
     yield Assumption(
         "Time", "Time advances by steps, and each step has the damage of its start.", "Use a shorter time unit."
     )
+    if gradual := [
+        name
+        for name, kind in community.types.items()
+        if kind.supply and not kind.indestructible and "functionality" not in kind.model_fields_set
+    ]:
+        returns = f"The supply of {listing(gradual, 4)} returns evenly while it is repaired."
+        yield Assumption("Repairs", returns, "Write `functionality: reverse_binary`.")
     if community.disruption.crews and (
         waiting := sorted({name for kind in types for name in kind.activities} - {"repair"})
     ):

@@ -34,7 +34,7 @@ from withstand.simulators.community.layout import Layout
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery, new_recovery
 from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
-from withstand.simulators.shortfall import Ending, Followed, followed, until_restored
+from withstand.simulators.shortfall import LENGTHENING, Ending, beside_permanent_damage, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
@@ -286,8 +286,10 @@ class CommunityModel(Simulator):
         """The shortfall that the damage causes."""
         horizon = draws(self.description.disruption.horizon)
 
-        def caused(rows: Ints | slice, until: Floats, outcome: Outcome | None = None) -> Ending:
-            own, hit = draws.of_rows(rows), damage.of_rows(rows)
+        def caused(
+            rows: Ints | slice, until: Floats, part: Damage | None = None, outcome: Outcome | None = None
+        ) -> Ending:
+            own, hit = draws.of_rows(rows), part or damage.of_rows(rows)
 
             def again(model: CommunityModel, damaged: bool) -> Floats:
                 if damaged:
@@ -297,23 +299,16 @@ class CommunityModel(Simulator):
             outcome = outcome or self._run_until(own, hit, until)
             return Ending(self._caused(self._by_consumer(outcome), until, again), outcome.unrepaired)
 
-        first = caused(slice(None), horizon, outcome)
+        first = caused(slice(None), horizon, None, outcome)
         if not self.description.follows_losses:
             return first.shortfall
-        damage, follows, repaired = self._followed(damage, horizon)
+        # The crews are assigned step by step, so the queue gives only an estimate of when the repairs end.
+        follows, repaired = followed(queued_for_crews(damage, self._layout.crews))
         longest = min(MOST_STEPS, MOST_ELEMENT_STEPS // len(self.inventory))
-        return until_restored(first, follows, np.maximum(horizon, repaired), longest, caused)
-
-    def _followed(self, damage: Damage, horizon: Floats) -> Followed:
-        """The crews are assigned step by step, so the queue gives only an estimate of when the repairs end."""
-        queued = queued_for_crews(damage, self._layout.crews)
-        ended, follows, repaired = followed(queued, horizon)
-        lifted = ended.rate != queued.rate
-        order = np.tile(self._layout.crews.order, (len(horizon), 1)) if damage.order is None else damage.order
-        last = np.argsort(np.take_along_axis(lifted, order, axis=1), axis=1, kind="stable")  # or they would hold a crew
-        start = np.where(lifted, ended.start, damage.start)
-        order = np.take_along_axis(order, last, axis=1)
-        return Followed(damage._replace(start=start, rate=ended.rate, order=order), follows, repaired)
+        lost = until_restored(first, follows, np.maximum(horizon, repaired), longest, caused)
+        return beside_permanent_damage(
+            lost, damage, horizon, np.minimum(np.ceil(LENGTHENING * repaired), longest), caused
+        )
 
     def _by_consumer(self, outcome: Outcome) -> Floats:
         return outcome.shortfall[:, :, list(self._layout.consumers)]

@@ -81,7 +81,8 @@ def _of_stock(network: Network) -> Iterator[Assumption]:
             planned += " Unless it has a value, a unit counts for more in a step with less demand."
         yield Assumption("Operators", planned, "For operators who ration for longer, raise dispatch.lookahead.")
     else:
-        drawn = "Stock is drawn when supply falls short, and refilled from what is left over. Nobody rations it."
+        drawn = "Stock is drawn when supply falls short, and refilled from what is left over. Nobody rations it, "
+        drawn += "and it is also drawn to free supply for others."
         yield Assumption("Operators", drawn, "For operators who ration, set dispatch.lookahead.")
     part_full = (name for name, each in buffers.items() if typical(each.initial) < typical(each.storage))
     yield from about(
@@ -95,6 +96,12 @@ def _of_stock(network: Network) -> Iterator[Assumption]:
         (name for name in failing if not (failures[name].outage or network.shuts_when_destroyed(name))),
         "Stock",
         "Even when it is destroyed, {} passes on what arrives.",
+        "Give its failure `outage: true`.",
+    )
+    yield from about(
+        (name for name in failing if network.shuts_when_destroyed(name) and failures[name].damage != 1),
+        "Stock",
+        "Unless it is wholly destroyed, {} loses only storage, and passes on all that arrives.",
         "Give its failure `outage: true`.",
     )
     kept = (name for name in failing if failures[name].outage and failures[name].loss is None)

@@ -10,7 +10,7 @@ from withstand.core.factors import Draws, Quantities
 from withstand.core.quantities import peak
 from withstand.core.references import by_reference
 from withstand.damage.exposure import Retrofit
-from withstand.damage.state import Damage
+from withstand.damage.state import INSTANT, Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import Buffer
@@ -178,9 +178,10 @@ def failing_buffers(layout: Layout) -> dict[int, int]:
 
 
 def _with_stock_lost(batch: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batch:
-    """A buffer keeps what its `loss` leaves, as far as that fits into its damaged storage."""
+    """A buffer keeps what its `loss` leaves, as far as that fits. A destroyed one is out until its repair ends."""
     network = layout.network
     lost, kept, arrivals = (each.copy() for each in (batch.lost_stock, batch.kept_stock, batch.arrivals))
+    start, time = batch.repair_start.copy(), batch.repair_time.copy()
     for index, buffer in failing_buffers(layout).items():
         activity, slot = layout.activities[buffer], layout.stock_slot(buffer)
         storage = draws(cast(Buffer, network.nodes[activity.element]).storage)
@@ -189,10 +190,13 @@ def _with_stock_lost(batch: Batch, layout: Layout, draws: Draws, damage: Damage)
         if not failure.outage or (failure.loss is None and network.conventions.destroys_buffers):
             whole = storage + network.extra_capacity.get(activity.element, 0.0)
             kept[:, slot] = (1 - damage.share[:, index]) * whole * activity.worth
+        if network.shuts_when_destroyed(activity.element):
+            out = (damage.share[:, index] >= 1) & np.isfinite(time[:, index])
+            start[out, index], time[out, index] = start[out, index] + time[out, index], 1 / INSTANT
         if not layout.clock.exact:  # what is in transit is added later, as it is not lost
             stock = arrivals[:, 0, slot]
             stock[:] = np.where(batch.onset[:, index] > 0, stock, np.clip(stock - lost[:, slot], 0, kept[:, slot]))
-    return batch._replace(lost_stock=lost, kept_stock=kept, arrivals=arrivals)
+    return batch._replace(lost_stock=lost, kept_stock=kept, arrivals=arrivals, repair_start=start, repair_time=time)
 
 
 def in_transit(layout: Layout, cycle: Floats, efficiency: Floats) -> Floats:

@@ -184,9 +184,13 @@ def upper_bounds(network: Network) -> list[UpperBound]:
     horizon, rules = network.disruption.horizon, network.disruption.upper_bounds()
     if network.counts_from_event:  # the horizon only bounds the window of resilience, so anything may come after it
         horizon, rules = MOST_STEPS, rules[:1]
-    latest = "the limit on steps" if network.counts_from_event else "the horizon"
+    latest = "the horizon" if (is_horizon := not network.counts_from_event) else "the limit on steps"
     if at := network.disruption.at:
-        rules.append(UpperBound(("disruption", "at"), at, "the time of the disruption", horizon, latest))
+        rules.append(
+            UpperBound(
+                ("disruption", "at"), at, "the time of the disruption", horizon, latest, can_be_raised=is_horizon
+            )
+        )
     for name, buffer in network.of_kind(Buffer).items():
         what = f"the initial stock of '{name}'"
         rules.append(UpperBound(("nodes", name, "initial"), buffer.initial, what, buffer.storage, "its storage"))
@@ -200,5 +204,14 @@ def upper_bounds(network: Network) -> list[UpperBound]:
         ):
             if (value := getattr(failure, key)) is not None and bound is not None:
                 what = f"the {'time' if key == 'at' else key.replace('_', ' ')} of '{name}'"
-                rules.append(UpperBound(("disruption", "failures", name, key), value, what, bound, bound_what))
+                rules.append(
+                    UpperBound(
+                        ("disruption", "failures", name, key),
+                        value,
+                        what,
+                        bound,
+                        bound_what,
+                        can_be_raised=is_horizon or bound_what != latest,
+                    )
+                )
     return rules

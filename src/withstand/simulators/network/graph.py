@@ -1,9 +1,11 @@
 """A network as a directed graph of its nodes, for all questions about what can reach what."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from withstand.simulators.network.schema import Buffer, Converter, Network
+from withstand.core.quantities import peak, typical
+from withstand.simulators.network.schema import Buffer, Converter, Network, User
 
 if TYPE_CHECKING:
     import networkx as nx  # most models never need it, and it takes long to import
@@ -34,17 +36,37 @@ def downstream(graph: "nx.DiGraph", sources: Iterable[str]) -> set[str]:
 
 
 def buffers_upstream(network: Network) -> dict[str, int]:
-    """For each buffer, how many others lie in a row before it. Stock of another resource does not count."""
+    """For each buffer, how many others lie in a row before it.
+
+    Fuel counts only if its generators cannot carry the peak alone, so that they have to keep the battery charged.
+    """
     import networkx as nx
 
     buffers, graph = network.of_kind(Buffer), graph_of(network)
-    graph.remove_nodes_from(network.of_kind(Converter))
+    graph.remove_nodes_from([name for name in network.of_kind(Converter) if _carries_the_peak(network, graph, name)])
     areas = nx.condensation(graph)
     area_of = areas.graph["mapping"]
     stocked, before = {area_of[name] for name in buffers}, dict[int, int]()
     for area in nx.topological_sort(areas):
         before[area] = max((before[each] + (each in stocked) for each in areas.predecessors(area)), default=0)
     return {name: before[area_of[name]] for name in buffers}
+
+
+def _carries_the_peak(network: Network, graph: "nx.DiGraph", name: str) -> bool:
+    """Whether a converter, with the others that feed its users, can give all that those ask for."""
+    converters, users = network.of_kind(Converter), network.of_kind(User)
+    served = downstream(graph, [name]) & users.keys()
+    for resource in converters[name].outputs:
+        own = sorted(user for user in served if users[user].resource == resource)
+        feeding = sorted(downstream(graph.reverse(copy=False), own) & converters.keys())
+        most = sum(
+            (math.inf if each.capacity is None else float(peak(each.capacity))) * typical(each.outputs[resource])
+            for each in map(converters.__getitem__, feeding)
+            if resource in each.outputs
+        )
+        if most < sum(float(peak(users[user].demand)) for user in own):
+            return False
+    return True
 
 
 def feeding_the_same(network: Network, groups: Iterable[Iterable[str]]) -> list[list[str]]:

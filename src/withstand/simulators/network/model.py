@@ -50,7 +50,7 @@ from withstand.simulators.network.time.steps.lookahead import stepped_engine
 from withstand.simulators.network.time.steps.stepping import Stepper
 from withstand.simulators.network.time.steps.transit import longest_transit
 from withstand.simulators.network.units import common_units
-from withstand.simulators.shortfall import UNSERVED, Ending, followed, until_restored
+from withstand.simulators.shortfall import UNSERVED, Ending, beside_permanent_damage, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
@@ -175,9 +175,12 @@ class NetworkModel(Simulator):
             {"start": start, "end": start + done.repair_times[0]}, [each.name for each in self.elements]
         )
         counted = float(served.until[0] - window.origin[0])
-        return self._details(
+        details = self._details(
             served.record, float(window.horizon[0]), counted, chosen, outputs, repairs[done.share[0] > 0]
         )
+        if self.ledger and counted > window.horizon[0] and np.isinf(done.repair_times).any():
+            details.indicators["unserved"] = {name: outputs[each.name] for name, each in self.ledger.unserved.items()}
+        return details
 
     def _details(self, record: Any, horizon: float, counted: float, *scenario: Any) -> Simulation:
         return new_simulation(self._layout, record, horizon, counted, *scenario)
@@ -318,7 +321,7 @@ class NetworkModel(Simulator):
         damage = damage or self._damage(draws)
         window, queued = self._window(draws), queued_for_crews(damage, self._crews)
         if network.follows_losses:
-            queued, follows, repaired = followed(queued, (window.origin + window.horizon) / substeps)
+            follows, repaired = followed(queued)
             window = window._replace(follows=follows, repaired=repaired * substeps)
         usual = (self._original or self)._engine if network.relative_to == "intact" else None
         with _naming_failures(scenarios):
@@ -339,8 +342,10 @@ class NetworkModel(Simulator):
     def _lost(self, draws: Draws, damage: Damage, window: Window, served: Served) -> Floats:
         """The shortfall that the damage causes, in the file's units."""
 
-        def caused(rows: Ints | slice, until: Floats, shortfall: Floats | None = None) -> Ending:
-            own, hit, times = draws.of_rows(rows), damage.of_rows(rows), window.of_rows(rows)
+        def caused(
+            rows: Ints | slice, until: Floats, part: Damage | None = None, shortfall: Floats | None = None
+        ) -> Ending:
+            own, hit, times = draws.of_rows(rows), part or damage.of_rows(rows), window.of_rows(rows)
 
             def again(model: NetworkModel, damaged: bool) -> Floats:
                 return model._engine.shortfall(own, hit if damaged else None, times, until)
@@ -349,8 +354,12 @@ class NetworkModel(Simulator):
             lost = self._caused(again(self, True) if shortfall is None else shortfall, length, again)
             return Ending(lost, np.zeros(len(until), bool))
 
-        first, longest = caused(slice(None), served.until, served.shortfall), self._engine.longest
+        first, longest = caused(slice(None), served.until, None, served.shortfall), self._engine.longest
         lost = until_restored(first, window.follows & (served.until < longest), served.until, longest, caused)
+        if self.description.follows_losses and not window.follows.all():
+            settled = np.minimum(window.repaired + 2 * self._layout.period * self._layout.has_profiles, longest)
+            until = np.maximum(served.until, settled * (window.repaired > 0))
+            lost = beside_permanent_damage(lost, damage, window.origin + window.horizon, until, caused)
         lost[:, UNSERVED] /= inputs_of(self._layout).user_worth
         return lost
 

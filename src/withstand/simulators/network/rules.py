@@ -41,7 +41,7 @@ def _at_a_random_time(network: Network) -> Network:
 
 
 def _with_outages(network: Network) -> Network:
-    """Make outages of failures that can only be up or down: EPANET elements, and fragile ones without a capacity."""
+    """Make outages of failures that can only be up or down: EPANET elements, and those without a capacity."""
     failures = network.disruption.failures
     switched = under_pressure(network).keys() - network.of_kind(Buffer)
     if not network.disruption.events:  # a leak with no stated damage has its full size
@@ -50,15 +50,17 @@ def _with_outages(network: Network) -> Network:
     whole = {
         name: failure.model_copy(update={"outage": True})
         for name, failure in failures.items()
-        if not failure.outage and (name in switched or _is_fragile_without_capacity(network, name, failure))
+        if not failure.outage and (name in switched or _is_up_or_down(network, name, failure))
     }
     disruption = network.disruption.model_copy(update={"failures": failures | whole})
     return network.model_copy(update={"disruption": disruption}) if whole or switched else network
 
 
-def _is_fragile_without_capacity(network: Network, name: str, failure: NetworkFailure) -> bool:
-    if not (failure.fragility and network.hazard) or network.capacity_of(name) is not None:
+def _is_up_or_down(network: Network, name: str, failure: NetworkFailure) -> bool:
+    if network.capacity_of(name) is not None:
         return False
+    if not (failure.fragility and network.hazard):
+        return failure.damage == 1 and network.conventions.infers_outages
     return bool(network.hazard.events) or any(map(is_hazus, failure.fragilities))
 
 

@@ -32,7 +32,7 @@ class Window(NamedTuple):
     follows: Bools
     """Whether losses are counted beyond the horizon, until service is restored."""
     repaired: Floats
-    """When the last damage ends, where they are."""
+    """When the last repair ends; 0 if losses end at the horizon."""
 
     def of_rows(self, rows: slice | np.ndarray) -> "Window":
         return Window._make(each[rows] for each in self)

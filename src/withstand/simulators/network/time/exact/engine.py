@@ -70,7 +70,8 @@ class ExactEngine:
         self, draws: Draws, damage: Damage, window: Window, usual: Self | None, curves: bool, record: bool
     ) -> Served:
         end, intact = window.origin + window.horizon, self._intact_in(draws, window)
-        scenarios = self._scenarios(draws, end, window.origin, window.response, window.horizon)
+        until = np.where(window.follows, end, np.maximum(end, window.repaired))
+        scenarios = self._scenarios(draws, until, window.origin, window.response, window.horizon)
         scenarios = scenarios._replace(follows=window.follows, sound=intact.sound, relied_on=intact.relied_on)
         if usual and not (intact if usual is self else usual._intact_in(draws, window)).sound.all():
             first, time, performance = usual._usual_performance(draws, end)
