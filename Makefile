@@ -3,15 +3,16 @@ BIN := .venv/bin
 PEER := .venv/pyrecodes
 OLDEST := .venv/oldest
 PANDAPOWER := .venv/pandapower
+KERNELS := town grid-exact gas-power grid-steps community
 
-.PHONY: demo test lint compile-flow compile-grid compile-community test-oldest test-pandapower bench validation reference
+.PHONY: demo test lint test-oldest test-pandapower bench validation reference
 
 demo: .venv/.installed-epanet
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
 	$(BIN)/withstand analyze coastal-town --budget 2000000 --out results/coastal-town --force
 
 test: .venv/.installed-dev
-	$(MAKE) -j2 compile-flow compile-grid compile-community lint
+	$(MAKE) -j2 lint $(KERNELS:%=compile-%)
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs
 
 lint:
@@ -21,14 +22,11 @@ lint:
 	$(BIN)/lint-imports
 
 # Each test worker would otherwise compile the same kernels.
-compile-flow:
-	$(BIN)/withstand simulate town > /dev/null
+compile-%:
+	$(BIN)/withstand simulate $* > /dev/null
 
-compile-grid:
-	$(BIN)/withstand simulate tests/data/cases/dc-small-first.yaml > /dev/null
-
-compile-community:
-	$(BIN)/withstand simulate community > /dev/null
+compile-grid-%:
+	$(BIN)/withstand simulate tests/data/cases/grid-$*.yaml > /dev/null
 
 # Old packages use what their own, newest dependencies have since deprecated.
 test-oldest: $(OLDEST)/.installed

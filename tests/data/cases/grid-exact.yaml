@@ -1,0 +1,3 @@
+format: 2
+time: exact
+include: [dc-small-first.yaml]

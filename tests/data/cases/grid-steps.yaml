@@ -1,0 +1,3 @@
+format: 2
+time: steps
+include: [dc-small-first.yaml]
