@@ -20,6 +20,7 @@ from withstand.decisions.priorities import (
     SCREENING_RUNS,
 )
 from withstand.decisions.scheduling import schedule
+from withstand.decisions.typical import MOST_DRAWS, typical_scenario
 from withstand.runs.runner import Running, run
 from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.fixing import FactorFixing
@@ -103,12 +104,15 @@ def nothing_to_schedule(model: ModelBase, arguments: Mapping[str, Any] | None) -
     """Whether a repair order is asked for the usual scenario, which has nothing to repair."""
     if arguments is None or arguments.keys() & {"values", "damage"} or model.simulator is None:
         return False
-    return not _has_repairs(model.simulator, one_scenario(model.factors, None))
+    values = typical_scenario(model.simulator, None, arguments["seed"], MOST_DRAWS, {}).values
+    return not _has_repairs(model.simulator, one_scenario(model.factors, values))
 
 
 def _has_repairs(model: Simulator, scenario: pd.DataFrame) -> bool:
-    times = model.damage(scenario).repair_times
-    return bool(((times > 0) & np.isfinite(times)).any())
+    damage = model.damage(scenario)
+    return bool(
+        ((damage.repair_times > 0) & np.isfinite(damage.repair_times) & ~np.asarray(damage.needs_no_crew)).any()
+    )
 
 
 def schedule_worst(model: Any, worst: pd.Series, arguments: Mapping[str, Any], running: Running) -> dict[str, Result]:

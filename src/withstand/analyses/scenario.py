@@ -10,10 +10,13 @@ import pandas as pd
 
 from withstand.analyses.outages import outage
 from withstand.analyses.replays import COLUMNS, as_replays
+from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError
 from withstand.core.model import Model, study_notices
 from withstand.core.scenarios import require_table
+from withstand.decisions.typical import MOST_DRAWS, typical_assumption, typical_scenario
 from withstand.hazard.events import EVENT
+from withstand.sampling.space import DEFAULT_SEED, Seed, integer_seed
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery
 from withstand.simulators.network.simulation import Simulation
@@ -45,6 +48,9 @@ class Scenario(Result):
     def _findings(self) -> dict[str, Any]:
         return dict(self.details.to_dict())
 
+    def _assumed(self) -> list[Assumption]:
+        return [*typical_assumption(self.settings), *super()._assumed()]
+
     def _parts(self) -> Sequence[Any]:
         events, event = self.model.failures.events, ""
         if events and EVENT in self.settings.get("values", ()):
@@ -59,6 +65,7 @@ def simulate(
     *,
     damage: pd.DataFrame | None = None,
     max_steps: int | None = None,
+    seed: Seed = DEFAULT_SEED,
     out: str | Path | None = None,
     force: bool = False,
 ) -> Scenario:
@@ -69,12 +76,15 @@ def simulate(
     model : Model
         A network or a community.
     values : mapping, optional
-        The values of some factors, by name. The other factors take their means.
+        The values of some factors, by name. Those that are pure chance, such as a fragility's draws, get a real draw
+        with about the median loss. The others take their means.
     damage : DataFrame, optional
         Replaces the model's own damage. It has a column `damage` and perhaps `repair_rate`. It has either a row for
         each component (in a network, each failure) in order, or a column `element` that names the damaged ones.
     max_steps : int, optional
         The most steps for which a community is followed.
+    seed : int or numpy.random.Generator, default 0
+        Another seed gives another such draw.
     out : str or Path, optional
         A folder in which to save the result and its report.
     force : bool, default False
@@ -97,8 +107,13 @@ def simulate(
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
     damage = None if damage is None else require_table(damage, "damage")
     with study_notices(target) as notices:
-        details = target.simulate(values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps}))
-    result = Scenario(model=target, settings={"values": dict(values or {})}, notices=notices, details=details)
+        typical = typical_scenario(target, values, integer_seed(seed), MOST_DRAWS, {}, damage is None)
+        details = target.simulate(
+            typical.values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps})
+        )
+    result = Scenario(
+        model=target, settings={"values": dict(values or {}), **typical.settings}, notices=notices, details=details
+    )
     if out is not None:
         result.save(out, force=force)
     return result

@@ -7,6 +7,7 @@ from typer import Option
 import withstand
 from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
+from withstand.cli.results import show_typical
 from withstand.cli.terminal import digits, show, show_table
 from withstand.core.amounts import amount, between
 from withstand.core.errors import listing
@@ -157,8 +158,9 @@ def schedule(
 
 
 def _show_schedule(result: "Schedule") -> None:
+    show_typical(result)
     show_table(
-        ("Repair", "Start", "End"), ((name, f"{a:.1f}", f"{b:.1f}") for name, a, b in result.repairs.itertuples())
+        ("Repair", "Start", "End"), ((name, f"{a:.1f}", f"{b:.1f}") for name, a, b, *_ in result.repairs.itertuples())
     )
     rows = ((row.method.replace("_", " "), digits(row.value)) for row in result.table.itertuples())
     show_table(("Order", result.settings["output"]), rows)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import withstand
 from withstand.cli import options
 from withstand.cli.flags import Flags, with_flags
-from withstand.cli.results import show_outputs
+from withstand.cli.results import show_outputs, show_typical
 from withstand.cli.terminal import digits, say, show, show_json, show_table
 from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError, collect_notices, listing, require_choice
@@ -162,21 +162,24 @@ def simulate(
     damage: options.DamageTable = None,
     max_steps: Annotated[int | None, Option(help="The most steps for which a community is simulated.")] = None,
     solver: options.Solver = "auto",
+    seed: options.Seed = 0,
 ) -> None:
-    """Run one scenario. Factors that you do not set take their means."""
+    """Run one scenario. What is pure chance gets a typical draw, and other factors that you do not set their means."""
     loaded, values = withstand.load(model, solver=solver), options.parse_settings(settings, event)
     table = options.read_damage(damage)
     flags.carry_out(
         lambda _: withstand.simulate(
-            loaded, values, damage=table, max_steps=max_steps, out=flags.out, force=flags.force
+            loaded, values, damage=table, max_steps=max_steps, seed=seed, out=flags.out, force=flags.force
         ),
-        lambda result: _show_scenario(result.details),
+        _show_scenario,
     )
 
 
-def _show_scenario(result: Any) -> None:
+def _show_scenario(scenario: Any) -> None:
     from withstand.simulators.network.simulation import Simulation
 
+    show_typical(scenario)
+    result = scenario.details
     recovered = result.indicators["time_to_recover"]
     rows = [
         *((name, digits(value)) for name, value in result.outputs.items()),

@@ -55,3 +55,10 @@ def show_ranking(
 
 def _marked(row: Any) -> str:
     return f"{row.estimate:.3f}{' ' if row.significant else '°'}"
+
+
+def show_typical(result: Any) -> None:
+    from withstand.decisions.typical import typical_assumption
+
+    for row in typical_assumption(result.settings):
+        show(f"{row}\n")

@@ -31,6 +31,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def separate(function: Function) -> Function:
+    """Like `inlined`, for a large step with several callers."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def spliced(function: Function) -> Function:
     """Like `inlined`, for a step with one caller and much code below it, which would otherwise be compiled twice."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -16,6 +16,10 @@ class Conventions(NamedTuple):
     """Whether an element without a capacity may be destroyed, and is then out."""
     schedules_by_loss: bool = True
     """Whether `schedule` improves the main loss by default, and not total resilience."""
+    queues_hazus: bool = False
+    """Whether repairs with Hazus's restoration times wait for crews, although those times include that."""
+    times_restoration: bool = True
+    """Whether a model with losses has the outputs `time_to_50` and `time_to_90`."""
     averages_ends: bool = True
     """Whether a link without an intensity of its own gets the arithmetic mean of its ends', and not the geometric."""
     prices_floods_by_depth: bool = True

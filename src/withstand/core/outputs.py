@@ -29,7 +29,8 @@ class Output:
     resource : str or None
         The resource that it is about.
     prominence : int
-        Where there is no room for all outputs, those with the highest number are shown.
+        Where there is no room for all outputs, those with the highest number are shown. A summary leaves out those
+        below 0.
     is_loss : bool
         Whether it is a loss caused by the damage alone, so that it can be summed over the events of a year.
 
@@ -59,6 +60,10 @@ MITIGATION = Output("mitigation", "Resilience by mitigation", "", True, 1.0, 0.0
 RECOVERY = Output("recovery", "Resilience by recovery", "", True, 1.0, 0.0)
 TOTAL = Output("total", "Total resilience", "", True, 1.0, 0.0, prominence=2)
 RESILIENCE = (MITIGATION, RECOVERY, TOTAL)
+STILL_OUT = {"time_to_50": 0.5, "time_to_90": 0.1}
+"""The times of restoration, each with the share of the peak that may still be out."""
+OFTEN_CONSTANT = (MITIGATION.name, *STILL_OUT)
+"""As when repairs start at once, or take a fixed time. That is no sign of a mistake."""
 
 
 def by_name(outputs: Iterable[Output | str]) -> dict[str, Output]:
@@ -75,13 +80,17 @@ def time_to(goal: str, unit: str = "", last_step: float | None = None, resource:
     return Output(f"time_to_{goal}", label, unit, False, 0.0, None, last_step, resource, prominence=1)
 
 
+def time_to_restore(name: str, unit: str = "", horizon: float | None = None) -> Output:
+    return Output(name, f"Time to {1 - STILL_OUT[name]:.0%} restored", unit, False, 0.0, None, horizon, prominence=-1)
+
+
 def read_back(columns: Iterable[str]) -> dict[str, Output]:
     """Describe the outputs in a file that keeps only column names. Withstand's own are recognised by name."""
-    known = by_name(RESILIENCE)
+    known = by_name([*RESILIENCE, *map(time_to_restore, STILL_OUT)])
 
     def recognised(name: str) -> Output:
         for make in (lack_of, time_to):
-            if name.startswith(prefix := make("").name):
+            if name not in known and name.startswith(prefix := make("").name):
                 return make(name.removeprefix(prefix))
         return known.get(name, Output(name))
 
@@ -95,6 +104,7 @@ def most_prominent(names: Iterable[str], outputs: Outputs) -> list[str]:
 def headline_outputs(names: Iterable[str], outputs: Outputs) -> list[str]:
     """Choose the outputs for a summary: all of them if there are few, and otherwise the most prominent."""
     names = list(dict.fromkeys(names))
+    names = [name for name in names if name not in outputs or outputs[name].prominence >= 0] or names
     if len(names) <= MOST_HEADLINES:
         return names
     chosen = most_prominent(names, outputs)

@@ -64,7 +64,7 @@ def typical(quantity: Quantity) -> float:
     return quantity.mean if isinstance(quantity, Uncertain) else quantity
 
 
-def _within(limits: Limits) -> AfterValidator:
+def within(limits: Limits) -> AfterValidator:
     def check(quantity: Quantity) -> Quantity:
         if not isinstance(quantity, Uncertain):
             if not limits.allow(quantity):
@@ -102,10 +102,10 @@ _Either = Annotated[
     Discriminator(number_or_distribution),
 ]
 
-Amount = Annotated[_Either, _within(Limits(0, LARGEST))]
-Positive = Annotated[_Either, _within(Limits(0, LARGEST, above_low=True))]
-Real = Annotated[_Either, _within(Limits())]
-Share = Annotated[_Either, _within(Limits(0, 1))]
+Amount = Annotated[_Either, within(Limits(0, LARGEST))]
+Positive = Annotated[_Either, within(Limits(0, LARGEST, above_low=True))]
+Real = Annotated[_Either, within(Limits())]
+Share = Annotated[_Either, within(Limits(0, 1))]
 
 
 class Profile(Section):

@@ -21,7 +21,7 @@ def hazard_assumptions(failures: Failures) -> list[Assumption]:
         return []
     return [
         *_of_intensities(exposure, failures),
-        *_of_fragilities(exposure),
+        *_of_fragilities(exposure, failures.as_jobs),
         *_of_hazus(exposure, failures),
         *retrofit_assumptions(failures),
     ]
@@ -66,8 +66,14 @@ def _hit_at_one_end(exposure: Exposure) -> dict[str, None]:
     }
 
 
-def _of_fragilities(exposure: Exposure) -> Iterator[Assumption]:
-    if several := exposure.with_several_repairs():
+def _of_fragilities(exposure: Exposure, as_jobs: bool) -> Iterator[Assumption]:
+    if (several := exposure.with_several_repairs()) and as_jobs:
+        yield Assumption(
+            "Fragilities",
+            f"One event can damage {listing(several, 4)} in two ways. Each is a job, but only the higher cost counts.",
+            "Split the element into two in series, each with one fragility.",
+        )
+    elif several:
         yield Assumption(
             "Fragilities",
             f"One event can damage {listing(several, 4)} in two ways, which is one repair. It has the higher cost and "
@@ -117,7 +123,12 @@ def _of_hazus(exposure: Exposure, failures: Failures) -> Iterator[Assumption]:
             f"A flood that takes {listing(flooded, 4)} out of service costs its whole `repair_cost`.",
             "For Hazus's share of it by depth, write `format: 2`.",
         )
-    if any(_waits_for_crews(each, failures) and _has_restoration_times(each) for each in elements):
+    if not any(_waits_for_crews(each, failures) and _has_restoration_times(each) for each in elements):
+        return
+    if not failures.conventions.queues_hazus:
+        unqueued = "Hazus's restoration times allow for scarce crews already, so those repairs wait for no crew."
+        yield Assumption("Hazus", unqueued, "Give the failure a `repair_time` of its own.")
+    else:
         yield Assumption(
             "Hazus",
             "Repairs with Hazus's restoration times wait for `crews`, although those times already allow for scarce "
@@ -140,12 +151,17 @@ def crew_assumptions(failures: Failures) -> list[Assumption]:
     disruption = failures.disruption
     if not disruption.crews:
         return []
+    if disruption.repair_policy == "benefit":
+        chosen = (
+            "Crews know all damage as soon as it happens, and lose no time on the way. They take the jobs that end "
+        )
+        return [Assumption("Crews", f"{chosen}the most loss for each crew-hour.", "Set `repair_order`.")]
     waits = any(each.failure and each.failure.response_time is not None for each in failures.elements)
     return [
         Assumption(
             "Crews",
             "Crews take the repairs in a fixed order, and stay with each until it is done."
             + " A crew waits for its repair's response time, even while others could start." * waits,
-            "Set `repair_order`. `schedule` finds the best one.",
+            "Write `repair_policy: benefit`, or set `repair_order`.",
         )
     ]

@@ -1,19 +1,53 @@
 """The keys that say what fails and when it is repaired, in a network and a community alike."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from withstand.core.checks import UpperBound
+from withstand.core.distributions import KINDS
 from withstand.core.factors import DAMAGE, DELAY, REPAIR_TIME
-from withstand.core.quantities import Amount, Positive, Share
-from withstand.core.schema import Finite, Fraction, Name, Section, tag
+from withstand.core.quantities import (
+    Amount,
+    Limits,
+    Positive,
+    Quantity,
+    Share,
+    Uncertain,
+    number_or_distribution,
+    within,
+)
+from withstand.core.schema import AnyCase, Finite, Fraction, Name, Section, tag
 from withstand.hazard.sources import Rate
 
 MOST_STEPS = 100_000
 
-Count = Annotated[int, Field(ge=1, le=10**9)]
+MOST_CREWS = 10**9
+
+
+def _count(least: int) -> Any:
+    return Annotated[
+        Annotated[int, Field(ge=least, le=MOST_CREWS), Tag(tag("number"))]
+        | Annotated[Uncertain, within(Limits(least / 2, MOST_CREWS)), Tag(tag("distribution"))],
+        Discriminator(number_or_distribution),
+    ]
+
+
+def _is_by_network(crews: Any) -> bool:
+    """A network's crews are a number or a distribution, and never a list of parameters."""
+    keys = crews.items() if isinstance(crews, Mapping) else ()
+    return isinstance(crews, Mapping) and not any(
+        str(key).strip().lower() in KINDS and not isinstance(value, int | str | Mapping | Uncertain)
+        for key, value in keys
+    )
+
+
+if TYPE_CHECKING:
+    Count = Quantity
+    CountFromZero = Quantity
+else:
+    Count, CountFromZero = _count(1), _count(0)
 Fragilities = Annotated[
     Annotated[Name, Tag(tag("one"))] | Annotated[tuple[Name, ...], Field(min_length=1), Tag(tag("several"))],
     Discriminator(lambda value: tag("several" if isinstance(value, list | tuple) else "one")),
@@ -59,6 +93,16 @@ def as_event_damage(value: Any) -> Any:
     return dict.fromkeys(map(str, value), 1) if isinstance(value, list | tuple) else value or {}
 
 
+class MoreCrews(Section):
+    """Crews that arrive later, and stay."""
+
+    at: Annotated[Amount, DELAY] = Field(description="The time from the disruption until they can work")
+    crews: CountFromZero = Field(description="How many they are")
+    pool: Name | None = Field(
+        None, alias="for", description="The key of `crews` that they join. Needed only if there are several"
+    )
+
+
 class Disruption(Section):
     """What fails, and the two phases that follow."""
 
@@ -71,18 +115,28 @@ class Disruption(Section):
     crews: (
         Annotated[
             Annotated[Count, Tag(tag("shared"))] | Annotated[dict[Name, Count], Tag(tag("each"))],
-            Discriminator(lambda value: tag("each" if isinstance(value, Mapping) else "shared")),
+            Discriminator(lambda value: tag("each" if _is_by_network(value) else "shared")),
         ]
         | None
     ) = Field(
         None,
         description="How many repairs can run at once: one number for all networks, or one for each, such as "
-        "`{power: 2, water: 1}`. By default there is no limit",
+        "`{power: 2, water: 1}`. A number may be a distribution, and is then rounded. By default there is no limit",
+    )
+    more_crews: tuple[MoreCrews, ...] = Field(
+        (), description="Crews that arrive later, such as `[{at: 72, crews: 200, for: power}]`"
+    )
+    working_hours: Annotated[Positive, within(Limits(0, 24, above_low=True))] = Field(
+        24.0, description="The hours of each 24 in which crews work, counted from the start of the repairs"
+    )
+    repair_policy: Annotated[Literal["benefit", "listed"], AnyCase] = Field(
+        "benefit",
+        description="Whether crews go by the `benefit` of each job in the scenario, or take the elements as `listed` "
+        "under `failures` (in a community, `components`), each as one job",
     )
     repair_order: tuple[Name, ...] = Field(
         (),
-        description="The elements that crews repair first, in order. The rest follow in the order of `failures` or, in "
-        "a community, of `components`",
+        description="The elements that crews repair first, in order. The rest follow by the `repair_policy`",
     )
     events: dict[Name, Annotated[dict[Name, Fraction], BeforeValidator(as_event_damage)]] = Field(
         {},

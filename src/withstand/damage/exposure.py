@@ -43,17 +43,20 @@ def states_of(
     leaks: bool = False,
     by_depth: bool = True,
 ) -> States:
-    causes: list[list[DamageState]] = []
+    causes: list[tuple[list[DamageState], bool]] = []
     for name in sorted(names):
         if name in hazard.fragilities:
-            causes += by_cause(hazard.fragilities[name].values())
+            causes += [(own, False) for own in by_cause(hazard.fragilities[name].values())]
         elif is_hazus(name):
-            causes += by_cause(hazus_states(name, hazard.hazus, time_unit, all_or_nothing, leaks, by_depth).values())
+            states = hazus_states(name, hazard.hazus, time_unit, all_or_nothing, leaks, by_depth)
+            # Hazus's times for pipes are those of one crew. The others are those of a whole region's restoration.
+            causes += [(own, not own[0].repairs_per_km) for own in by_cause(states.values())]
         else:
             raise InputError(
                 unknown("fragility", name, hazard.fragilities) + " A Hazus class is written as hazus:ESS2."
             )
-    return States(sorted(causes, key=lambda own: sorted(own[0].measures)), all_or_nothing)
+    causes.sort(key=lambda cause: sorted(cause[0][0].measures))
+    return States([own for own, _ in causes], all_or_nothing, [waited for _, waited in causes])
 
 
 def _lacks_time(states: States) -> bool:
@@ -69,7 +72,7 @@ class Exposure:
         elements: Sequence[Element],
         events: Sequence[str],
         time_unit: str,
-        further: Sequence[str],
+        further: Sequence[Sequence[str]],
         conventions: Conventions,
     ) -> None:
         """`further` names the fragilities that investments may give to elements."""
@@ -79,11 +82,12 @@ class Exposure:
         self._own = [self.states(each, each.failure.fragilities if each.failure else ()) for each in elements]
         self.measures = {measure for states in self._states.values() for state in states for measure in state.measures}
         others = {
-            m for name in further for state in states_of([name], hazard, time_unit, False) for m in state.measures
+            m for names in further for state in states_of(names, hazard, time_unit, False) for m in state.measures
         }
         sites = [Site(each.name, each.sites, each.length, (*each.place, "fragility")) for each in elements]
         self.intensities = Intensities(hazard, sites, events, self.measures | others, conventions.averages_ends)
         self._column = {each.name: index for index, each in enumerate(elements)}
+        self._may_become = [states_of(names, hazard, time_unit, False, True) for names in further]
         self._known = {each: self.intensities.known(each) for each in (self.measures | others if hazard.fields else ())}
         for element, states in zip(elements, self._own, strict=True):
             self.check_measures(element, states)
@@ -213,7 +217,7 @@ class Exposure:
         return [Fragile(states, np.array(own), strength(own)) for states, own in groups.values()]
 
     def consequences(
-        self, draws: Draws, events: Ints, retrofits: Mapping[int, Retrofit], full_cost: Floats
+        self, draws: Draws, events: Ints, retrofits: Mapping[int, Retrofit], full_cost: Floats, with_jobs: bool
     ) -> Consequences:
         exposed, found = (
             Exposed(self.intensities, len(self.elements), events, draws),
@@ -222,29 +226,52 @@ class Exposure:
         damage_draw, repair_draw = np.full((2, *found.shape[1:]), 0.5)
         for key, own in ((DAMAGE_DRAW, damage_draw), (REPAIR_DRAW, repair_draw)):
             own[:, self._drawn[key]] = draws.columns(self._draw_names[key])
+        waited, jobs = np.zeros(found.shape[1:], bool), np.zeros((*found.shape[1:], self.kinds_of_job * with_jobs, 3))
         for group in self._grouped(retrofits) if retrofits else self._groups:
-            found[:, :, group.columns] = consequences(
+            own_part = consequences(
                 group,
                 exposed,
                 damage_draw[:, group.columns],
                 repair_draw[:, group.columns],
                 full_cost[:, group.columns],
+                jobs.shape[2] > 0,
             )
-        return Consequences._make(found)
+            found[:, :, group.columns], waited[:, group.columns] = own_part[:3], own_part.includes_waiting
+            jobs[:, group.columns, : own_part.jobs.shape[2]] = own_part.jobs
+        return Consequences(found[0], found[1], found[2], waited, jobs)
+
+    @cached_property
+    def kinds_of_job(self) -> int:
+        """The most that an element can have; 0 if none ever has more than one job."""
+        every = [*{id(each): each for each in self._own}.values(), *self._may_become]
+        if not any(self._has_several(own) or any(s.repairs_per_km and s.damage for s in own) for own in every):
+            return 0
+        return max(
+            sum(
+                sum(s.damage > 0 for s in own) if own[0].repairs_per_km else own[-1].damage > 0 for own in each.by_cause
+            )
+            for each in every
+        )
 
     def with_several_repairs(self) -> list[str]:
         """The elements that one event can take capacity from in two ways."""
+        affected = {id(own) for own in self._states.values() if self._has_several(own)}
+        return [each.name for each, own in zip(self.elements, self._own, strict=True) if id(own) in affected]
+
+    def _has_several(self, states: States) -> bool:
+        return any(
+            sum(bool(own[-1].damage) and not measures.isdisjoint(own[0].measures) for own in states.by_cause) > 1
+            for measures in self._together
+        )
+
+    @cached_property
+    def _together(self) -> set[frozenset[str]]:
+        """The sets of measures that one event gives."""
         given = defaultdict(set)
         for field in self.hazard.fields:
             for event in field.events:
                 given[event].add(field.measure)
-        together = {frozenset(own) for own in given.values()} | {frozenset([each]) for each in self.measures}
-
-        def has_several(states: States, measures: frozenset[str]) -> bool:
-            return sum(bool(own[-1].damage) and not measures.isdisjoint(own[0].measures) for own in states.by_cause) > 1
-
-        affected = {id(own) for own in self._states.values() if any(has_several(own, each) for each in together)}
-        return [each.name for each, own in zip(self.elements, self._own, strict=True) if id(own) in affected]
+        return {frozenset(own) for own in given.values()} | {frozenset([each]) for each in self.measures}
 
     def without_measure(self) -> list[str]:
         """The events whose written intensities name no measure."""
@@ -253,12 +280,19 @@ class Exposure:
             name for name, each in events.items() if not each.measure and (each.intensity or each.default_intensity)
         ]
 
-    def worst_states(self) -> list[DamageState]:
-        """For each element, the state with the most damage and, of those, with the longest repair."""
+    def worst_states(self) -> list[tuple[DamageState, bool]]:
+        """For each element, the state with the most damage and longest repair, and whether that includes waiting."""
         return [
-            max((own[-1] for own in states.by_cause), key=lambda s: (s.damage, mean_time(s), s.repair_cost or 0))
+            max(
+                ((own[-1], waited) for own, waited in zip(states.by_cause, states.includes_waiting, strict=True)),
+                key=lambda each: (each[0].damage, mean_time(each[0]), each[0].repair_cost or 0),
+            )
             for states in self._own
         ]
+
+    @cached_property
+    def may_include_waiting(self) -> bool:
+        return any(any(each.includes_waiting) for each in (*self._own, *self._may_become))
 
     @cached_property
     def has_costs(self) -> bool:

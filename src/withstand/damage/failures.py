@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ from withstand.damage.disruption import Disruption, Failure
 from withstand.damage.elements import Element
 from withstand.damage.exposure import Exposure, Retrofit, mean_time, states_of
 from withstand.damage.investments import EVERYWHERE, Investment
-from withstand.damage.state import Damage, rate_from_time
+from withstand.damage.state import COUNT, TIME, Damage, rate_from_time
 from withstand.hazard.events import EVENT, Events
-from withstand.hazard.fragility import highest_cost
+from withstand.hazard.fragility import highest_cost, of_all_jobs
 from withstand.hazard.hazus import is_flood_class
 from withstand.hazard.schema import Hazard
 
@@ -68,8 +68,14 @@ def _all_events(disruption: Disruption, hazard: Hazard | None) -> Events:
 class Failures:
     """The failures of a model's elements. Arrays have a row per scenario or event, and a column per element."""
 
-    def __init__(self, description: Described, elements: Sequence[Element], known: Collection[str]) -> None:
-        """`known` are the names of all elements, those that cannot fail included."""
+    def __init__(
+        self, description: Described, elements: Sequence[Element], known: Collection[str], as_jobs: bool = False
+    ) -> None:
+        """`known` are the names of all elements, those that cannot fail included.
+
+        With `as_jobs`, each of an element's repairs is a job of its own.
+        """
+        self.as_jobs = as_jobs
         self.disruption, self.hazard, self.elements = description.disruption, description.hazard, elements
         self.conventions, self._description = description.conventions, description
         self.events = _all_events(self.disruption, self.hazard)
@@ -86,7 +92,7 @@ class Failures:
         exposed = [self.elements[index] for index in self.exposed]
         if self.hazard is None:
             raise InputError("a fragility needs a `hazard` section. Add one.", (*exposed[0].place, "fragility"))
-        further = [name for each in description.investments.values() for name in each.to or ()]
+        further = list(dict.fromkeys(each.to for each in description.investments.values() if each.to))
         for name, each in description.investments.items():
             try:
                 states_of(each.to or (), self.hazard, description.time_unit, False)
@@ -168,6 +174,8 @@ class Failures:
         if self.disruption.events:
             share += self._event_damage[events]
         cost: Floats | float = np.nan
+        needs_no_crew: Bools | bool = False
+        jobs = None
         if self.exposure:
             own = (
                 {place: retrofits[index] for place, index in enumerate(self.exposed) if index in retrofits}
@@ -175,15 +183,35 @@ class Failures:
                 else {}
             )
             columns = self.exposed
-            found = self.exposure.consequences(draws, events, own, draws.matrix(self._full_costs)[:, columns])
-            share[:, columns] = found.share
-            time[:, columns] = np.where(self._stated_time[columns], time[:, columns], found.time)
+            costs, stated, is_stated = (
+                draws.matrix(self._full_costs)[:, columns],
+                time[:, columns],
+                self._stated_time[columns],
+            )
+            found = self.exposure.consequences(draws, events, own, costs, self.as_jobs and instead is None)
+            share[:, columns], time[:, columns] = found.share, np.where(is_stated, stated, found.time)
+            if found.jobs.shape[2]:
+                found.jobs[:, is_stated, :, TIME] = stated[:, is_stated, None]
+                jobs = np.zeros((*share.shape, *found.jobs.shape[2:]))
+                jobs[:, columns] = found.jobs
+                row, place = np.nonzero(found.jobs[..., COUNT].sum(axis=2) > 1)
+                several = row, np.array(columns)[place]
+                share[several], time[several] = of_all_jobs(jobs[several])
+            if not self.conventions.queues_hazus and self.exposure.may_include_waiting:
+                needs_no_crew = np.zeros(share.shape, bool)
+                needs_no_crew[:, columns] = (
+                    found.includes_waiting if instead is None else self._worst_needs_no_crew
+                ) & ~is_stated
             if self.have_costs and instead is None:
                 cost = np.full_like(share, np.nan)
                 cost[:, columns] = found.cost
         share = share if instead is None else instead
         rates = np.where(self._timed, rate_from_time(share, time), rates)
-        return Damage(np.minimum(share, 1), rates, start, cost=cost)
+        return Damage(np.minimum(share, 1), rates, start, cost=cost, needs_no_crew=needs_no_crew, jobs=jobs)
+
+    @cached_property
+    def _worst_needs_no_crew(self) -> Bools:
+        return np.array([waited for _, waited in cast(Exposure, self.exposure).worst_states()], bool)
 
     def destroyed(self, whole: Damage, draws: Draws | None = None) -> Damage:
         """Adjust `damage(instead=1)`: an element with a fragility gets its worst state's time and cost.
@@ -191,7 +219,7 @@ class Failures:
         Without `draws`, the share that a flood costs is taken of the typical `repair_cost`.
         """
         rate, cost = whole.rate.copy(), np.full_like(whole.rate, np.nan)
-        for index, state in zip(self.exposed, self.exposure.worst_states() if self.exposure else (), strict=True):
+        for index, (state, _) in zip(self.exposed, self.exposure.worst_states() if self.exposure else (), strict=True):
             if not self._stated_time[index]:
                 rate[:, index] = rate_from_time(np.ones(1), np.array([mean_time(state)]))
             cost[:, index] = np.nan if state.repair_cost is None else state.repair_cost

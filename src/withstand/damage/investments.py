@@ -21,6 +21,7 @@ EFFECTS = (
     "strengthen",
     "change_class",
     "standby_power",
+    "add_crews",
     "spare_link",
 )
 EVERYWHERE, EACH = "all", "each"
@@ -71,6 +72,10 @@ class Investment(Section):
     standby_power: Elements | None = Field(
         None, description="The pumps of an EPANET network that get a standby generator, with fuel for `by` hours"
     )
+    add_crews: Name | None = Field(
+        None, description="The key of `crews` that gets `by` more crews; `all` if all networks share them"
+    )
+    at: NotNegative = Field(0.0, description="For `add_crews`, the time from the disruption until they can work")
     spare_link: dict[str, Any] | None = Field(
         None, description="A new link that never fails, written as under `links` (or a community's `components`)"
     )
@@ -98,7 +103,7 @@ class Investment(Section):
     def _short_forms(cls, data: Any) -> Any:
         """Expand shorthand. With `each`, an effect may be `true` or its size; `each: true` uses the effect's list."""
         keys = {str(key).strip().lower(): key for key in data} if isinstance(data, Mapping) else {}
-        effect = next((keys[name] for name in EFFECTS[:-1] if name in keys), None)
+        effect = next((keys[name] for name in EFFECTS[:-2] if name in keys), None)
         if "each" not in keys or effect is None:
             return data
         rule, stated = data[keys["each"]], data[effect]
@@ -117,8 +122,12 @@ class Investment(Section):
         cost = self.cost if self.cost_per_km is None else self.cost_per_km
         if not self.each and (self.cost_per_km is not None or isinstance(cost, dict)):
             raise InputError("costs by element or by length need `each`. Add it, or give one `cost`.")
-        if self.each and self.spare_link is not None:
-            raise InputError("a spare link is a single investment. Remove `each`.")
+        if self.each and not self.names_elements:
+            raise InputError(
+                f"{'more crews are' if self.add_crews else 'a spare link is'} a single investment. Remove `each`."
+            )
+        if self.at and not self.add_crews:
+            raise InputError("only `add_crews` takes `at`. Remove it.", ("at",))
         if sum(getattr(self, effect) is not None for effect in EFFECTS) != 1:
             raise InputError(f"give exactly one effect: {', '.join(EFFECTS)}.")
         if bool(self.change_class) != bool(self.to):
@@ -135,6 +144,8 @@ class Investment(Section):
             raise InputError("give either `cost` and `by`, or `levels`.")
         if any("by" not in level.model_fields_set for level in self.levels or ()):
             raise InputError("give each level its `by`.", ("levels",))
+        if self.add_crews and any(level.by % 1 for level in self.choices):
+            raise InputError("crews are whole. Give a whole number as `by`.")
         if self.harden and max(level.by for level in self.choices) > 1:
             raise InputError("hardening removes a share of the damage. Give a `by` from 0 to 1.")
         return self
@@ -144,9 +155,13 @@ class Investment(Section):
         return next(effect for effect in EFFECTS if getattr(self, effect) is not None)
 
     @property
+    def names_elements(self) -> bool:
+        return self.spare_link is None and self.add_crews is None
+
+    @property
     def elements(self) -> tuple[str, ...]:
         """The names and rules under its effect."""
-        return () if self.spare_link is not None else tuple(getattr(self, self.effect))
+        return tuple(getattr(self, self.effect)) if self.names_elements else ()
 
     @property
     def choices(self) -> tuple[Level, ...]:

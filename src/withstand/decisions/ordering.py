@@ -1,5 +1,6 @@
 """The search for the best order of some jobs, given a way to score many orders at once."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import permutations
 
@@ -17,10 +18,14 @@ RESTARTS = 8
 BETTER = 1e-10
 
 
+def is_exhaustive(jobs: int, runs: int) -> bool:
+    return jobs <= MOST_EXHAUSTIVE and math.factorial(jobs) <= max(runs, 1)
+
+
 def best_order(score: Score, starts: Sequence[Order], runs: int, rng: np.random.Generator) -> Order:
-    """The best order if there are few enough to try all, or else the best found from `starts` in about `runs` runs."""
-    if len(starts[0]) <= MOST_EXHAUSTIVE:
-        orders = [*starts, *permutations(starts[0])]
+    """The best order if all can be tried, or else the best found from `starts` in at most `runs` runs."""
+    if is_exhaustive(len(starts[0]), runs):
+        orders = list(dict.fromkeys([*starts, *permutations(starts[0])]))
         return orders[int(score(orders).argmax())]
     climber = _Climber(score, runs, rng)
     firsts = [*starts, climber.from_the_back(starts[0])]
@@ -36,12 +41,14 @@ class _Climber:
         self._score, self.runs, self._rng = score, runs, rng
 
     def scored(self, orders: Sequence[Order]) -> Floats:
-        self.runs -= len(orders)
-        return self._score(orders)
+        """Those that there are no runs left for get the worst score."""
+        scores, count = np.full(len(orders), -np.inf), max(0, min(self.runs, len(orders)))
+        scores[:count], self.runs = self._score(orders[:count]) if count else (), self.runs - count
+        return scores
 
     def from_the_back(self, order: Order) -> Order:
         """Fill the last free place with the job that does least harm there, and so on to the front."""
-        for free in range(len(order), 1, -1) if len(order) ** 2 <= self.runs else ():
+        for free in range(len(order), 1, -1) if len(order) ** 2 + 16 <= self.runs else ():
             options = [_moved(order, job, 1, free - 1) for job in reversed(range(free))]
             order = options[int(self.scored(options).argmax())]
         return order

@@ -21,7 +21,7 @@ from withstand.simulators.upgrades import Targets, upgraded
 
 Plan = tuple[int, ...]
 
-BUILDING = ("add_capacity", "standby_power", "spare_link")
+BUILDING = ("add_capacity", "standby_power", "add_crews", "spare_link")
 NOTABLE_CHANGE = 5e-4
 
 
@@ -126,7 +126,7 @@ class Portfolio:
 
 def plan_assumptions(model: Simulator, output: str) -> Iterator[Assumption]:
     investments = model.description.investments.values()
-    if model.ledger and any(each.effect in BUILDING for each in investments):
+    if model.ledger and any(each.effect in BUILDING and not each.add_crews for each in investments):
         yield Assumption("Benefits", "Everyday service that an investment adds is not counted as a benefit.")
     if output in model.declared_outputs and model.output(output).is_loss and not model.annual_rate:
         yield Assumption("Benefits", "They are those of one event.", "For annual ones, give the model `event_rates`.")

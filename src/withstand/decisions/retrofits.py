@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,16 +53,26 @@ class Retrofits:
 
     def alteration(self, model: Simulator, scenarios: pd.DataFrame) -> "Invested":
         count = max(map(len, self._variants), default=1)
-        found = np.empty((3, count - 1, len(scenarios), len(self.columns)))
+        usual: Sequence[Any] = model.damage(scenarios[:1])
+        found = {
+            key: np.empty((count - 1, len(scenarios), len(self.columns), *np.shape(value)[2:]), np.result_type(value))
+            for key, value in zip(Damage._fields, usual, strict=True)
+            if key in ("share", "rate", "cost") or (key in ("needs_no_crew", "jobs") and np.ndim(value))
+        }
         size = max(1, CELLS_AT_ONCE // max(1, len(model.elements)))
         for variant, first in product(range(1, count), range(0, len(scenarios), size)):
             changes = {
                 int(c): own[variant] for c, own in zip(self.columns, self._variants, strict=True) if variant < len(own)
             }
             damage = model.damage(scenarios[first : first + size], changes)
-            for values, own in zip(found, (damage.share, damage.rate, damage.cost), strict=True):
-                values[variant - 1, first : first + size] = np.broadcast_to(own, damage.share.shape)[:, self.columns]
+            for key, values in found.items():
+                values[variant - 1, first : first + size] = _whole(damage, key)[:, self.columns]
         return Invested(self.columns, found)
+
+
+def _whole(damage: Damage, key: str) -> np.ndarray:
+    value = getattr(damage, key)
+    return np.array(value) if np.ndim(value) else np.full(damage.share.shape, value)
 
 
 def _combined(investments: Sequence[Investment], levels: Sequence[int]) -> Retrofit:
@@ -82,22 +93,20 @@ class Invested:
     """Each row of settings is what `improved` takes, followed by the variant of each retrofitted element."""
 
     columns: Ints
-    variants: Floats
-    """[share or rate or cost, variant from the first retrofit on, scenario, column]."""
+    variants: dict[str, np.ndarray]
+    """By field of the damage: [variant from the first retrofit on, scenario, column]."""
 
     def __call__(self, damage: Damage, settings: Floats, rows: np.ndarray) -> Damage:
         usual, variant = np.split(settings, [3 * damage.share.shape[1]], axis=1)
         row, place = np.nonzero(variant)
-        if len(row):
-            whole = np.array([damage.share, damage.rate, np.broadcast_to(damage.cost, damage.share.shape)])
-            whole[:, row, self.columns[place]] = self.variants[
-                :, variant[row, place].astype(np.int64) - 1, rows[row], place
-            ]
-            damage = damage._replace(share=whole[0], rate=whole[1], cost=whole[2])
+        for key, values in self.variants.items() if len(row) else ():
+            whole: Any = _whole(damage, key)
+            whole[row, self.columns[place]] = values[variant[row, place].astype(np.int64) - 1, rows[row], place]
+            damage = damage._replace(**{key: whole})
         return improved(damage, usual)
 
     def harm(self, own: Floats) -> Floats:
         """[scenario, element]: above 0 where the element is damaged as it is, or in any variant."""
         harm = own.copy()
-        harm[:, self.columns] += ((self.variants[0] > 0) | (self.variants[2] > 0)).any(axis=0)
+        harm[:, self.columns] += ((self.variants["share"] > 0) | (self.variants["cost"] > 0)).any(axis=0)
         return harm

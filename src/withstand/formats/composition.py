@@ -60,7 +60,9 @@ def composed(document: Document, folder: Path, within: tuple[Path, ...] = ()) ->
         return whole
     with whole.locating():
         check_weights(disruption, strict=bool(within))
-    if default_order and disruption.get("crews") and default_order != list(disruption.get("failures") or ()):
+    policy = disruption.get("repair_policy") or default_of(stated or OLDEST, NetworkDisruption, "repair_policy")
+    is_listed = disruption.get("crews") and str(policy).strip().lower() == "listed"
+    if default_order and is_listed and default_order != list(disruption.get("failures") or ()):
         disruption["repair_order"] = followed_by(disruption["repair_order"], default_order)
     return whole
 

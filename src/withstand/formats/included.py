@@ -87,7 +87,7 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
         targets = Targets(spelt)
         for name, investment in network.investments.items():
             entry = data["investments"][name] = lower_keys(data["investments"][name])
-            if investment.spare_link is None:
+            if investment.names_elements:
                 elements = [prefix + element for element in targets.of(name)]
                 entry |= (
                     {"each": elements, investment.effect: EACH} if investment.each else {investment.effect: elements}
@@ -96,7 +96,7 @@ def standalone(part: Document, path: Path, prefix: str, default_order: Sequence[
                 entry |= {"prefix": prefix + investment.prefix} if investment.each and prefix else {}
                 if isinstance(investment.cost, dict):
                     entry["cost"] = {prefix + element: cost for element, cost in investment.cost.items()}
-            else:
+            elif investment.spare_link:
                 entry["spare_link"] = _prefixed_link(entry["spare_link"], prefix)
     order = [prefix + name for name in default_order or default_repair_order(picks)]
     return Included(path, prefix, network, _prefixed(data, network, prefix), order)
@@ -131,7 +131,8 @@ def _prefixed(data: dict[str, Any], network: Network, prefix: str) -> dict[str, 
     disruption["event_weights"] = dict(stated.event_weights)
     disruption["event_rates"] = dict(stated.event_rates)
     disruption["repair_order"] = [prefix + name for name in stated.repair_order]
-    disruption.pop("crews", None)
+    for key in ("crews", "more_crews"):
+        disruption.pop(key, None)
     common = (stated.at, stated.response_time, stated.horizon, network.phase_weights, network.hazard, network.losses)
     shared = {number.name for _, number in uncertain_numbers(common)} | {"at", "response_time", "horizon", "event"}
     data["correlations"] = [

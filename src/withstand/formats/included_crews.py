@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from withstand.core.errors import InputError, listing, notify
+from withstand.core.quantities import Quantity
+from withstand.damage.disruption import MoreCrews
+from withstand.damage.investments import EVERYWHERE
 from withstand.formats.included import Included, as_network, lower_keys
 from withstand.simulators.network.crews import crew_words, network_tags
 from withstand.simulators.network.schema import Network
@@ -17,21 +20,31 @@ def with_included_crews(joined: dict[str, Any], network: Network, files: Sequenc
     if not any(file.network.disruption.crews for file in files):
         return joined
     if len(files) == 1:
-        return joined | {"disruption": joined["disruption"] | {"crews": files[0].network.disruption.crews}}
+        only = files[0].network.disruption
+        return joined | {"disruption": {"more_crews": only.more_crews} | joined["disruption"] | {"crews": only.crews}}
     taken = network_tags(network) | {*network.resources, *network.nodes, *network.links}
-    crews: dict[str, int] = {}
+    crews, arriving, investments = dict[str, Quantity](), list[MoreCrews](), dict(joined.get("investments") or {})
     sections = {key: dict(joined[key]) for key in ("nodes", "links")}
     for file in files:
         for word, (count, elements) in _pools(file.network).items():
             stem = f"{file.prefix}{file.path.name} {word}".strip()[-150:].strip()
             tags = (stem if copy == 1 else f"{stem} #{copy}" for copy in range(1, len(taken) + 2))
             taken.add(tag := next(each for each in tags if each not in taken))
-            crews[tag] = count
+            crews[tag], own = count, (word, None, EVERYWHERE)
+            arriving += [
+                each.model_copy(update={"pool": tag})
+                for each in file.network.disruption.more_crews
+                if each.pool in own or not word
+            ]
+            for name, each in file.network.investments.items():
+                if each.add_crews and (each.add_crews in own or not word):
+                    investments[file.prefix + name] = lower_keys(investments[file.prefix + name]) | {"add_crews": tag}
             for name in (file.prefix + element for element in elements):
                 key = "nodes" if name in network.nodes else "links"
                 stated = (network.nodes.get(name) or network.links[name]).tags
                 sections[key][name] = lower_keys(sections[key][name]) | {"tags": [*stated, tag]}
-    return joined | sections | {"disruption": joined["disruption"] | {"crews": crews}}
+    workforce = ({"more_crews": arriving} if arriving else {}) | joined["disruption"] | {"crews": crews}
+    return joined | sections | {"disruption": workforce} | ({"investments": investments} if investments else {})
 
 
 def check_staffed(
@@ -61,12 +74,12 @@ def check_staffed(
         )
 
 
-def _pools(network: Network) -> dict[str, tuple[int, list[str]]]:
+def _pools(network: Network) -> dict[str, tuple[Quantity, list[str]]]:
     """For each word under which a file lists crews: how many there are, and what they repair."""
     stated, elements = network.disruption.crews, [*network.nodes, *network.links]
     if not isinstance(stated, Mapping):
         return {"": (stated, elements)} if stated else {}
-    pools: dict[str, tuple[int, list[str]]] = {word: (count, []) for word, count in stated.items()}
+    pools: dict[str, tuple[Quantity, list[str]]] = {word: (count, []) for word, count in stated.items()}
     for name in elements:
         words = crew_words(network, name)
         if word := next((each for each in stated if each in words), None):

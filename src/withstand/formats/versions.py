@@ -15,7 +15,8 @@ OLDEST, NEWEST = 1, 2
 DEFAULTS: dict[int, dict[type[Section], dict[str, Any]]] = {
     1: {
         Network: {"time": "steps"},
-        NetworkDisruption: {"curve": "linear", "at": 0.0, "damage_read_at": "start"},
+        NetworkDisruption: {"curve": "linear", "at": 0.0, "damage_read_at": "start", "repair_policy": "listed"},
+        CommunityDisruption: {"repair_policy": "listed"},
         Losses: {"until": "horizon"},
         Need: {"supplied": False},
     },
@@ -30,6 +31,8 @@ CONVENTIONS = {
         destroys_buffers=False,
         infers_outages=False,
         schedules_by_loss=False,
+        queues_hazus=True,
+        times_restoration=False,
         averages_ends=False,
         prices_floods_by_depth=False,
         adds_to_included=False,

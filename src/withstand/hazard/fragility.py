@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withstand.core.arrays import Floats, Ints
+from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.distributions import EDGE, Distribution
 from withstand.hazard.intensities import Exposed
 from withstand.hazard.measures import HAZARDS
@@ -15,6 +15,7 @@ from withstand.hazard.states import DamageState
 
 ROUNDING = 1e-7  # maps are stored in single precision; a value that equals a threshold must still reach it
 STRETCH = 10_007
+NO_CAPACITY = 1e-6  # a share that several jobs leave; so weak a line would be lost in the tolerances of a power flow
 
 
 class Consequences(NamedTuple):
@@ -23,6 +24,9 @@ class Consequences(NamedTuple):
     share: Floats
     time: Floats
     cost: Floats
+    includes_waiting: Bools
+    jobs: Floats
+    """[scenario, element, kind, 3]: the count, damage and time of each kind of job that restores capacity."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class States:
 
     by_cause: Sequence[Sequence[DamageState]]
     all_or_nothing: bool
+    includes_waiting: Sequence[bool]
+    """Per cause, whether its repair times allow for the wait for crews."""
 
     def __iter__(self) -> Iterator[DamageState]:
         return chain.from_iterable(self.by_cause)
@@ -85,20 +91,39 @@ def _interpolated(points: Sequence[tuple[float, float]], logs: Floats) -> Floats
 
 
 def consequences(
-    fragile: Fragile, exposed: Exposed, damage_draw: Floats, repair_draw: Floats, full_cost: Floats
+    fragile: Fragile, exposed: Exposed, damage_draw: Floats, repair_draw: Floats, full_cost: Floats, with_jobs: bool
 ) -> Consequences:
     """Causes strike independently. The highest cost counts, but repairs per km add up."""
     found, by_length, earlier = [], np.zeros((2, *damage_draw.shape)), np.zeros(damage_draw.shape)
+    kinds: list[Floats] = []
     for states in (causes := fragile.states.by_cause):
         draw = _further_draw(damage_draw, earlier) if earlier.any() else damage_draw
-        share, time, cost, ratio = _of_one_cause(states, fragile, exposed, draw, repair_draw)
+        if states[0].repairs_per_km:
+            (share, time, cost, ratio), jobs = _of_repairs_by_length(states, fragile, exposed, draw, repair_draw)
+        else:
+            share, time, cost, ratio = _of_one_cause(states, fragile, exposed, draw, repair_draw)
+            jobs = [np.array([share > 0, share, time])] if with_jobs and states[-1].damage else []
+        kinds += jobs * with_jobs
         found.append(own := np.array([share, time, cost + ratio * full_cost]))
         if states[0].repairs_per_km:
             own[1:] = by_length[:] = by_length + own[1:]
         if states is not causes[-1]:
             earlier += np.any([exposed.log_peak(m)[:, fragile.columns] > -np.inf for m in states[0].measures], axis=0)
     shares, times, costs = np.stack(found, axis=1)
-    return Consequences(shares.max(axis=0), _one_time(shares, times, fragile.states.all_or_nothing), costs.max(axis=0))
+    return Consequences(
+        shares.max(axis=0),
+        _one_time(shares, times, fragile.states.all_or_nothing),
+        costs.max(axis=0),
+        (shares[list(fragile.states.includes_waiting)] > 0).any(axis=0),
+        np.reshape(kinds, (len(kinds), 3, *damage_draw.shape)).transpose(2, 3, 0, 1),
+    )
+
+
+def of_all_jobs(jobs: Floats) -> tuple[Floats, Floats]:
+    """The damage share and the work. Each job takes its share of the capacity that the others leave."""
+    count, damage, time = np.moveaxis(jobs, -1, 0)
+    left = np.prod((1 - damage) ** count, axis=-1)
+    return np.where(left < NO_CAPACITY, 1.0, 1 - left), (count * time).sum(axis=-1)
 
 
 def _further_draw(draw: Floats, earlier: Floats) -> Floats:
@@ -129,8 +154,6 @@ def _of_one_cause(
     """
     from scipy.special import ndtri
 
-    if states[0].repairs_per_km:
-        return _of_repairs_by_length(states, fragile, exposed, damage_draw, repair_draw)
     found, resistance = np.zeros((4, *damage_draw.shape)), ndtri(1 - damage_draw)
     for state in states:
         if state.median and state.dispersion:
@@ -166,9 +189,10 @@ def highest_cost(states: Iterable[DamageState], full_cost: Floats) -> Floats:
 
 def _of_repairs_by_length(
     states: Sequence[DamageState], fragile: Fragile, exposed: Exposed, damage_draw: Floats, repair_draw: Floats
-) -> Floats:
+) -> tuple[Floats, list[Floats]]:
     """Each state has its own Poisson number of repairs. A repair that restores no capacity adds cost, but no time."""
     found, worse, draw = np.zeros((4, *damage_draw.shape)), np.zeros(damage_draw.shape), damage_draw
+    kinds = []
     for state in reversed(states):
         expected = np.maximum(fragile.expected_repairs(state, exposed) - worse, 0)  # its rate includes the worse states
         counts, draw = _poisson(expected, draw)
@@ -177,7 +201,10 @@ def _of_repairs_by_length(
         found[0][here] = np.maximum(found[0][here], state.damage)
         found[1][here] += counts[here] * time * (state.damage > 0)
         found[2:, here] += np.outer([cost, ratio], counts[here])
-    return found
+        if state.damage:
+            kinds.append(own := np.array([counts, here * state.damage, 0 * counts]))
+            own[2][here] = time
+    return found, kinds
 
 
 def _poisson(expected: Floats, draw: Floats) -> tuple[Floats, Floats]:

@@ -15,13 +15,13 @@ from withstand.report.style import BLUE, METHOD_STYLES, blank, legend, shorten
 
 MOST_ROWS = 40
 MOST_NAMED = 10
-RULES = ["largest_first", "quickest_first", "ranking"]
+RULES = ["benefit", "largest_first", "quickest_first", "ranking"]
 
 
 @sections.register
 def _schedule(result: Schedule, context: Context) -> list[Section]:
     values, subject = result.table.set_index("method")["value"], context.title(result.settings["output"], capital=False)
-    rule = (values[RULES] - values["optimised"]).abs().fillna(0).idxmin()
+    rule = (values[values.index.intersection(RULES)] - values["optimised"]).abs().fillna(0).idxmin()
     crews = result.settings["crews"]
     staff = f"{crews} crew{'s' * (crews != 1)}" if isinstance(crews, int) else "these crews"
     certainty = (
@@ -37,7 +37,7 @@ def _schedule(result: Schedule, context: Context) -> list[Section]:
     if len(result.repairs) > MOST_ROWS:
         reading += f" The first {MOST_ROWS} of {len(result.repairs)} are drawn."
     rows = [(METHOD_STYLES[r.method].label, listing(r.order, 8), number(r.value)) for r in result.table.itertuples()]
-    times = [(name, number(start), number(end)) for name, start, end in result.repairs.itertuples()]
+    times = [(name, number(start), number(end)) for name, start, end, *_ in result.repairs.itertuples()]
     blocks: list[Plot | Table] = [
         Plot("schedule", reading, partial(_chart, result, context)),
         Table("The orders compared", ("Order", "Begins with", context.title(result.settings["output"])), rows, 2),
@@ -54,6 +54,8 @@ def _occasion(result: Schedule) -> str:
     if event:
         chosen = values.get(event.name, event.mean)
         return f" after {level_names(event).get(chosen, chosen)}"
+    if "typical" in result.settings:
+        return " in a typical scenario"
     return " in one chosen scenario" if values else " and every factor at its mean or default"
 
 
@@ -61,7 +63,7 @@ def _chart(result: Schedule, context: Context) -> Figure:
     rows = min(MOST_ROWS, len(result.repairs))
     figure = blank(3.6 + 0.15 * rows)
     curves, gantt = figure.subplots(2, sharex=True, height_ratios=[2.4, 0.3 + 0.15 * rows])
-    legend(figure, draw_curves(curves, result.curves, context), columns=5)
+    legend(figure, draw_curves(curves, result.curves, context), columns=3)
     gantt.set_xlabel(curves.get_xlabel())
     curves.set_xlabel("")
     _gantt(gantt, result, rows)

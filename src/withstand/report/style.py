@@ -38,6 +38,7 @@ class MethodStyle(NamedTuple):
 
 METHOD_STYLES = {
     "optimised": MethodStyle("Optimised", BLUE),
+    "benefit": MethodStyle("By benefit", INK, "--"),
     "none": MethodStyle("No improvement", GREY),
     "unlimited": MethodStyle("Unlimited crews", GREY, ":"),
     "phase_by_phase": MethodStyle("Phase by phase", GREEN),

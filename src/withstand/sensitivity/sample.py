@@ -9,7 +9,7 @@ import pandas as pd
 
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.errors import InputError, listing, notify
-from withstand.core.outputs import MITIGATION
+from withstand.core.outputs import OFTEN_CONSTANT
 from withstand.core.scenarios import row_name
 from withstand.sensitivity.failure_codes import note_failure_codes, successful
 
@@ -169,8 +169,7 @@ def prepare(factors: Any, outputs: Any, drop_missing: bool = False, missing: Seq
     outcomes = {name: values[shuffled] for name, values in results.items() if varies(values, scales)}
     outcomes = {name: y for name, y in outcomes.items() if not _is_lost_digits(y, scales, list(varying.values()))}
     outcomes = {name: _with_ties_restored(values) for name, values in outcomes.items()}
-    # Where repairs start at once, mitigation is constant by definition.
-    for name in (name for name in results if name not in outcomes and not (outcomes and name == MITIGATION.name)):
+    for name in (name for name in results if name not in outcomes and not (outcomes and name in OFTEN_CONSTANT)):
         but = ", but for rounding" if np.ptp(results[name]) else ""
         notify(f"'{name}' is constant ({np.median(results[name]):g} in every run{but}), so nothing is ranked for it.")
     for name, values in outcomes.items():

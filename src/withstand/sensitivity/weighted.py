@@ -13,7 +13,7 @@ import pandas as pd
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.errors import notify, without_notices
-from withstand.core.outputs import MITIGATION
+from withstand.core.outputs import OFTEN_CONSTANT
 from withstand.sampling.weighted import WeightedSample
 from withstand.sensitivity.ensemble import MEMBERS, ensemble
 from withstand.sensitivity.given import MEASURES, GivenData, given_data
@@ -32,7 +32,7 @@ def weighted_given_data(
 ) -> GivenData:
     causes = causes.loc[:, causes.nunique() > 1]
     for name in (name for name in outputs if not varies(outputs[name].to_numpy())):
-        if name != MITIGATION.name or outputs.shape[1] == 1:
+        if name not in OFTEN_CONSTANT or outputs.shape[1] == 1:
             notify(f"'{name}' is constant ({outputs[name].iloc[0]:g} in every run), so nothing is ranked for it.")
         outputs = outputs.drop(columns=name)
     rows = _by_probability(sample)

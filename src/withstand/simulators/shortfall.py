@@ -51,6 +51,14 @@ def beyond_intact(shortfall: Floats, intact: Floats) -> Floats:
     return np.where(np.abs(excess) > ROUNDING * intact, excess, 0.0)
 
 
+class Ending(NamedTuple):
+    shortfall: Floats
+    """Net of the intact system's."""
+    unrepaired: Bools
+    """Per scenario, whether repairs were still going on."""
+    outage: Floats
+
+
 class Followed(NamedTuple):
     """How long the damage of some scenarios lasts."""
 
@@ -66,31 +74,24 @@ def followed(queued: Damage) -> Followed:
 
 
 def beside_permanent_damage(
-    shortfall: Floats,
+    ending: Ending,
     damage: Damage,
     horizon: Floats,
     until: Floats,
-    caused: Callable[[Ints, Floats, Damage], "Ending"],
-) -> Floats:
+    caused: Callable[[Ints, Floats, Damage], Ending],
+) -> None:
     """Damage that is never repaired counts up to the horizon, and what the other damage adds to it up to `until`."""
     permanent = np.isinf(damage.repair_times)
     if len(rows := np.flatnonzero(permanent.any(axis=1) & (until > horizon))):
-        whole, alone = damage.of_rows(rows), damage.scaled(1.0 * permanent).of_rows(rows)
-        added = caused(rows, until[rows], whole).shortfall - caused(rows, until[rows], alone).shortfall
-        shortfall[rows] = caused(rows, horizon[rows], alone).shortfall + added
-    return shortfall
-
-
-class Ending(NamedTuple):
-    shortfall: Floats
-    """Net of the intact system's."""
-    unrepaired: Bools
-    """Per scenario, whether repairs were still going on."""
+        whole = caused(rows, until[rows], damage.of_rows(rows))
+        alone = damage.scaled(1.0 * permanent)._replace(stairs=None).of_rows(rows)
+        added = whole.shortfall - caused(rows, until[rows], alone).shortfall
+        ending.shortfall[rows], ending.outage[rows] = caused(rows, horizon[rows], alone).shortfall + added, whole.outage
 
 
 def until_restored(
     first: Ending, follows: Bools, until: Floats, longest: float, rerun: Callable[[Ints, Floats], Ending]
-) -> Floats:
+) -> None:
     """Run the scenarios that are not over again, for several times as long as `until`, in a simulator that takes steps.
 
     Service never returns if all is repaired and a longer run brings no improvement. It keeps the first run's loss.
@@ -101,18 +102,17 @@ def until_restored(
     for _ in range(MOST_LENGTHENINGS):
         if not len(rows):
             break
-        longer, unrepaired = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
+        longer, unrepaired, outage = rerun(rows, until := np.minimum(np.ceil(LENGTHENING * until), longest))
         is_over = ((left := _late(longer)) <= 0) & ~unrepaired
         before = late[rows] * (1 - ROUNDING)
         goes_on = ~is_over & (unrepaired | (left < before)) & (until < longest)
-        shortfall[rows[is_over]], late[rows] = longer[is_over], left
+        shortfall[rows[is_over]], first.outage[rows], late[rows] = longer[is_over], outage, left
         tally(
             "In some scenarios, service does not return although all is repaired, so the horizon sets their loss. Look "
             "for nodes that need each other and cannot restart, and give them a buffer.",
             int((~is_over & ~unrepaired & (left >= before)).sum()),
         )
         rows, until = rows[goes_on], until[goes_on]
-    return shortfall
 
 
 def _late(shortfall: Floats) -> Floats:

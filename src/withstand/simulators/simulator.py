@@ -1,6 +1,7 @@
 """What networks and communities have in common: elements whose damage decisions can alter."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -11,9 +12,10 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.assumptions import Assumption
 from withstand.core.checks import UpperBound, checked_draws
 from withstand.core.errors import InputError, listing
-from withstand.core.factors import Draws, Factor
+from withstand.core.factors import Draws, Factor, at_means
 from withstand.core.model import Model, ModelBase, Traces, require_model
-from withstand.core.outputs import Output
+from withstand.core.outputs import STILL_OUT, Output, time_to_restore
+from withstand.core.quantities import span
 from withstand.core.scenarios import one_scenario
 from withstand.core.schema import validate
 from withstand.damage.assumptions import crew_assumptions, hazard_assumptions
@@ -29,6 +31,7 @@ from withstand.simulators.community.schema import Community
 from withstand.simulators.everyday import after_investment, steps_between_events
 from withstand.simulators.losses import Consumer, Ledger, Losses
 from withstand.simulators.network.schema import Network
+from withstand.simulators.restoration import new_outage, no_outage
 from withstand.simulators.shortfall import OUTAGE, UNSERVED, beyond_intact
 
 if TYPE_CHECKING:
@@ -51,6 +54,8 @@ class Run(NamedTuple):
     curves: Floats
     shortfall: Floats
     """The shortfall array that `Ledger` takes. It has no consumers unless the model has `losses`."""
+    outage: Floats
+    """As in `restoration`. It has no columns unless the model has the times of restoration."""
 
 
 class Simulator(ModelBase):
@@ -77,6 +82,8 @@ class Simulator(ModelBase):
     """The model before any investments. Losses are measured against its intact service."""
     _finer_steps = "Use a shorter time unit."
     _upper_bounds: Sequence[UpperBound]
+    _intact_varies: bool
+    """Whether any factor affects the intact system."""
 
     @property
     def simulator(self) -> Self:
@@ -111,8 +118,27 @@ class Simulator(ModelBase):
         run = self.run(scenarios, damage, curves=True)
         return Traces(pd.DataFrame(run.outputs, index=scenarios.index), run.curves)
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
-        """Without `curves`, those of the result may be empty."""
+    def run(
+        self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False, spacing: float = 0.0
+    ) -> Run:
+        """Without `curves`, those of the result may be empty. With a `spacing` of its points, `outage` has a curve."""
+        raise NotImplementedError
+
+    def order_by_benefit(self, scenario: pd.DataFrame, damage: Damage) -> list[int]:
+        """The elements in the order in which crews would take them under that policy."""
+        raise NotImplementedError
+
+    def _new_outage(self, draws: Draws, origin: Floats, spacing: float) -> Floats:
+        if not self.times_restoration:
+            return no_outage(len(draws))
+        return new_outage(self._usual_outage(draws) if self._intact_varies else self._always_out, origin, spacing)
+
+    @cached_property
+    def _always_out(self) -> Floats:
+        return self._usual_outage(at_means(self.factors))
+
+    def _usual_outage(self, draws: Draws) -> Floats:
+        """The most that is out without any damage."""
         raise NotImplementedError
 
     def _caused(self, shortfall: Floats, length: Floats, again: Callable[[Any, bool], Floats]) -> Floats:
@@ -138,7 +164,12 @@ class Simulator(ModelBase):
         losses, costs = self.description.losses, self.failures.have_costs
         self.ledger = Ledger(losses, consumers, units, self.description.time_unit, costs) if losses else None
         self.annual_rate = self.failures.events.annual_rate
-        return self.ledger.outputs if self.ledger else []
+        self.times_restoration = bool(losses and self.description.conventions.times_restoration)
+        horizon = span(self.description.disruption.horizon)[1]
+        times = (
+            time_to_restore(name, self.description.time_unit, horizon) for name in STILL_OUT if self.times_restoration
+        )
+        return [*self.ledger.outputs, *times] if self.ledger else []
 
     def notices(self) -> list[str]:
         of_file = filter(None, [self.description.conventions.notice])

@@ -1,14 +1,16 @@
 """Which elements each investment acts on, and a model description with some investments built."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 from withstand.core.errors import InputError, Place, unknown
 from withstand.core.factors import uncertain_numbers
 from withstand.core.names import name_order
 from withstand.core.schema import validate
+from withstand.damage.disruption import MoreCrews
 from withstand.damage.investments import EACH, EVERYWHERE, Investment
-from withstand.simulators.community.inventory import take_inventory
+from withstand.damage.repairs.crews import pool_of
+from withstand.simulators.community.inventory import crew_words, take_inventory
 from withstand.simulators.community.schema import Community, Placement
 from withstand.simulators.network.checks import check_network
 from withstand.simulators.network.schema import Buffer, Link, Network
@@ -113,11 +115,17 @@ def _one_for_each(description: Described, name: str, elements: list[str]) -> dic
 
 
 def upgraded(description: Described, levels: Mapping[str, int]) -> Described:
-    """Return the description with the capacity, standby power and links of these investments added."""
+    """Return the description with the capacity, standby power, crews and links of these investments added."""
     extra, links, targets = dict(description.extra_capacity), {}, Targets(description)
     standby = {} if isinstance(description, Community) else dict(description.standby_hours)
     for name, level in levels.items():
         investment = description.investments[name]
+        if investment.add_crews:
+            more = {"at": investment.at, "crews": int(investment.choices[level - 1].by), "for": investment.add_crews}
+            arriving = {"more_crews": (*description.disruption.more_crews, validate(MoreCrews, more))}
+            description = description.model_copy(
+                update={"disruption": description.disruption.model_copy(update=arriving)}
+            )
         if investment.spare_link is not None:
             links[name] = _spare(description, investment)
         added = standby if investment.standby_power else extra
@@ -151,6 +159,12 @@ def _spare(description: Described, investment: Investment) -> Any:
     return link
 
 
+def _crew_words(description: Described) -> list[Collection[str]]:
+    if isinstance(description, Community):
+        return [crew_words(description, each) for each in take_inventory(description) if each.failure]
+    return [description.networks_of(name) for name in description.disruption.failures]
+
+
 def check_upgrades(description: Described) -> None:
     able = _labels(description, "add_capacity") if description.extra_capacity else {}
     for element in description.extra_capacity:
@@ -158,6 +172,13 @@ def check_upgrades(description: Described) -> None:
             raise InputError(unknown("element with one capacity", element, able), ("extra_capacity", element))
     targets = Targets(description)
     for name, investment in description.investments.items():
+        if investment.add_crews:
+            pool_of(
+                description.disruption,
+                _crew_words(description),
+                investment.add_crews,
+                ("investments", name, "add_crews"),
+            )
         if investment.spare_link is None:
             targets.of(name)
             continue

@@ -52,7 +52,6 @@ class Elements(NamedTuple):
     calendar: Ints
     increments: Ints
     """[calendar, step]: how many steps' worth of work is credited in that step."""
-    crew_pool: Ints
 
 
 class Activities(NamedTuple):
@@ -126,6 +125,8 @@ class Rules(NamedTuple):
     """The number of steps that count towards the outputs."""
     restless: bool
     """Whether a step can differ from the last even when no element has changed."""
+    crews_wait: bool
+    """Whether a crew takes a repair even before its response time."""
 
 
 class System(NamedTuple):
@@ -148,7 +149,15 @@ class Batch(NamedTuple):
     rate: Floats
     start: Floats
     order: Ints
-    crews: Ints
+    pool: Ints
+    crews: Floats
+    arrival: Floats
+    arriving: Floats
+    arrival_pool: Ints
+    worked: Floats
+    """As in `Workforce`. The working hours are spread over the whole day."""
+    customers: Floats
+    """Each demand's share of all; empty if the model has none."""
     supply: Floats
     demand: Floats
     surge_peak: Floats
@@ -166,7 +175,7 @@ class State(NamedTuple):
     """The elements still being recovered, in the order in which crews take them."""
     effort: Floats
     """Per element: the share of this step in which it is worked on."""
-    free_crews: Ints
+    free_crews: Floats
     progress: Floats
     active: Bools
     amount: Floats
@@ -213,4 +222,5 @@ class Outcome(NamedTuple):
     unrepaired: Bools
     """Per scenario, whether any damage is left when the shortfall ends."""
     shortfall: Floats
+    outage: Floats
     """[scenario, row, demand], with the rows that `losses` names. Without `losses` it has no demands."""

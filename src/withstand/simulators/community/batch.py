@@ -11,6 +11,7 @@ from withstand.damage.state import Damage, rate_from_time
 from withstand.simulators.community.arrays import NONE, Batch, Outcome, State
 from withstand.simulators.community.inventory import PlacedElement, repair_speed
 from withstand.simulators.community.layout import Layout
+from withstand.simulators.restoration import customer_shares
 from withstand.simulators.shortfall import new_shortfall
 
 
@@ -28,13 +29,26 @@ def new_batch(layout: Layout, draws: Draws, damage: Damage) -> Batch:
 
     surges, activities = layout.surges().values(), [activity for *_, activity in layout.activities]
     extra = [layout.community.extra_capacity.get(layout.elements[e.element].name, 0.0) for e in layout.supplies]
-    order = layout.crews.order[None] if damage.order is None else damage.order
+    workforce, customers = (
+        layout.repairs.crews.at_work(draws, damage),
+        [each.customers for each in layout.consumers.values()],
+    )
+    shares = np.zeros((1, 0))
+    if any(each is not None for each in customers):
+        shares = np.zeros((len(counts := matrix([each or 0.0 for each in customers])), len(layout.demands)))
+        shares[:, list(layout.consumers)] = customer_shares(counts)
     return Batch(
         damage=np.ascontiguousarray(damage.share),
         rate=np.ascontiguousarray(damage.rate),
         start=np.ascontiguousarray(damage.start),
-        order=np.ascontiguousarray(order, dtype=np.uint32),
-        crews=layout.crews.size[None],
+        order=np.ascontiguousarray(layout.repairs.order(draws, damage, workforce), dtype=np.uint32),
+        pool=np.ascontiguousarray(workforce.pool),
+        crews=workforce.size,
+        arrival=workforce.arrival,
+        arriving=workforce.arriving,
+        arrival_pool=workforce.arrival_pool,
+        worked=workforce.worked,
+        customers=shares,
         supply=matrix([entry.stated.amount for entry in layout.supplies if entry.stated]) + extra,
         demand=matrix([entry.stated.amount if entry.stated else 0.0 for entry in layout.demands]),
         surge_peak=matrix([surge.peak for surge in surges]),
@@ -65,7 +79,7 @@ def new_state(layout: Layout, batch: Batch) -> State:
     }
     return State(
         damaged=np.zeros(elements, np.uint32),
-        free_crews=np.zeros(batch.crews.shape[1], np.int64),
+        free_crews=np.zeros(batch.crews.shape[1]),
         active=np.zeros(len(layout.activities), bool),
         stale=np.zeros(resources, bool),
         pool=np.zeros(len(system.resources.queue_supply), np.uint32),
@@ -78,7 +92,8 @@ def new_state(layout: Layout, batch: Batch) -> State:
     )
 
 
-def new_outcome(layout: Layout, scenarios: int, curve_steps: int, record: bool) -> Outcome:
+def new_outcome(layout: Layout, outage: Floats, curve_steps: int, record: bool) -> Outcome:
+    scenarios = len(outage)
     recorded = layout.system.resources.due.shape[1] if record else 0
     return Outcome(
         performance=np.full((scenarios, curve_steps), np.nan),
@@ -90,4 +105,5 @@ def new_outcome(layout: Layout, scenarios: int, curve_steps: int, record: bool) 
         work=np.full((len(layout.elements), 2), np.inf),
         unrepaired=np.zeros(scenarios, bool),
         shortfall=new_shortfall(scenarios, len(layout.demands) if layout.community.losses else 0),
+        outage=outage,
     )

@@ -100,6 +100,12 @@ def networks_of(community: Community, element: PlacedElement) -> list[str]:
     ]
 
 
+def crew_words(community: Community, element: PlacedElement) -> set[str]:
+    """The keys of `crews` that may cover this element: its type, and the resources that it supplies or carries."""
+    carried = (name for name, each in community.resources.items() if each.carried_by in element.kind.supply)
+    return {element.type, *element.kind.supply, *carried}
+
+
 def consumer_of(community: Community, element: PlacedElement, resource: str, demand: Demand | None) -> Consumer:
     """Describe one demand as a consumer. `demand` is None for a recovery activity's demand, which has no customers."""
     kind, shared = element.kind, community.losses.value.get(resource) if community.losses else None

@@ -12,6 +12,7 @@ from withstand.simulators.community import recovery
 from withstand.simulators.community.arrays import NONE, TRANSFER, Batch, Outcome, State, System
 from withstand.simulators.community.distribution import distribute, tally
 from withstand.simulators.community.recovery import NOTHING, WHOLE
+from withstand.simulators.restoration import note_outage
 from withstand.simulators.shortfall import book
 
 SUPPLY, DEMAND, CONSUMPTION = range(3)
@@ -26,7 +27,13 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
             batch.rate[scenario],
             batch.start[scenario],
             batch.order[scenario % len(batch.order)],
-            batch.crews[scenario % len(batch.crews)],
+            batch.pool[scenario % len(batch.pool)],
+            batch.crews[scenario],
+            batch.arrival[scenario],
+            batch.arriving[scenario],
+            batch.arrival_pool,
+            batch.worked[scenario],
+            batch.customers[scenario % len(batch.customers)],
             batch.supply[scenario % len(batch.supply)],
             batch.demand[scenario % len(batch.demand)],
             batch.surge_peak[scenario % len(batch.surge_peak)],
@@ -56,6 +63,12 @@ def recover(system: System, batch: Batch, state: State, outcome: Outcome) -> Non
             if since >= 0 and time > 0:
                 outcome.unrepaired[scenario] = damaged > 0
                 _book_shortfall(state, time if calm else min(1.0, time), calm or time <= 1, outcome.shortfall[scenario])
+                if outcome.outage.shape[1]:
+                    out, end = (
+                        _share_out(state, case.customers, performance),
+                        since + (time if calm else min(1.0, time)),
+                    )
+                    note_outage(outcome.outage[scenario], float(since), end, out, 0.0, 0.0)
             if calm:
                 break
             unrepaired -= _work(system, state, case, step, damaged, outcome)
@@ -120,18 +133,24 @@ def _refresh_damaged(
     demand, need, start = case.demand, case.need, case.start
     for pool, crews in enumerate(case.crews):
         state.free_crews[pool] = crews
+    since = step - system.rules.disaster
+    for index, pool in enumerate(case.arrival_pool):
+        state.free_crews[pool] += case.arriving[index] * (case.arrival[index] <= since + 0.5)
     changed, kept = False, 0
     for index in range(damaged):
         element = state.damaged[index]
-        pool, done = system.elements.crew_pool[element], state.progress[system.elements.repair[element]] >= WHOLE
+        pool, done = case.pool[element], state.progress[system.elements.repair[element]] >= WHOLE
         if done:
             outcome.work[element, 1] = min(outcome.work[element, 1], step)
             # In pyrecodes the other activities go on while any damage is left, if only by rounding.
             done = not (state.damage[element] > 0 and recovery.has_work(system, state, element))
         effort = 0.0
         if not done and state.free_crews[pool] > 0:
-            state.free_crews[pool] -= case.rate[element] > 0  # a repair that never ends does not occupy a crew
-            effort = min(1.0, max(0.0, step - system.rules.disaster + 1 - start[element]))
+            effort = min(1.0, max(0.0, since + 1 - start[element])) * (
+                case.worked[0] if pool < len(case.crews) - 1 else 1.0
+            )
+            # A repair that never ends does not occupy a crew.
+            state.free_crews[pool] -= case.rate[element] > 0 and (effort > 0 or system.rules.crews_wait)
         changed |= recovery.refresh(system, state, demand, element)
         changed |= recovery.plan_work(system, state, need, element, effort > 0)
         state.effort[element], state.damaged[kept] = effort, element
@@ -166,6 +185,14 @@ def _performance(state: State, weight: Floats) -> float:
         achieved += stake * (state.totals[number, CONSUMPTION] / wanted if wanted > 0 else 1.0)
         possible += stake
     return np.rint(achieved / possible * 1e10) / 1e10 if possible > 0 else 1.0
+
+
+@inlined
+def _share_out(state: State, customers: Floats, performance: float) -> float:
+    out = 0.0 if len(customers) else 1 - performance
+    for demand, share in enumerate(customers):
+        out += share * (1 - state.met[demand])
+    return out
 
 
 @inlined

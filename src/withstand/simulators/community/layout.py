@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from withstand.core.arrays import Bools, Ints
 from withstand.core.errors import InputError, unknown
 from withstand.core.quantities import span, typical
-from withstand.damage.crews import assign_crews
+from withstand.damage.repairs.crews import assign_crews
+from withstand.damage.repairs.process import Repairs
 from withstand.simulators.community import arrays
 from withstand.simulators.community.arrays import NONE, RELATIONS, ROLES, indices, lists, starts
 from withstand.simulators.community.checks import served_resources
-from withstand.simulators.community.inventory import REPAIR, PlacedElement, consumer_of
+from withstand.simulators.community.inventory import REPAIR, PlacedElement, consumer_of, crew_words
+from withstand.simulators.community.repair_graph import RepairGraph
 from withstand.simulators.community.schema import Community, Demand, Span, Steps, Supply, Surge
 
 Turns = list[tuple[int, int]]
@@ -50,7 +52,11 @@ class Layout:
         for index, element in enumerate(elements):
             self._named[element.name].append(index)
             self._named[element.type].append(index)
-        self.crews = assign_crews(community.disruption, [c.name for c in elements], list(map(self._networks, elements)))
+        names = [each.name for each in elements]
+        crews = assign_crews(
+            community.disruption, community.time_unit, names, [crew_words(community, each) for each in elements]
+        )
+        self.repairs = Repairs(crews, names, np.zeros(len(names), bool), partial(RepairGraph, community, elements))
         self._first_step = community.pyrecodes.start_step if community.pyrecodes else 0
         self._total_steps = total_steps
         self.system = arrays.System(
@@ -64,18 +70,17 @@ class Layout:
             self._rules(steps),
         )
 
-    def _networks(self, element: PlacedElement) -> set[str]:
-        """The keys of `crews` that may cover this element: its type, and the resources that it supplies or carries."""
-        carried = (name for name, each in self.community.resources.items() if each.carried_by in element.kind.supply)
-        return {element.type, *element.kind.supply, *carried}
-
     def _rules(self, steps: int) -> arrays.Rules:
         upstream = self.community.pyrecodes
         restless = any(entry.stated.consumable for entry in self.supplies) or any(  # type: ignore[union-attr]
             resource.steps is not None for resource in self.community.resources.values()
         )
         return arrays.Rules(
-            bool(upstream), upstream.disaster_step - upstream.start_step if upstream else 0, steps, restless
+            bool(upstream),
+            upstream.disaster_step - upstream.start_step if upstream else 0,
+            steps,
+            restless,
+            not self.repairs.crews.by_benefit,
         )
 
     def _listed(self, spans: Sequence[Span] | None) -> Bools:
@@ -109,7 +114,6 @@ class Layout:
             repair=(activity_start[:-1] + [list(each.activities).index(REPAIR) for each in elements]).astype(np.uint32),
             calendar=indices(calendars.index(each.placement.recovery_steps) for each in elements),
             increments=np.array([self._increments(calendar) for calendar in calendars]),
-            crew_pool=self.crews.pool.astype(np.uint32),
         )
 
     def _activities(self) -> arrays.Activities:

@@ -18,7 +18,6 @@ from withstand.core.factors import Draws, Quantities, at_means, uncertain_number
 from withstand.core.outputs import RESILIENCE, Output, by_name, lack_of, time_to
 from withstand.core.quantities import span
 from withstand.core.scenarios import note_unset, one_scenario
-from withstand.damage.crews import queued_for_crews
 from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.exposure import Retrofit
 from withstand.damage.hazard_checks import hazard_facts
@@ -34,6 +33,7 @@ from withstand.simulators.community.layout import Layout
 from withstand.simulators.community.schema import Community
 from withstand.simulators.community.simulation import Recovery, new_recovery
 from withstand.simulators.description import MOST_ELEMENT_STEPS, phase_limits
+from withstand.simulators.restoration import PEAK, end_at, new_outage, no_outage, restoration_times
 from withstand.simulators.shortfall import LENGTHENING, Ending, beside_permanent_damage, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
@@ -116,10 +116,22 @@ class CommunityModel(Simulator):
         layout = Layout(community, self.inventory, steps, max(steps, reach) + 1)
         return layout, [*upper_bounds(community, self.inventory), longest]
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
+    def run(
+        self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False, spacing: float = 0.0
+    ) -> Run:
         draws = self.draws(scenarios)
         damage = damage or self._damage(draws)
-        return self._summed_up(draws, damage, self._run(draws, self._widened(damage), record=False))
+        return self._summed_up(draws, damage, self._run(draws, self._widened(damage), False, spacing))
+
+    def order_by_benefit(self, scenario: pd.DataFrame, damage: Damage) -> list[int]:
+        draws, whole, repairs = self.draws(scenario), self._widened(damage), self._layout.repairs
+        order = repairs.order(draws, whole, repairs.crews.at_work(draws, whole), chooses=True)[0]
+        return list(np.searchsorted(self._vulnerable, order[np.isin(order, self._vulnerable)]).tolist())
+
+    def _usual_outage(self, draws: Draws) -> Floats:
+        zeros, nothing = np.zeros(len(draws)), Damage(*np.zeros((3, len(draws), len(self.inventory))))
+        horizon = draws(self.description.disruption.horizon)
+        return self._run_until(draws, nothing, horizon, new_outage(zeros, zeros)).outage[:, PEAK]
 
     def revised(self, description: Community) -> "CommunityModel":
         own = self.description
@@ -244,7 +256,9 @@ class CommunityModel(Simulator):
         whole = np.zeros((3, len(damage.share), len(self.inventory)))
         whole[:, :, self._vulnerable] = damage[:3]
         order = None if damage.order is None else np.array(self._vulnerable)[damage.order]
-        return Damage(whole[0], whole[1], whole[2], order)
+        needs_no_crew = np.zeros(whole.shape[1:], bool)
+        needs_no_crew[:, self._vulnerable] = damage.needs_no_crew
+        return Damage(whole[0], whole[1], whole[2], order, needs_no_crew=needs_no_crew)
 
     def _tabled(self, table: pd.DataFrame, draws: Draws) -> Damage:
         """Read a user's damage table, with one column per element of the inventory."""
@@ -262,13 +276,15 @@ class CommunityModel(Simulator):
             shares[None], filled_rates(names, shares, stated, np.where(usual > 0, usual, np.nan))[None], start
         )
 
-    def _run(self, draws: Draws, damage: Damage, record: bool) -> Outcome:
+    def _run(self, draws: Draws, damage: Damage, record: bool, spacing: float = 0.0) -> Outcome:
         steps = indicators.steps_needed(
             draws(self.description.disruption.response_time), draws(self.description.disruption.horizon)
         )
         batch = new_batch(self._layout, draws, damage)
-        outcome = new_outcome(self._layout, len(draws), int(steps.max(initial=1)), record)
+        outage = self._new_outage(draws, np.zeros(len(draws)), spacing)
+        outcome = new_outcome(self._layout, outage, int(steps.max(initial=1)), record)
         recover(self._layout.system, batch, new_state(self._layout, batch), outcome)
+        end_at(outage, draws(self.description.disruption.horizon))
         outcome.performance[np.arange(outcome.performance.shape[1]) >= steps[:, None]] = np.nan
         return outcome
 
@@ -279,11 +295,14 @@ class CommunityModel(Simulator):
         shortfall = outcome.shortfall
         if self.ledger:
             shortfall = self._lost(draws, self._widened(damage), outcome)
-        values = (*resilience.values(), *outcome.lack.T, *times.T, *self._losses(draws, damage, shortfall).values())
-        return Run(draws, damage, dict(zip(self.outputs, values, strict=True)), outcome.performance, shortfall)
+        losses = self._losses(draws, damage, shortfall) | restoration_times(outcome.outage)
+        values = (*resilience.values(), *outcome.lack.T, *times.T, *losses.values())
+        return Run(
+            draws, damage, dict(zip(self.outputs, values, strict=True)), outcome.performance, shortfall, outcome.outage
+        )
 
-    def _lost(self, draws: Draws, damage: Damage, outcome: Outcome) -> Floats:
-        """The shortfall that the damage causes."""
+    def _lost(self, draws: Draws, damage: Damage, first: Outcome) -> Floats:
+        """The shortfall that the damage causes. The outcome's `outage` is followed as far."""
         horizon = draws(self.description.disruption.horizon)
 
         def caused(
@@ -296,19 +315,19 @@ class CommunityModel(Simulator):
                     return model._by_consumer(model._run_until(own, hit, until))
                 return model._intact_shortfall(own, until)
 
-            outcome = outcome or self._run_until(own, hit, until)
-            return Ending(self._caused(self._by_consumer(outcome), until, again), outcome.unrepaired)
+            outcome = outcome or self._run_until(own, hit, until, first.outage[rows])
+            return Ending(self._caused(self._by_consumer(outcome), until, again), outcome.unrepaired, outcome.outage)
 
-        first = caused(slice(None), horizon, None, outcome)
-        if not self.description.follows_losses:
-            return first.shortfall
-        # The crews are assigned step by step, so the queue gives only an estimate of when the repairs end.
-        follows, repaired = followed(queued_for_crews(damage, self._layout.crews))
-        longest = min(MOST_STEPS, MOST_ELEMENT_STEPS // len(self.inventory))
-        lost = until_restored(first, follows, np.maximum(horizon, repaired), longest, caused)
-        return beside_permanent_damage(
-            lost, damage, horizon, np.minimum(np.ceil(LENGTHENING * repaired), longest), caused
-        )
+        ending = caused(slice(None), horizon, None, first)
+        if self.description.follows_losses:
+            # The crews are assigned step by step, so the queue gives only an estimate of when the repairs end.
+            follows, repaired = followed(self._layout.repairs.queued(draws, damage))
+            longest = min(MOST_STEPS, MOST_ELEMENT_STEPS // len(self.inventory))
+            until_restored(ending, follows, np.maximum(horizon, repaired), longest, caused)
+            beside_permanent_damage(
+                ending, damage, horizon, np.minimum(np.ceil(LENGTHENING * repaired), longest), caused
+            )
+        return ending.shortfall
 
     def _by_consumer(self, outcome: Outcome) -> Floats:
         return outcome.shortfall[:, :, list(self._layout.consumers)]
@@ -322,10 +341,13 @@ class CommunityModel(Simulator):
         nothing = Damage(*np.zeros((3, len(draws), len(self.inventory))))
         return self._by_consumer(self._run_until(draws, nothing, until))[same]
 
-    def _run_until(self, draws: Draws, damage: Damage, until: Floats) -> Outcome:
+    def _run_until(self, draws: Draws, damage: Damage, until: Floats, outage: Floats | None = None) -> Outcome:
         layout = self._layout_for(until.max())
         batch = new_batch(layout, draws, damage)._replace(horizon=np.array(until[:, None]))
-        recover(layout.system, batch, new_state(layout, batch), outcome := new_outcome(layout, len(draws), 0, False))
+        outcome = new_outcome(layout, no_outage(len(draws)) if outage is None else outage, 0, False)
+        outcome.outage[:, PEAK:] = 0
+        recover(layout.system, batch, new_state(layout, batch), outcome)
+        end_at(outcome.outage, until)
         return outcome
 
     def _layout_for(self, until: float) -> Layout:

@@ -5,16 +5,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from withstand.core.arrays import Floats
+from withstand.core.arrays import Floats, Ints
 from withstand.core.factors import Draws, Quantities
 from withstand.core.quantities import peak
 from withstand.core.references import by_reference
 from withstand.damage.exposure import Retrofit
-from withstand.damage.state import INSTANT, Damage
+from withstand.damage.state import INSTANT, WHEN, Damage
 from withstand.simulators.network.inputs import Inputs, inputs_of
 from withstand.simulators.network.layout import Layout, Role
 from withstand.simulators.network.schema import Buffer
 from withstand.simulators.network.solvers.priorities import by_customers, pursuing_losses, steers
+from withstand.simulators.restoration import customer_shares
 
 MOST_FILL = 1000  # times all demand; a faster fill would only cost the flow solver digits
 
@@ -31,6 +32,9 @@ class Batch(NamedTuple):
     repair_start: Floats
     repair_time: Floats
     """Stored separately from magnitude and rate, so that their rounding cannot move the step at which a repair ends."""
+    first_stair: Ints
+    stairs: Floats
+    """As in `Stairs`, or empty."""
     onset: Floats
     """The first step that the failure affects; in exact time, when it happens."""
     lost_stock: Floats
@@ -42,6 +46,8 @@ class Batch(NamedTuple):
     """Per activity: the share that arrives."""
     priority: Floats
     weight: Floats
+    customers: Floats
+    """Each user's share of all; empty if the model has none."""
     fastest_fill: Floats
     """In exact time, a rate at which a buffer is as good as filled at once."""
     unit_size: Floats
@@ -75,6 +81,8 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         recovery_rate=unharmed,
         repair_start=unharmed,
         repair_time=unharmed,
+        first_stair=np.zeros((len(draws), 0), np.int64),
+        stairs=np.zeros((len(draws), 0, 4)),
         onset=unharmed,
         lost_stock=np.zeros((len(draws), stock.shape[2])),
         kept_stock=np.full((len(draws), stock.shape[2]), np.inf),
@@ -82,9 +90,15 @@ def intact_batch(layout: Layout, draws: Draws) -> Batch:
         efficiency=draws.matrix(inputs.efficiency),
         priority=np.ascontiguousarray(priority),
         weight=weight,
+        customers=shares_of_customers(layout, draws),
         fastest_fill=_fastest_fill(layout, nominal),
         unit_size=np.ones(len(draws)),
     )
+
+
+def shares_of_customers(layout: Layout, draws: Draws) -> Floats:
+    ledger = layout.ledger
+    return customer_shares(draws.matrix(ledger.customers) if ledger and ledger.outage else np.zeros((len(draws), 0)))
 
 
 def peak_limits(layout: Layout, nominal: Floats) -> Floats:
@@ -168,6 +182,10 @@ def damaged(intact: Batch, layout: Layout, draws: Draws, damage: Damage) -> Batc
         repair_time=np.ascontiguousarray(damage.repair_times * clock.substeps),
         onset=np.full(capacity.shape, clock.first_from(damage.at)),
     )
+    if damage.stairs:
+        stairs = damage.stairs.table.copy()
+        stairs[:, :, WHEN] = stairs[:, :, WHEN] * clock.substeps - clock.offset
+        batch = batch._replace(first_stair=np.ascontiguousarray(damage.stairs.first), stairs=stairs)
     return _with_stock_lost(batch, layout, draws, damage) if inputs_of(layout).failing_buffers else batch
 
 

@@ -57,7 +57,8 @@ def _explain(network: Network, place: Place) -> Meaning:
         place = place[1:]
     if place[0] not in ("nodes", "links", "failures"):
         keys = [str(key) for key in place if key != "disruption"]
-        unit = network.time_unit if place[0] == "disruption" else ""
+        unit = network.time_unit if place[0] == "disruption" and "crews" not in keys else ""
+        unit = "h" if keys == ["working_hours"] else unit
         label = "time of the disruption" if keys == ["at"] else " ".join(keys).replace("_", " ")
         return Meaning(None, ".".join(keys), label.capitalize(), unit)
     element, keys = str(place[1]), [str(key) for key in place[2:] if key != "profile"]

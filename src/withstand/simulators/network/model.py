@@ -15,12 +15,11 @@ from withstand.core.arrays import Floats, Ints
 from withstand.core.assumptions import Assumption, as_records
 from withstand.core.correlations import correlation_matrix
 from withstand.core.errors import InputError, RunError, notify
-from withstand.core.factors import Draws, at_means
+from withstand.core.factors import Draws, at_means, uncertain_numbers
 from withstand.core.outputs import RESILIENCE, by_name
 from withstand.core.quantities import typical
 from withstand.core.scenarios import note_unset, one_scenario, row_name
 from withstand.core.schema import validate
-from withstand.damage.crews import queued_for_crews
 from withstand.damage.exposure import Retrofit
 from withstand.damage.hazard_checks import hazard_facts
 from withstand.damage.state import Damage
@@ -30,7 +29,7 @@ from withstand.simulators.network.assumptions import network_assumptions
 from withstand.simulators.network.batch import stated_damage
 from withstand.simulators.network.checks import check_network, check_structure, upper_bounds
 from withstand.simulators.network.consumers import consumers
-from withstand.simulators.network.crews import network_crews
+from withstand.simulators.network.crews import network_repairs
 from withstand.simulators.network.factors import network_factors
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
@@ -50,12 +49,14 @@ from withstand.simulators.network.time.steps.lookahead import stepped_engine
 from withstand.simulators.network.time.steps.stepping import Stepper
 from withstand.simulators.network.time.steps.transit import longest_transit
 from withstand.simulators.network.units import common_units
+from withstand.simulators.restoration import PEAK, new_outage, no_outage, restoration_times
 from withstand.simulators.shortfall import UNSERVED, Ending, beside_permanent_damage, followed, until_restored
 from withstand.simulators.simulator import Run, Simulator
 from withstand.simulators.upgrades import check_upgrades, with_each_spelt_out
 
 HIGHS_WORK = 100  # per element and step planned
 SMALLEST_HIGHS_PLAN = 200  # a call to HiGHS costs at least this many element-steps, however small the plan
+USUAL_STEPS = 168  # in which the intact system shows the most that it lacks
 MOST_REPAIRS, SAMPLES_PER_REPAIR, CYCLES = 50, 10, 3  # in a usual scenario
 
 
@@ -96,9 +97,10 @@ class NetworkModel(Simulator):
         self._upper_bounds = upper_bounds(network)
         self._layout = Layout(network, common_units(network), self.failures, self.ledger)
         self._uncalibrated, self._original, self.clock = uncalibrated, original, self._layout.clock
-        self._crews = network_crews(network, uncalibrated)
         self.elements = [each._replace(size=self._layout.size_of(each.name)) for each in self.failures.elements]
         self._means = at_means(self.factors)
+        self._repairs = network_repairs(self._layout, self.elements, self._means, uncalibrated)
+        self._intact_varies = any(uncertain_numbers((network.nodes, network.links, network.losses)))
         self.solver = self._choose_solver(solver)
         self._building = threading.Lock()
         self._built: Engine | None = None
@@ -114,8 +116,29 @@ class NetworkModel(Simulator):
         """The solver to ask for in a model derived from this one, which a compiled solver may be unable to solve."""
         return "highs" if self.solver == "highs" else "auto"
 
-    def run(self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False) -> Run:
-        return self._dispatch(scenarios, damage, curves, record=False)[0]
+    def run(
+        self, scenarios: pd.DataFrame, damage: Damage | None = None, curves: bool = False, spacing: float = 0.0
+    ) -> Run:
+        return self._dispatch(scenarios, damage, curves, False, spacing)[0]
+
+    def order_by_benefit(self, scenario: pd.DataFrame, damage: Damage) -> list[int]:
+        draws = self.draws(scenario)
+        workforce = self._repairs.crews.at_work(draws, damage, draws(self.description.disruption.at))
+        return list(self._repairs.order(draws, damage, workforce, chooses=True)[0].tolist())
+
+    def _usual_outage(self, draws: Draws) -> Floats:
+        zeros, window = np.zeros(len(draws)), self._window(draws)
+        length = np.maximum(np.minimum(window.horizon, USUAL_STEPS * self.clock.substeps), self._layout.period)
+        window = window._replace(origin=zeros, response=zeros, horizon=length, outage=new_outage(zeros, zeros))
+        self._engine.serve(
+            draws, Damage(*np.zeros((3, len(draws), len(self.elements)))), window, self._usual, False, False
+        )
+        return window.outage[:, PEAK]
+
+    @property
+    def _usual(self) -> Any:
+        """The engine that performance is relative to, if any."""
+        return (self._original or self)._engine if self.description.relative_to == "intact" else None
 
     def _damage(
         self, draws: Draws, instead: Floats | None = None, retrofits: Mapping[int, Retrofit] | None = None
@@ -167,13 +190,15 @@ class NetworkModel(Simulator):
             model = self.exposed() if names_elements(damage) else self
             return model.simulate(values, damage=model.damage_from_table(scenario, damage))
         run, served = self._dispatch(scenario, damage, curves=False, record=True)
-        window, done = self._window(run.draws), queued_for_crews(run.damage, self._crews)
+        window, done = self._window(run.draws), self._queued(run.draws, run.damage)
         outputs = {name: float(value[0]) for name, value in run.outputs.items()}
         chosen = {name: float(value) for name, value in scenario.iloc[0].items()}
         start = done.start[0] - window.origin[0] / self.clock.substeps
         repairs = pd.DataFrame(
             {"start": start, "end": start + done.repair_times[0]}, [each.name for each in self.elements]
         )
+        if run.damage.jobs is not None:
+            repairs["jobs"] = run.damage.job_counts[0].astype(int)
         counted = float(served.until[0] - window.origin[0])
         details = self._details(
             served.record, float(window.horizon[0]), counted, chosen, outputs, repairs[done.share[0] > 0]
@@ -285,7 +310,7 @@ class NetworkModel(Simulator):
         if self.clock.exact:
             return self._variant(self.description.in_substeps(None)).stepper(values, damage)
         draws = self.draws(one_scenario(self.factors, values))
-        window, queued = self._window(draws), queued_for_crews(damage or self._damage(draws), self._crews)
+        window, queued = self._window(draws), self._queued(draws, damage or self._damage(draws))
         steps = window.origin + indicators.steps_needed(window.response, window.horizon)
         return cast(SteppedEngine, self._engine).stepper(draws, queued, int(steps[0]))
 
@@ -304,28 +329,36 @@ class NetworkModel(Simulator):
     def _new_engine(self) -> Engine:
         return (ExactEngine if self.clock.exact else stepped_engine)(self._layout, self._means, self.solver)
 
+    def _queued(self, draws: Draws, damage: Damage) -> Damage:
+        return self._repairs.queued(draws, damage, draws(self.description.disruption.at))
+
     def _window(self, draws: Draws) -> Window:
         network, clock, count = self.description, self.clock, len(draws)
         origin = clock.first_from(draws(network.disruption.at)) if network.counts_from_event else np.zeros(count)
         response, horizon, _ = phase_limits(network.disruption, None, draws)
         return Window(
-            origin, clock.in_substeps(response), clock.in_substeps(horizon), np.zeros(count, bool), np.zeros(count)
+            origin,
+            clock.in_substeps(response),
+            clock.in_substeps(horizon),
+            np.zeros(count, bool),
+            np.zeros(count),
+            no_outage(count),
         )
 
     def _dispatch(
-        self, scenarios: pd.DataFrame, damage: Damage | None, curves: bool, record: bool
+        self, scenarios: pd.DataFrame, damage: Damage | None, curves: bool, record: bool, spacing: float = 0.0
     ) -> tuple[Run, Served]:
         network, draws, substeps = self.description, self.draws(scenarios), self.clock.substeps
         for notice in (self._original or self).intact_notices if network.relative_to == "demand" else ():
             notify(notice)
         damage = damage or self._damage(draws)
-        window, queued = self._window(draws), queued_for_crews(damage, self._crews)
+        window, queued = self._window(draws), self._queued(draws, damage)
         if network.follows_losses:
             follows, repaired = followed(queued)
             window = window._replace(follows=follows, repaired=repaired * substeps)
-        usual = (self._original or self)._engine if network.relative_to == "intact" else None
         with _naming_failures(scenarios):
-            served = self._engine.serve(draws, queued, window, usual, curves, record)
+            window = window._replace(outage=self._new_outage(draws, window.origin, spacing * substeps))
+            served = self._engine.serve(draws, queued, window, self._usual, curves, record)
             shortfall = self._lost(draws, queued, window, served) if self.ledger else served.shortfall
         if served.unproven:
             notify(
@@ -337,31 +370,35 @@ class NetworkModel(Simulator):
         resilience = indicators.of_phases(
             served.mitigation, served.recovery, response / horizon if share is None else share
         )
-        return Run(draws, damage, resilience | self._losses(draws, damage, shortfall), served.curves, shortfall), served
+        outputs = resilience | self._losses(draws, damage, shortfall) | restoration_times(window.outage, substeps)
+        return Run(draws, damage, outputs, served.curves, shortfall, window.outage), served
 
     def _lost(self, draws: Draws, damage: Damage, window: Window, served: Served) -> Floats:
-        """The shortfall that the damage causes, in the file's units."""
+        """The shortfall that the damage causes, in the file's units. The window's `outage` is followed as far."""
 
         def caused(
             rows: Ints | slice, until: Floats, part: Damage | None = None, shortfall: Floats | None = None
         ) -> Ending:
             own, hit, times = draws.of_rows(rows), part or damage.of_rows(rows), window.of_rows(rows)
+            unnoted = times._replace(outage=no_outage(len(until)))
 
             def again(model: NetworkModel, damaged: bool) -> Floats:
-                return model._engine.shortfall(own, hit if damaged else None, times, until)
+                return model._engine.shortfall(own, hit if damaged else None, unnoted, until)
 
-            length = (until - times.origin) / self.clock.substeps
-            lost = self._caused(again(self, True) if shortfall is None else shortfall, length, again)
-            return Ending(lost, np.zeros(len(until), bool))
+            if shortfall is None:
+                times.outage[:, PEAK:] = 0
+                shortfall = self._engine.shortfall(own, hit, times, until)
+            lost = self._caused(shortfall, (until - times.origin) / self.clock.substeps, again)
+            return Ending(lost, np.zeros(len(until), bool), times.outage)
 
-        first, longest = caused(slice(None), served.until, None, served.shortfall), self._engine.longest
-        lost = until_restored(first, window.follows & (served.until < longest), served.until, longest, caused)
+        ending, longest = caused(slice(None), served.until, None, served.shortfall), self._engine.longest
+        until_restored(ending, window.follows & (served.until < longest), served.until, longest, caused)
         if self.description.follows_losses and not window.follows.all():
             settled = np.minimum(window.repaired + 2 * self._layout.period * self._layout.has_profiles, longest)
             until = np.maximum(served.until, settled * (window.repaired > 0))
-            lost = beside_permanent_damage(lost, damage, window.origin + window.horizon, until, caused)
-        lost[:, UNSERVED] /= inputs_of(self._layout).user_worth
-        return lost
+            beside_permanent_damage(ending, damage, window.origin + window.horizon, until, caused)
+        ending.shortfall[:, UNSERVED] /= inputs_of(self._layout).user_worth
+        return ending.shortfall
 
     def __repr__(self) -> str:
         return f"<NetworkModel {self.name!r}: {len(self.description.nodes)} nodes, {len(self.factors)} factors>"

@@ -14,12 +14,14 @@ from withstand.core.errors import listing, tally
 from withstand.core.factors import Draws, Quantities, uncertain_numbers
 from withstand.damage.disruption import MOST_STEPS
 from withstand.damage.state import Damage
+from withstand.simulators.network.batch import shares_of_customers
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.solvers.interface import SolveFailure
 from withstand.simulators.network.time.engine import Window
 from withstand.simulators.network.time.steps.driver import Stretch
 from withstand.simulators.network.time.steps.engine import Stepwise, first_steps
+from withstand.simulators.restoration import no_outage, note_steps
 from withstand.simulators.shortfall import new_shortfall
 from withstand.simulators.water.assumptions import unserved_user_notices
 from withstand.simulators.water.changes import Harm, changes
@@ -129,7 +131,7 @@ class HydraulicEngine(Stepwise):
 
     def _whole_horizon(self) -> Stretch:
         horizon = self._means(self._network.disruption.horizon)
-        return Stretch(np.ceil(horizon).astype(int), np.zeros(1), horizon)
+        return Stretch(np.ceil(horizon).astype(int), np.zeros(1), horizon, no_outage(1))
 
     def _settings_of(self, draws: Draws, stretch: Stretch) -> Floats:
         return np.column_stack([draws.matrix(self._settings), stretch.until, stretch.steps])
@@ -175,24 +177,27 @@ class HydraulicEngine(Stepwise):
         harms = np.array([each[rows, damaged] for each in self._harms(draws, damage)])
         ends = np.searchsorted(rows, np.arange(count + 1)).tolist()
         settings = self._settings_of(draws, stretch)
-        weights = draws.matrix(inputs_of(layout).weight)
+        weights, customers = draws.matrix(inputs_of(layout).weight), shares_of_customers(layout, draws)
         performance = np.full((count, width), np.nan)
         shortfall, unconverged, record = new_shortfall(count, len(layout.users) if layout.ledger else 0), 0, None
         with self._systems() as systems:
             for row, hours in enumerate(stretch.steps.tolist()):
                 columns = damaged[ends[row] : ends[row + 1]]
                 own = harms[:, ends[row] : ends[row + 1]]
-                key = columns.tobytes(), own.tobytes(), settings[row].tobytes()
+                stairs = damage.stairs.table[row].tobytes().rstrip(b"\0") if damage.stairs else b""
+                key = columns.tobytes(), own.tobytes(), stairs, settings[row].tobytes()
                 if records or (service := self._known.get(key)) is None:
                     record = Record(self._network, self._others, systems, hours) if records else None
-                    scoring = Scoring(layout, weights[row], settings[row, -2])
+                    scoring = Scoring(layout, weights[row], customers[row], settings[row, -2])
                     happening = self._changes(columns.tolist(), own.T.tolist(), hours)
                     scenario = Scenario(draws.row(row), damage, row, hours, key[-1], happening, scoring)
                     with _as_solve_failure(row):
                         service = self._follower.follow(systems, scenario, record)
                     if not records:
-                        self._known.keep(key, service, service.performance.nbytes + service.shortfall.nbytes)
+                        self._known.keep(key, service, 2 * service.performance.nbytes + service.shortfall.nbytes)
                 performance[row, :hours], shortfall[row] = service.performance[:width], service.shortfall
+                if stretch.outage.shape[1]:
+                    note_steps(stretch.outage[row], service.out, stretch.until[row])
                 unconverged += service.unconverged
         return Followed(performance, shortfall, record), unconverged
 

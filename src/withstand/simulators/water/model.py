@@ -7,7 +7,6 @@ from typing import Any, cast
 from withstand.core.assumptions import Assumption
 from withstand.core.errors import InputError
 from withstand.core.quantities import typical
-from withstand.damage.crews import queued_for_crews
 from withstand.damage.state import Damage
 from withstand.simulators.network.model import NetworkModel
 from withstand.simulators.network.simulation import Simulation
@@ -64,7 +63,7 @@ class HydraulicModel(NetworkModel):
     @cached_property
     def _runs_apart(self) -> bool:
         """Whether the water can be solved apart from the other networks in the usual scenario."""
-        damage = queued_for_crews(self._damage(self._means), self._crews)
+        damage = self._queued(self._means, self._damage(self._means))
         return cast(HydraulicEngine, self._engine).runs_apart(damage)
 
     def check(self) -> dict[str, Any]:

@@ -18,6 +18,8 @@ class Service(NamedTuple):
     """What all the users get in one scenario."""
 
     performance: Floats
+    out: Floats
+    """In each hour, the share of customers out, or else the loss of performance."""
     shortfall: Floats
     unconverged: int
 
@@ -31,6 +33,7 @@ class Part(NamedTuple):
     missed: Floats
     possible: Floats
     """In each row, these users lower performance by `missed` over the sum of all parts' `possible`."""
+    out: Floats
     shortfall: Floats
 
     @property
@@ -43,6 +46,8 @@ class Scoring(NamedTuple):
 
     layout: Layout
     weights: Floats
+    customers: Floats
+    """Each user's share of all; empty if the model has none."""
     horizon: float
 
     def part(self, users: Ints, served: Floats, wanted: Floats, rows: Ints) -> Part:
@@ -59,7 +64,8 @@ class Scoring(NamedTuple):
         times[counted[-1]] -= max(0.0, len(counted) - self.horizon)
         book_table(np.ascontiguousarray(served), np.ascontiguousarray(wanted), times, shortfall)
         shortfall[UNSERVED] *= inputs_of(self.layout).user_worth[users]
-        return Part(users, rows.astype(np.min_scalar_type(len(lack))), missed, possible, shortfall)
+        out = (shares * self.customers[users]).sum(axis=1) if len(self.customers) else np.zeros(len(lack))
+        return Part(users, rows.astype(np.min_scalar_type(len(lack))), missed, possible, out, shortfall)
 
     def worth(self, draws: Draws, users: Ints, shares: Floats, served: Floats) -> list[float]:
         """What some users' service is worth in money, in customers and in performance, which count in that order."""
@@ -71,12 +77,13 @@ class Scoring(NamedTuple):
 
     def service(self, parts: Sequence[Part], unconverged: int) -> Service:
         shortfall = new_shortfall(1, len(self.weights) if self.layout.ledger else 0)[0]
-        missed, possible = np.zeros((2, len(parts[0].rows)))
+        missed, possible, out = np.zeros((3, len(parts[0].rows)))
         for part in parts:
             rows = part.rows.astype(np.intp)
             missed += part.missed[rows]
             possible += part.possible[rows]
+            out += part.out[rows]
             if self.layout.ledger:
                 shortfall[:, part.users] = part.shortfall
         lost = np.divide(missed, possible, out=np.zeros_like(missed), where=possible > 0)
-        return Service(np.round(1 - lost, DECIMALS), shortfall, unconverged)
+        return Service(np.round(1 - lost, DECIMALS), out if len(self.customers) else lost, shortfall, unconverged)

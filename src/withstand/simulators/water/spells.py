@@ -12,10 +12,10 @@ import numpy as np
 from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import kernel
 from withstand.core.factors import Draws
-from withstand.damage.state import Damage
+from withstand.damage.state import NO_STAIR, WHEN, Damage
 from withstand.simulators.network.time.steps.engine import SteppedEngine
 from withstand.simulators.network.time.steps.table import damage_in_step
-from withstand.simulators.network.time.timeline import CURVES
+from withstand.simulators.network.time.timeline import CURVES, NO_TIME, STEP, descend
 from withstand.simulators.water.dispatcher import Answer, for_any_load
 from withstand.simulators.water.known import Known
 from withstand.simulators.water.others import FOR_POWER, Others
@@ -56,7 +56,15 @@ class Spells:
         )
         states, rows = np.empty((hours, len(own))), np.empty(hours, np.int64)
         clock = self._others.layout.clock
-        count = _find_states(self._curves[own], share, rate, start - clock.offset, clock.first_from(at), states, rows)
+        first, stairs = np.full(len(own), NO_STAIR), np.zeros((0, 4))
+        if damage.stairs:
+            first, stairs = damage.stairs.first[row, self._columns[own]], damage.stairs.table[row].copy()
+            stairs[:, WHEN] -= clock.offset
+        curves, times = (
+            np.where(first == NO_STAIR, self._curves[own], STEP),
+            (start - clock.offset, clock.first_from(at)),
+        )
+        count = _find_states(curves, share, rate, *times, first, stairs, np.ones(len(own)), states, rows)
         left = np.zeros((count, len(self._columns)))
         left[:, own] = np.where(self._outages[own], states[:count] > 0, states[:count])
         cases: Sequence[int] = range(count)
@@ -110,7 +118,16 @@ def _fuel_runs_out(fuel: int, is_down: Bools, damage: Sequence[Change]) -> int:
 
 @kernel
 def _find_states(
-    curves: Ints, share: Floats, rate: Floats, start: Floats, onset: Floats, states: Floats, rows: Ints
+    curves: Ints,
+    share: Floats,
+    rate: Floats,
+    start: Floats,
+    onset: Floats,
+    stair: Ints,
+    stairs: Floats,
+    kept: Floats,
+    states: Floats,
+    rows: Ints,
 ) -> int:
     """Write the damage that is left as a new row of `states` whenever it changes. Returns the number of rows."""
     count = 0
@@ -118,7 +135,8 @@ def _find_states(
         is_new = hour == 0
         for each in range(len(share)):
             time = share[each] / rate[each] if rate[each] > 0 else np.inf
-            left = damage_in_step(curves[each], share[each], rate[each], hour - start[each], time)
+            stair[each], kept[each] = descend(stairs, stair[each], kept[each], hour + NO_TIME)
+            left = kept[each] * damage_in_step(curves[each], share[each], rate[each], hour - start[each], time)
             states[count, each] = left if hour >= onset[each] else 0.0
             is_new = is_new or states[count, each] != states[count - 1, each]
         count += is_new

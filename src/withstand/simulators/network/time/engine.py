@@ -33,6 +33,8 @@ class Window(NamedTuple):
     """Whether losses are counted beyond the horizon, until service is restored."""
     repaired: Floats
     """When the last repair ends; 0 if losses end at the horizon."""
+    outage: Floats
+    """The engine fills it in, if it has any columns."""
 
     def of_rows(self, rows: slice | np.ndarray) -> "Window":
         return Window._make(each[rows] for each in self)

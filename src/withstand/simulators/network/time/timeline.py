@@ -9,7 +9,7 @@ from withstand.core.arrays import Bools, Floats, Ints
 from withstand.core.compiled import inlined
 from withstand.core.indicators import DECIMALS
 from withstand.core.references import by_reference
-from withstand.damage.state import EXPONENTIAL_DECAY
+from withstand.damage.state import EXPONENTIAL_DECAY, LEFT, NEXT, NO_STAIR, WHEN
 from withstand.simulators.network.batch import Batch, failing_buffers
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.needs.dependencies import DESTROYED, OUT, Dependencies, indices, new_dependencies
@@ -100,6 +100,19 @@ def impose(
 
 
 @inlined
+def first_stair(batch: Batch, scenario: int, failure: int) -> int:
+    return int(batch.first_stair[scenario, failure]) if batch.first_stair.shape[1] else NO_STAIR
+
+
+@inlined
+def descend(stairs: Floats, stair: int, left: float, time: float) -> tuple[int, float]:
+    """Pass the stairs up to a time. Returns the next one, and the share of the damage that is left."""
+    while stair != NO_STAIR and stairs[stair, WHEN] <= time:
+        stair, left = int(stairs[stair, NEXT]), stairs[stair, LEFT]
+    return stair, left
+
+
+@inlined
 def stock_kept(batch: Batch, scenario: int, slot: int, stock: float) -> float:
     """What a buffer's failure leaves of its stock."""
     return float(max(0.0, min(stock - batch.lost_stock[scenario, slot], batch.kept_stock[scenario, slot])))
@@ -137,3 +150,11 @@ def performance_of(timeline: Timeline, levels: Floats, weight: Floats, limits: F
         achieved += stake if levels[activity] >= demand else stake * levels[activity] / demand
         possible += stake
     return np.rint(achieved / possible * RESOLUTION) / RESOLUTION if possible > 0 else 1.0
+
+
+@inlined
+def customers_out(customers: Floats, lack: Floats, limits: Floats, demand_column: Ints) -> float:
+    out = 0.0
+    for user, share in enumerate(customers):
+        out += share * lack[user] / limits[demand_column[user]] if lack[user] else 0.0
+    return out

@@ -35,6 +35,8 @@ class System(NamedTuple):
     least_progress: Floats
     """Per failure: the progress that a gradual repair has made as soon as it has begun."""
     has_gradual_repairs: bool
+    measure_out: int
+    """The rate by which restoration is timed."""
     resource: Ints
     """Per user."""
     buffers: Ints
@@ -60,8 +62,8 @@ class Scenarios(NamedTuple):
     until: Floats
     follows: Bools
     """Whether it goes on after `until` for as long as service is not restored."""
+    outage: Floats
     value: Floats
-    customers: Floats
     """Per user, or one row."""
     sound: Bools
     relied_on: Bools
@@ -123,7 +125,9 @@ class Course(NamedTuple):
     damaged: Ints
     """The failures that are to come or not yet repaired."""
     phase: Ints
-    """Per failure."""
+    stair: Ints
+    left: Floats
+    """Per failure. `left` is the share of its damage that the stairs before its next `stair` leave."""
     nominal: Floats
     table: Floats
     nodes: Condition

@@ -3,6 +3,7 @@
 import numpy as np
 
 from withstand.core.compiled import inlined
+from withstand.damage.state import NEXT, NO_STAIR, WHEN
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.needs.dependencies import UP, cascade, shut_links
 from withstand.simulators.network.time.exact.arrays import ROOM, SAME_TIME, STOCK, Course, Scenarios, System
@@ -11,6 +12,8 @@ from withstand.simulators.network.time.timeline import (
     NONE,
     STEP,
     damage_left,
+    descend,
+    first_stair,
     impose,
     repair_speed,
     stock_kept,
@@ -28,6 +31,7 @@ def list_damage(system: System, batch: Batch, scenario: int, course: Course) -> 
     for failure, slot in enumerate(system.timeline.failure_stock):
         if batch.magnitude[scenario, failure] > 0 or (slot != NONE and batch.lost_stock[scenario, slot] > 0):
             course.damaged[count], course.phase[failure] = failure, TO_COME
+            course.stair[failure], course.left[failure] = first_stair(batch, scenario, failure), 1.0
             count += 1
     course.state[0].damaged = count
 
@@ -42,6 +46,8 @@ def pass_damage(system: System, batch: Batch, scenario: int, course: Course) -> 
         time = batch.repair_time[scenario, failure] if batch.magnitude[scenario, failure] > 0 else 0.0
         end = start + (time if time > NO_TIME else 0.0)
         begins = start if timeline.failure_curve[failure] != STEP and time < np.inf else end
+        if course.stair[failure] != NO_STAIR:
+            begins, change = end, min(change, _pass_stairs(batch, scenario, failure, course))
         phase, slot = (
             TO_COME if now < onset else UNCHANGING if now < begins else RECOVERING,
             timeline.failure_stock[failure],
@@ -56,6 +62,16 @@ def pass_damage(system: System, batch: Batch, scenario: int, course: Course) -> 
             state.gradual |= phase == RECOVERING
     state.damaged = kept
     return change
+
+
+@inlined
+def _pass_stairs(batch: Batch, scenario: int, failure: int, course: Course) -> float:
+    """Returns the time of the next. The last is left to the end of the repair."""
+    state, stairs, before = course.state[0], batch.stairs[scenario], course.stair[failure]
+    stair, course.left[failure] = descend(stairs, before, course.left[failure], state.now * SAME_TIME)
+    if stair != before and stair != NO_STAIR:
+        course.stair[failure], state.calm, state.cycles = stair, False, 0
+    return np.inf if stair == NO_STAIR or stairs[stair, NEXT] == NO_STAIR else float(stairs[stair, WHEN])
 
 
 @inlined
@@ -111,7 +127,7 @@ def write_damage(system: System, batch: Batch, scenario: int, time: float, cours
     for buffer in range(len(growth)):
         growth[buffer] = 0.0
     for failure in course.damaged[: course.state[0].damaged]:
-        damage, curve = batch.magnitude[scenario, failure], timeline.failure_curve[failure]
+        damage, curve = batch.magnitude[scenario, failure] * course.left[failure], timeline.failure_curve[failure]
         if course.phase[failure] == RECOVERING:
             takes = batch.repair_time[scenario, failure]
             elapsed = min(max(time - batch.repair_start[scenario, failure], 0.0), takes)

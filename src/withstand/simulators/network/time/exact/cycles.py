@@ -9,6 +9,7 @@ import numpy as np
 from withstand.core.compiled import inlined
 from withstand.simulators.network.time.exact.arrays import SAME_TIME, STOCK, Course, Outcome, Scenarios, System
 from withstand.simulators.network.time.exact.pieces import EARLY, WHOLE
+from withstand.simulators.restoration import FIRST_POINT, FIRST_TIME
 
 SAME_STOCK = 1e-9
 SHARED_DRIFT = 0.01  # of what is left: so little hardly moves the parts in which buffers share their work
@@ -68,7 +69,8 @@ def _steady_for(system: System, course: Course) -> tuple[float, bool]:
 def _free_until(scenarios: Scenarios, scenario: int, course: Course, outcome: Outcome, change: float) -> float:
     """No skip passes a change, the end of a phase or the end of the scenario. None leaves a gap in a log."""
     state, horizon, until = course.state[0], scenarios.horizon[scenario], scenarios.until[scenario]
-    if len(outcome.log.about) and state.now < horizon + MOST_LOGGED:
+    is_drawn = len(outcome.log.about) > 0 or scenarios.outage.shape[1] > FIRST_POINT
+    if is_drawn and state.now < horizon + MOST_LOGGED:
         return float(state.now)
     for end in (scenarios.response[scenario], horizon):
         change = min(change, end) if end > state.now else change
@@ -91,4 +93,8 @@ def _repeat(
         first = round(state.now - scenarios.origin[scenario])
         for row in range(first, min(first + int(times) * system.period, outcome.curves.shape[1])):
             outcome.curves[scenario, row] = outcome.curves[scenario, row - system.period]
+    for index in range(FIRST_TIME, min(FIRST_POINT, scenarios.outage.shape[1])):
+        scenarios.outage[scenario, index] += (
+            times * system.period * (scenarios.outage[scenario, index] > state.now - system.period)
+        )
     state.now += times * system.period

@@ -20,7 +20,7 @@ from withstand.simulators.network.time.exact.arrays import (
 )
 from withstand.simulators.network.time.exact.changes import write_damage
 from withstand.simulators.network.time.exact.spans import begin_scenario, next_moment
-from withstand.simulators.network.time.timeline import performance_of
+from withstand.simulators.network.time.timeline import customers_out, performance_of
 from withstand.simulators.shortfall import lack_of
 
 
@@ -83,6 +83,9 @@ def _take_rates(
     rates[PERFORMANCE] = 1 - performance_of(system.timeline, levels, batch.weight[scenario], limits)
     for user, activity in enumerate(system.timeline.users):
         rates[system.first_user + user] = lack_of(limits[system.timeline.demand_column[user]], levels[activity])
+    rates[CUSTOMERS] = customers_out(
+        batch.customers[scenario], rates[system.first_user :], limits, system.timeline.demand_column
+    )
     if system.has_gradual_repairs:
         _measure_losses(system, scenarios, scenario, limits, rates)
     stock.read_stock(system, levels, course, rates)
@@ -95,14 +98,12 @@ def _take_rates(
 def _measure_losses(system: System, scenarios: Scenarios, scenario: int, limits: Floats, rates: Floats) -> None:
     row = scenario % len(scenarios.value)
     for measure in range(VALUE, system.first_left):
+        if measure == CUSTOMERS:
+            continue
         lost = whole = 0.0
         for user, column in enumerate(system.timeline.demand_column):
-            if measure == VALUE:
-                stake = scenarios.value[row, user]
-            elif measure == CUSTOMERS:
-                stake = scenarios.customers[row, user] / limits[column] if limits[column] else 0.0
-            else:
-                stake = 1.0 * (system.resource[user] == measure - FIRST_RESOURCE)
+            is_own = system.resource[user] == measure - FIRST_RESOURCE
+            stake = scenarios.value[row, user] if measure == VALUE else 1.0 * is_own
             lost, whole = lost + stake * rates[system.first_user + user], whole + stake * limits[column]
         rates[measure] = lost / whole if whole else 0.0
 

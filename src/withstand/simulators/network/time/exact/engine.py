@@ -27,8 +27,10 @@ from withstand.simulators.network.time.exact.arrays import PERFORMANCE, Log, Out
 from withstand.simulators.network.time.exact.pieces import AT_HORIZON, AT_ORIGIN, EARLY, WHOLE
 from withstand.simulators.network.time.exact.system import new_course, new_system, rates_width
 from withstand.simulators.network.time.history import History
+from withstand.simulators.restoration import end_at, no_outage
 from withstand.simulators.shortfall import UNSERVED, new_shortfall
 
+BEYOND = 1 + 1e-8  # so that a run shows what its last repair restores
 FIRST_LOG_ROWS = 256
 MOST_REMEMBERED = 4_000_000  # rates of the intact system
 NO_USUAL = np.zeros(2, np.int64), np.zeros(0), np.zeros(0)
@@ -70,15 +72,18 @@ class ExactEngine:
         self, draws: Draws, damage: Damage, window: Window, usual: Self | None, curves: bool, record: bool
     ) -> Served:
         end, intact = window.origin + window.horizon, self._intact_in(draws, window)
-        until = np.where(window.follows, end, np.maximum(end, window.repaired))
+        until = np.where(window.follows, end, np.maximum(end, window.repaired * BEYOND))
         scenarios = self._scenarios(draws, until, window.origin, window.response, window.horizon)
-        scenarios = scenarios._replace(follows=window.follows, sound=intact.sound, relied_on=intact.relied_on)
+        scenarios = scenarios._replace(
+            follows=window.follows, outage=window.outage, sound=intact.sound, relied_on=intact.relied_on
+        )
         if usual and not (intact if usual is self else usual._intact_in(draws, window)).sound.all():
             first, time, performance = usual._usual_performance(draws, end)
             scenarios = scenarios._replace(usual_first=first, usual_time=time, usual_performance=performance)
         steps = int(np.ceil(window.horizon.max(initial=1))) if curves else 0
         wanted = Wanted(steps, rates_width(self.layout, self._system, True) if record else 0)
         outcome, unproven = self._run(self._batches.new(draws, damage), draws, scenarios, wanted)
+        end_at(window.outage, np.where(window.follows, np.inf, until))
         early, whole, lost = outcome.lost[:, EARLY], outcome.lost[:, WHOLE], outcome.lost.copy()
         rest = window.horizon - window.response
         mitigation = np.divide(early, window.response, out=lost[:, AT_ORIGIN], where=window.response > 0)
@@ -92,8 +97,10 @@ class ExactEngine:
     def shortfall(self, draws: Draws, damage: Damage | None, window: Window, until: Floats) -> Floats:
         if damage is None and not self._batches.is_uncertain and self._intact.sound[0]:
             return new_shortfall(1, len(self.layout.users))
-        scenarios = self._scenarios(draws, until, window.origin)
-        return self._run(self._batches.new(draws, damage), draws, scenarios, Wanted())[0].shortfall
+        scenarios = self._scenarios(draws, until, window.origin)._replace(outage=window.outage)
+        shortfall = self._run(self._batches.new(draws, damage), draws, scenarios, Wanted())[0].shortfall
+        end_at(window.outage, until)
+        return shortfall
 
     def intact_notices(self) -> list[str]:
         notices = shortfall_notices(self.layout, self._means, 1 - self._intact.worst[0])
@@ -155,15 +162,12 @@ class ExactEngine:
         horizon: Floats | float = 0.0,
     ) -> Scenarios:
         """With nothing known of the intact system, and an end at `until`."""
-        value = customers = np.zeros((1, len(self.layout.users)))
+        value = np.zeros((1, len(self.layout.users)))
         if (ledger := self.layout.ledger) and self._system.has_gradual_repairs:
-            value, customers = (
-                draws.matrix(ledger.values) / inputs_of(self.layout).user_worth,
-                draws.matrix(ledger.customers),
-            )
+            value = draws.matrix(ledger.values) / inputs_of(self.layout).user_worth
         times = (np.full(len(until), each) for each in (origin, origin + response, origin + horizon, until))
         unknown = np.zeros(1, bool), np.zeros((1, 0), bool)
-        return Scenarios._make([*times, np.zeros(len(until), bool), value, customers, *unknown, *NO_USUAL])
+        return Scenarios._make([*times, np.zeros(len(until), bool), no_outage(len(until)), value, *unknown, *NO_USUAL])
 
     def _run(self, batch: Batch, draws: Draws, scenarios: Scenarios, wanted: Wanted) -> tuple[Outcome, bool]:
         solver = self._planner.solver
@@ -238,7 +242,7 @@ class ExactEngine:
 
 def _one_of(scenarios: Scenarios, scenario: int) -> Scenarios:
     *by_row, first, time, performance = scenarios
-    own = (each[[scenario % len(each)]] for each in by_row)
+    own = (each[scenario % len(each) :][:1] for each in by_row)
     return Scenarios._make([*own, first[scenario % (len(first) - 1) :][:2], time, performance])
 
 

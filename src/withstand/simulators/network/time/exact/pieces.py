@@ -6,6 +6,7 @@ from withstand.core.arrays import Floats
 from withstand.core.compiled import inlined
 from withstand.simulators.network.time.exact.arrays import PERFORMANCE, STOCK, Course, Outcome, Scenarios, System
 from withstand.simulators.network.time.exact.quadrature import area
+from withstand.simulators.restoration import note_outage
 from withstand.simulators.shortfall import book
 
 EARLY, WHOLE, AT_ORIGIN, AT_HORIZON = range(4)
@@ -67,6 +68,7 @@ def book_piece(
         _log(scenario, course, outcome, terms, end)
     if state.now >= scenarios.origin[scenario]:
         _book_performance(scenarios, scenario, course, outcome, end)
+        book_outage(system, scenarios, scenario, course, end)
         _book_users(system, scenario, course, outcome, terms, width)
         for index in range(system.first_user):
             course.measured[index] += width * abs(area(piece, index, 1.0))
@@ -80,6 +82,13 @@ def book_piece(
         changed |= (left > 0) != (before > 0)
     state.now, state.follows_change, state.pieces = end, False, state.pieces + 1
     return changed
+
+
+@inlined
+def book_outage(system: System, scenarios: Scenarios, scenario: int, course: Course, end: float) -> None:
+    if scenarios.outage.shape[1]:
+        out = course.piece[:, system.measure_out]
+        note_outage(scenarios.outage[scenario], course.state[0].now, end, out[0], out[1], out[2])
 
 
 @inlined

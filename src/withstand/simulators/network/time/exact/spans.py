@@ -16,8 +16,15 @@ from withstand.simulators.network.time.exact.arrays import (
     System,
 )
 from withstand.simulators.network.time.exact.cycles import end_cycle
-from withstand.simulators.network.time.exact.pieces import AT_HORIZON, book_piece, first_exhaustion, shorten
+from withstand.simulators.network.time.exact.pieces import (
+    AT_HORIZON,
+    book_outage,
+    book_piece,
+    first_exhaustion,
+    shorten,
+)
 from withstand.simulators.network.time.timeline import RESOLUTION
+from withstand.simulators.restoration import PEAK
 
 NOISE = 1e-9  # of a common unit, which is about the largest demand
 USUAL_INTERRUPTIONS = 32  # of one span, and 4 more for each buffer
@@ -36,6 +43,8 @@ def begin_scenario(system: System, batch: Batch, scenarios: Scenarios, scenario:
         course.stock.left[2 * buffer + ROOM] = room if room > changes.FULL * stock else 0.0
     for index in range(len(course.measured)):
         course.measured[index] = 0.0
+    for index in range(PEAK, scenarios.outage.shape[1]):
+        scenarios.outage[scenario, index] = 0.0
     changes.list_damage(system, batch, scenario, course)
     state.checkpoint = scenarios.origin[scenario]
     state.now = 0.0 if len(system.buffers) else state.checkpoint  # only stock remembers the time before the event
@@ -161,6 +170,7 @@ def _integrate(system: System, scenarios: Scenarios, scenario: int, course: Cour
             quadrature.fit_parabolas(system, course)
         end = course.times[state.points - 3] if terms > 1 else state.span_end
         if not system.period and terms == 1 and _is_last(system, scenarios, scenario, course, outcome):
+            book_outage(system, scenarios, scenario, course, np.inf)
             outcome.until[scenario] = state.now
             return False
         if _advance(system, scenarios, scenario, course, outcome, terms, end) or state.points == 3:

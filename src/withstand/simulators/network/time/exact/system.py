@@ -12,7 +12,16 @@ from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.needs.dependencies import Condition, indices
 from withstand.simulators.network.needs.reachability import new_reach
 from withstand.simulators.network.needs.reservations import Needs
-from withstand.simulators.network.time.exact.arrays import FIRST_RESOURCE, STATE, Course, Cycle, Stock, System
+from withstand.simulators.network.time.exact.arrays import (
+    CUSTOMERS,
+    FIRST_RESOURCE,
+    PERFORMANCE,
+    STATE,
+    Course,
+    Cycle,
+    Stock,
+    System,
+)
 from withstand.simulators.network.time.exact.quadrature import MOST_POINTS
 from withstand.simulators.network.time.timeline import STEP, Timeline
 from withstand.simulators.shortfall import new_shortfall
@@ -36,6 +45,7 @@ def new_system(layout: Layout, timeline: Timeline) -> System:
         lasts=np.concatenate([_lasts(series.values) for series in layout.series]),
         least_progress=np.array([LINE_BEGUN if name in lines else BEGUN for name in network.disruption.failures]),
         has_gradual_repairs=bool((timeline.failure_curve != STEP).any()),
+        measure_out=CUSTOMERS if layout.ledger and layout.ledger.outage else PERFORMANCE,
         resource=resource,
         buffers=np.array(layout.buffers, np.int64),
         storage_column=np.array([layout.series_of[each.element] for each in buffers], np.int64),
@@ -83,6 +93,8 @@ def new_course(layout: Layout, system: System, needs: Needs, width: int, phases:
         state=np.zeros(1, STATE),
         damaged=np.zeros(failures, np.int64),
         phase=np.zeros(failures, np.int64),
+        stair=np.zeros(failures, np.int64),
+        left=np.ones(failures),
         nominal=np.append(np.zeros(layout.width - 1), np.inf),
         table=np.zeros((1, layout.width)),
         nodes=Condition(np.zeros(nodes, np.int32), np.ones(nodes)),

@@ -13,6 +13,7 @@ from withstand.simulators.network.time.engine import Planner
 from withstand.simulators.network.time.steps import driver
 from withstand.simulators.network.time.steps.driver import Loop, Outcome, Service, Stretch
 from withstand.simulators.network.time.steps.table import new_table
+from withstand.simulators.restoration import no_outage
 from withstand.simulators.shortfall import LATE, UNSERVED, new_shortfall
 
 
@@ -29,7 +30,7 @@ class Control(Planner):
         )
         self._intact_repeats = not (layout.arrival_depth or is_uncertain)
         if self.solver.starts_warm:
-            first = Stretch(np.ones(1, np.int64), np.zeros(1), np.ones(1))
+            first = Stretch(np.ones(1, np.int64), np.zeros(1), np.ones(1), no_outage(1))
             with self.solver.workspace(means) as workspace:
                 outcome = self.new_outcome(first, 0, False)
                 self._drive(workspace, self.solver.in_own_units(typical), first, outcome, NOWHERE, remembers=False)

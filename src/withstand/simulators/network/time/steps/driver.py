@@ -14,6 +14,7 @@ from withstand.simulators.network.solvers.interface import AGAIN, FIRST, NEXT, D
 from withstand.simulators.network.solvers.program import NOWHERE
 from withstand.simulators.network.time.steps.table import begin_failures, fill_table
 from withstand.simulators.network.time.timeline import Timeline, performance_of
+from withstand.simulators.restoration import note_outage
 from withstand.simulators.shortfall import book, lack_of
 
 
@@ -39,6 +40,7 @@ class Stretch(NamedTuple):
     origin: Floats
     until: Floats
     """Shortfalls are counted between these two. The last period before `until` is the last stretch."""
+    outage: Floats
 
 
 @by_reference
@@ -94,7 +96,7 @@ def run(
                 begin_failures(timeline, batch, scenario, step, changing + loop.lookahead, table, nodes)
             if skips and step > 0 and _repeats(table, nodes, step):
                 continue
-            _hold(loop, stretch, service, outcome, scenario, since, step, performance)
+            _hold(loop, batch, stretch, service, outcome, scenario, since, step, performance)
             limits, since = flat_table[step * timeline.width :], step
             phase = step % loop.period if repaired <= step and step % loop.period < len(service.intact) else NOWHERE
             if phase == NOWHERE or np.isnan(service.intact[phase, 0]):
@@ -115,7 +117,9 @@ def run(
                     break
                 turn = NEXT
             performance = _carry_out(loop, needs, dispatch, batch, service, outcome, scenario, step, phase, limits)
-        _hold(loop, stretch, service, outcome, scenario, since, steps if is_whole_run else first + 1, performance)
+        _hold(
+            loop, batch, stretch, service, outcome, scenario, since, steps if is_whole_run else first + 1, performance
+        )
 
 
 @inlined_kernel
@@ -178,6 +182,7 @@ def _keep_or_recall(users: Ints, known: Floats, levels: Floats) -> None:
 @inlined_kernel
 def _hold(
     loop: Loop,
+    batch: Batch,
     stretch: Stretch,
     service: Service,
     outcome: Outcome,
@@ -194,3 +199,8 @@ def _hold(
     late = max(0.0, min(end, until) - max(start, until - loop.period))
     for user in range(len(service.lack) if time > 0 else 0):
         book(outcome.shortfall[scenario], user, service.lack[user], service.demand[user], time, late)
+    if stretch.outage.shape[1] and time > 0:
+        out = 0.0 if batch.customers.shape[1] else 1 - performance
+        for user, share in enumerate(batch.customers[scenario]):
+            out += share * service.lack[user] / service.demand[user] if service.lack[user] else 0.0
+        note_outage(stretch.outage[scenario], max(start, stretch.origin[scenario]), min(end, until), out, 0.0, 0.0)

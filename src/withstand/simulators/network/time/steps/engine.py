@@ -21,13 +21,14 @@ from withstand.simulators.network.time.steps.control import Control
 from withstand.simulators.network.time.steps.driver import Outcome, Stretch
 from withstand.simulators.network.time.steps.stepping import Stepper
 from withstand.simulators.network.time.steps.transit import longest_transit
+from withstand.simulators.restoration import end_at, no_outage
 from withstand.simulators.shortfall import OUTAGE, UNSERVED, new_shortfall
 
 MOST_CELLS = 20_000_000  # of the limit table, for the time after the horizon
 
 
 def first_steps(count: int, steps: int) -> Stretch:
-    return Stretch(np.full(count, steps), np.zeros(count), np.full(count, float(steps)))
+    return Stretch(np.full(count, steps), np.zeros(count), np.full(count, float(steps)), no_outage(count))
 
 
 class Stepwise:
@@ -67,9 +68,12 @@ class Stepwise:
     ) -> Served:
         origin, until = window.origin.astype(np.int64), self.counted_until(window)
         judged = indicators.steps_needed(window.response, window.horizon)
-        stretch = Stretch(np.maximum(origin + judged, np.ceil(until).astype(np.int64)), window.origin, until)
+        stretch = Stretch(
+            np.maximum(origin + judged, np.ceil(until).astype(np.int64)), window.origin, until, window.outage
+        )
         width = int((stretch.steps if record else origin + judged).max(initial=1))
         outcome, unproven = self.run(draws, damage, stretch, width, record)
+        end_at(window.outage, until)
         whole = own = outcome.performance
         if usual:
             intact = usual.intact_performance(draws, width)
@@ -84,8 +88,10 @@ class Stepwise:
         return Served(*phases, self.layout.clock.step_means(own), outcome.shortfall, until, unproven, details)
 
     def shortfall(self, draws: Draws, damage: Damage | None, window: Window, until: Floats) -> Floats:
-        stretch = Stretch(np.ceil(until).astype(np.int64), window.origin, until)
-        return np.asarray(self.run(draws, damage, stretch, 0, False)[0].shortfall)
+        stretch = Stretch(np.ceil(until).astype(np.int64), window.origin, until, window.outage)
+        shortfall = self.run(draws, damage, stretch, 0, False)[0].shortfall
+        end_at(window.outage, until)
+        return np.asarray(shortfall)
 
 
 class SteppedEngine(Stepwise):

@@ -13,6 +13,7 @@ from withstand.simulators.network.needs.dependencies import DESTROYED, OUT, UP
 from withstand.simulators.network.time.steps.control import Control
 from withstand.simulators.network.time.steps.driver import Outcome, Stretch
 from withstand.simulators.network.time.steps.table import begin_failures, fill_table, spread_outages
+from withstand.simulators.restoration import no_outage
 
 
 class Step(NamedTuple):
@@ -31,7 +32,7 @@ class Stepper:
         self._control, self._layout, self._draws = control, control.program.layout, draws
         self._batch, self._timeline = control.solver.in_own_units(batch), control.timeline
         self._scale = float(self._batch.unit_size[0])
-        self._stretch = Stretch(np.array([steps]), np.zeros(1), np.zeros(1))
+        self._stretch = Stretch(np.array([steps]), np.zeros(1), np.zeros(1), no_outage(1))
         self._outcome = control.new_outcome(self._stretch, steps, record=True)
         self.step, self.steps = 0, steps
         self._reach = steps + control.program.steps

@@ -4,14 +4,18 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.compiled import inlined, kernel
+from withstand.damage.state import NO_STAIR
 from withstand.simulators.network.batch import Batch
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.needs.dependencies import UP, Condition, Dependencies, cascade, shut_links
 from withstand.simulators.network.time.timeline import (
     NO_TIME,
     NONE,
+    STEP,
     Timeline,
     damage_left,
+    descend,
+    first_stair,
     impose,
     stock_kept,
     whole_capacity,
@@ -91,8 +95,11 @@ def _fill_damage(
     magnitude, rate = batch.magnitude[scenario, failure], batch.recovery_rate[scenario, failure]
     start, time = batch.repair_start[scenario, failure], batch.repair_time[scenario, failure]
     curve, whole = timeline.failure_curve[failure], whole_capacity(timeline, batch, scenario, failure)
+    stair, left = first_stair(batch, scenario, failure), 1.0
+    curve = curve if stair == NO_STAIR else STEP
     for step in range(now, rows):
-        damage = damage_in_step(curve, magnitude, rate, step - start, time)
+        stair, left = descend(batch.stairs[scenario], stair, left, step + NO_TIME)
+        damage = left * damage_in_step(curve, magnitude, rate, step - start, time)
         if damage == 0:
             return step
         impose(timeline, failure, damage, whole, table[step], nodes.status[step], nodes.capacity[step])

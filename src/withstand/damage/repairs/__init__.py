@@ -1,0 +1,1 @@
+"""How repairs go: who works, which job comes next, and when each ends."""

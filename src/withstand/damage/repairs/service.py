@@ -1,0 +1,162 @@
+"""Who is served in the graph, as its repairs are planned one after another. The flow only grows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from withstand.core.arrays import Bools, Floats, Ints
+from withstand.core.compiled import inlined, separate
+from withstand.core.references import by_reference
+from withstand.damage.repairs.graph import NONE, PARTLY, SOURCE, Amounts, Graph
+
+NOTHING = 1e-9  # of a common unit, which is about the largest demand
+MOST_SEARCHES = 64
+SIMILAR = 0.5
+"""A user does not wait for one whose route is full, unless it is worth less than this share of that one."""
+
+
+@by_reference
+class Flow(NamedTuple):
+    capacity: Floats
+    spare: Floats
+    """Per arc: what it can carry now, whatever its gate, and how much more than it does."""
+    lack: Floats
+    """Per user."""
+    is_open: Bools
+    """Per gate, with a last entry for the arcs that have none."""
+    is_live: Bools
+    """Per vertex: whether it has a route from the source."""
+    came_by: Ints
+    pending: Ints
+
+
+def new_flow(graph: Graph) -> Flow:
+    arcs, vertices = len(graph.head), len(graph.arc_start) - 1
+    return Flow(
+        np.zeros(arcs), np.zeros(arcs), np.zeros(len(graph.user_vertex)), np.ones(len(graph.gate_start), bool),
+        np.zeros(vertices, bool), np.zeros(vertices, np.int64), np.zeros(vertices, np.int64),
+    )  # fmt: skip
+
+
+@inlined
+def set_damage(graph: Graph, whole: Floats, flow: Flow, element: int, share: float) -> None:
+    for arc in graph.element_arc[graph.element_start[element] : graph.element_start[element + 1]]:
+        left = 1 - share if graph.out_above[arc] == PARTLY else 1.0 * (share <= graph.out_above[arc])
+        set_capacity(flow, arc, whole[arc] * left)
+
+
+@inlined
+def set_capacity(flow: Flow, arc: int, capacity: float) -> None:
+    flow.spare[arc], flow.capacity[arc] = flow.spare[arc] + (capacity - flow.capacity[arc]), capacity
+
+
+@inlined
+def empty(amounts: Amounts, row: int, flow: Flow) -> None:
+    for arc, capacity in enumerate(flow.capacity):
+        flow.spare[arc] = capacity
+    for user, demand in enumerate(amounts.demand[row]):
+        flow.lack[user] = demand
+
+
+@inlined
+def copy_flow(flow: Flow, copy: Flow) -> None:
+    for arc, spare in enumerate(flow.spare):
+        copy.spare[arc], copy.capacity[arc] = spare, flow.capacity[arc]
+    for user, lack in enumerate(flow.lack):
+        copy.lack[user] = lack
+    for gate, is_open in enumerate(flow.is_open):
+        copy.is_open[gate] = is_open
+
+
+@separate
+def settle(graph: Graph, amounts: Amounts, row: int, flow: Flow) -> None:
+    """Serve all who can be served, and open the gates whose needs that meets."""
+    opened = True
+    while opened:
+        _serve(graph, amounts, row, flow)
+        _mark_live(graph, flow)
+        opened = False
+        for gate in range(len(flow.is_open) - 1):
+            if not flow.is_open[gate]:
+                is_met = True
+                for need in range(graph.need_start[gate], graph.need_start[gate + 1]):
+                    is_met &= missing(graph, amounts, row, flow, need) <= 0
+                flow.is_open[gate], opened = is_met, opened or is_met
+
+
+@inlined
+def missing(graph: Graph, amounts: Amounts, row: int, flow: Flow, need: int) -> int:
+    count = graph.need_count[need]
+    for member in range(graph.member_start[need], graph.member_start[need + 1]):
+        count -= works(graph, amounts, row, flow, member)
+    return int(count)
+
+
+@inlined
+def works(graph: Graph, amounts: Amounts, row: int, flow: Flow, member: int) -> bool:
+    user = graph.member_user[member]
+    if user == NONE:
+        return bool(flow.is_live[graph.member_vertex[member]])
+    return bool(flow.lack[user] <= (1 - graph.member_level[member]) * amounts.demand[row, user] + NOTHING)
+
+
+@inlined
+def _serve(graph: Graph, amounts: Amounts, row: int, flow: Flow) -> None:
+    """One search gives routes to all users. They take them in turn, and search again if some route was too narrow."""
+    for _ in range(MOST_SEARCHES):
+        _search(graph, flow, flow.spare, NOTHING)
+        blocked = -1.0
+        for user in amounts.by_rank[row]:
+            if flow.lack[user] > NOTHING and flow.came_by[graph.user_vertex[user]] != NONE:
+                if amounts.rank[row, user] < SIMILAR * blocked:
+                    break
+                flow.lack[user] -= _send(graph, flow, graph.user_vertex[user], flow.lack[user])
+                blocked = max(blocked, amounts.rank[row, user]) if flow.lack[user] > NOTHING else blocked
+        if blocked < 0:
+            break
+
+
+@inlined
+def _mark_live(graph: Graph, flow: Flow) -> None:
+    """Where nothing is full, that is all that the last search reached."""
+    is_whole = True
+    for vertex, arc in enumerate(flow.came_by):
+        flow.is_live[vertex] = arc != NONE
+    for vertex, arc in enumerate(flow.came_by):
+        for other in range(graph.arc_start[vertex], graph.arc_start[vertex + 1] if arc == NONE else 0):
+            back = graph.mate[other]
+            is_whole &= not (
+                flow.is_live[graph.head[other]] and flow.capacity[back] > 0 and flow.is_open[graph.gate[back]]
+            )
+    if not is_whole:
+        _search(graph, flow, flow.capacity, 0.0)
+        for vertex, arc in enumerate(flow.came_by):
+            flow.is_live[vertex] = arc != NONE
+
+
+@inlined
+def _search(graph: Graph, flow: Flow, room: Floats, least: float) -> None:
+    came_by, pending = flow.came_by, flow.pending
+    for vertex in range(len(came_by)):
+        came_by[vertex] = NONE
+    came_by[SOURCE], pending[0], done, count = len(room), SOURCE, 0, 1
+    while done < count:
+        for arc in range(graph.arc_start[pending[done]], graph.arc_start[pending[done] + 1]):
+            if came_by[graph.head[arc]] == NONE and room[arc] > least and flow.is_open[graph.gate[arc]]:
+                came_by[graph.head[arc]], pending[count] = arc, graph.head[arc]
+                count += 1
+        done += 1
+
+
+@inlined
+def _send(graph: Graph, flow: Flow, end: int, amount: float) -> float:
+    vertex = end
+    while vertex != SOURCE and amount > 0:
+        amount, vertex = min(amount, flow.spare[flow.came_by[vertex]]), graph.head[graph.mate[flow.came_by[vertex]]]
+    vertex = end
+    while vertex != SOURCE and amount > 0:
+        arc = flow.came_by[vertex]
+        flow.spare[arc] -= amount
+        flow.spare[graph.mate[arc]] += amount
+        vertex = graph.head[graph.mate[arc]]
+    return max(amount, 0.0)
