@@ -75,3 +75,36 @@ def _add_needs(data, rng):
         stock = sum(nodes[name]["demand"] for name in taps) * rng.uniform(2, 20)
         nodes["tank"] = {"kind": "buffer", "resource": "water", "storage": stock, "initial": stock}
         links["riser"] = {"from": "tank", "to": rng.choice(taps), "two_way": True}
+
+
+def radial(parents, customers, times, **disruption):
+    """Fault i cuts off its own customers and those of all faults below it. A parent of -1 is the source."""
+    nodes = {"bus -1": {"kind": "supplier", "resource": "power", "capacity": 10 * len(parents)}}
+    nodes |= {
+        f"bus {i}": {"kind": "user", "resource": "power", "demand": 1, "customers": count}
+        for i, count in enumerate(customers)
+    }
+    links = {f"fault {i}": {"from": f"bus {parent}", "to": f"bus {i}"} for i, parent in enumerate(parents)}
+    failures = {name: {"damage": 1, "repair_time": time} for name, time in zip(links, times, strict=True)}
+    disruption = {"horizon": 24, "crews": 1, "failures": failures} | disruption
+    return {
+        "format": 2,
+        "time_unit": "h",
+        "resources": {"power": "MWh"},
+        "nodes": nodes,
+        "links": links,
+        "disruption": disruption,
+    }
+
+
+def districts(faults, damage=0.001, repair_time=4, **disruption):
+    """Each district has 1,000 customers, behind a link that expects so many faults in a gale."""
+    state = {"repairs_per_km": {"wind": [1 / 30, 1]}, "damage": damage, "repair_time": repair_time}
+    data = radial([-1] * len(faults), [1000] * len(faults), faults)
+    for link, length in zip(data["links"].values(), faults, strict=True):
+        link |= {"capacity": 1, "length": length}
+    data["hazard"] = {
+        "events": {"gale": {"default_intensity": 30, "measure": "wind"}},
+        "fragilities": {"poles": {"down": state}},
+    }
+    return data | {"disruption": {"horizon": 24, "failures": {"links": {"fragility": "poles"}}} | disruption}

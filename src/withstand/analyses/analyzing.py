@@ -17,6 +17,7 @@ from withstand.analyses.further_runs import (
     schedule_worst,
     short_search,
 )
+from withstand.analyses.restoring import restoration_of
 from withstand.analyses.sampled_runs import ROWS_LOOKED_AT, run_sample
 from withstand.analyses.screening import screen
 from withstand.analyses.study import WEIGHT, Study
@@ -169,6 +170,7 @@ def analyze(
         priorities=priorities,
         annual=_annual(model, scenarios, outputs, sample),
         borne_by=borne_by,
+        restoration=restoration_of(model.simulator, runs, sample.weights),
         attribution=cast(Attribution | None, attribution),
         _companions=others,
         _bands=None if curves is None else _bands(curves, sample),

@@ -5,6 +5,7 @@ import pandas as pd
 from withstand.analyses.bounding import Bounds
 from withstand.analyses.double_loop import DoubleLoopStudy
 from withstand.analyses.replays import Replays
+from withstand.analyses.restoring import Restoration
 from withstand.analyses.scenario import Scenario
 from withstand.analyses.screening import ScreeningStudy
 from withstand.analyses.study import Study
@@ -146,6 +147,9 @@ KINDS = Kinds(
         annual=Group("annual", ANNUAL),
         borne_by=Table("borne_by"),
         attribute=Nested("attribution"),
+        restoring=Group(
+            "restoration", Fields(Restoration, restoration=Table("table"), restoration_curves=Table("curves"))
+        ),
         weights=Table("_weights"),
         enumerated=Value("_enumerated"),
         given_loss=Group("_bands_given_loss", Fields(BandsGivenLoss, bands_given_loss=Table("table"))),

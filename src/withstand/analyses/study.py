@@ -9,6 +9,7 @@ import pandas as pd
 
 from withstand.analyses.abridging import summary_of, with_leading_curves
 from withstand.analyses.replays import Replays, replays_of
+from withstand.analyses.restoring import Restoration
 from withstand.core.errors import without_notices
 from withstand.core.model import Model, require_model
 from withstand.core.outputs import TOTAL
@@ -63,6 +64,9 @@ class Study(Result):
         it bears, from `low` to `high`. It is a year's if there are rates.
     attribution : Attribution or None
         Each element's part of the loss, for a model with `losses` or with elements that tend to fail together.
+    restoration : Restoration or None
+        For a model with `losses`, how restoration goes after each main event: a `table` of times, peaks and repairs,
+        and the `curves` of customers out.
     """
 
     model: Model
@@ -77,6 +81,7 @@ class Study(Result):
     annual: AnnualRisk | None = None
     borne_by: pd.DataFrame | None = None
     attribution: Attribution | None = None
+    restoration: Restoration | None = None
     _weights: pd.DataFrame | None = None
     """The `weight` and `stratum` of each run, unless they are equally likely."""
     _enumerated: bool = False
@@ -98,6 +103,7 @@ class Study(Result):
             **(self.annual.to_dict() if self.annual else {}),
             **({} if self.borne_by is None else {"borne_by": self.borne_by.to_dict("records")}),
             **(self._attributed(self.attribution) if self.attribution else {}),
+            **(self.restoration.to_dict() if self.restoration else {}),
             **self.sensitivity.to_dict(),
             "priorities": self.priorities.table.to_dict("records") if self.priorities else [],
             "over_time": self.over_time.table.to_dict("records") if self.over_time else [],
@@ -122,6 +128,7 @@ class Study(Result):
             self.attribution,
             None if self.borne_by is None else BorneBy(self.borne_by, "year" if self.annual else "scenario"),
             self._outcomes(),
+            self.restoration,
             self._bands,
             self._bands_given_loss,
             self._replays(),

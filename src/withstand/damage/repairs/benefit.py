@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Floats, Ints
-from withstand.core.compiled import inlined, kernel, separate
+from withstand.core.compiled import inlined, kernel, separate, spliced
 from withstand.core.heap import Heap, new_heap, pop, push
 from withstand.core.references import by_reference
 from withstand.damage.repairs.crews import Crews, Workforce
@@ -22,9 +22,10 @@ from withstand.damage.state import Damage
 
 INTACT, TO_COME, BROKEN, FOR_GOOD = range(4)
 """What the crews know of an element."""
-ROUNDS = 8
+ROUNDS = 16
 """A round plans at least one in so many of the jobs that are left, so that ordering costs less than simulating."""
 COMPARED = 32
+BUFFERS_A_ROUND = 3
 
 
 @by_reference
@@ -64,13 +65,19 @@ class Planner(NamedTuple):
     clock: Floats
     left: Ints
     """Per pool: when it has done what is planned, and how many elements are not."""
+    used: Floats
+    drawn: Floats
+    """Per buffer: how much of its stock is gone, and how fast it goes."""
     served: Floats
     """[resource, 3]: an amount, its value, and whether any user with a route is short."""
     tally: np.ndarray
     heap: Heap
 
 
-TALLY = np.dtype([(name, "i8") for name in ("scenario", "row", "damaged", "planned", "left")], align=True)
+TALLY = np.dtype(
+    [(name, "i8") for name in ("scenario", "row", "damaged", "planned", "left", "rounds")] + [("drawn_at", "f8")],
+    align=True,
+)
 
 
 def by_benefit(
@@ -110,6 +117,8 @@ def _new_planner(graph: Graph, elements: int, pools: int) -> Planner:
         np.zeros(elements, bool),
         np.zeros(pools),
         np.zeros(pools, np.int64),
+        np.zeros(len(graph.stock_arc)),
+        np.zeros(len(graph.stock_arc)),
         np.zeros((graph.user_resource.max(initial=0) + 1, 3)),
         np.zeros(1, TALLY),
         new_heap(elements),
@@ -150,14 +159,19 @@ def _is_queued(jobs: Jobs, planner: Planner, element: int) -> bool:
 def _begin(jobs: Jobs, planner: Planner) -> bool:
     """Returns whether any pool has more jobs than crews."""
     tally, has_choice = planner.tally[0], False
-    tally.damaged, tally.left, scenario = 0, 0, tally.scenario
+    tally.damaged, tally.left, tally.rounds, tally.drawn_at, scenario = 0, 0, 0, np.inf, tally.scenario
+    for buffer in range(len(planner.used)):
+        planner.used[buffer] = 0.0
     for pool in range(len(planner.clock)):
         planner.clock[pool], planner.left[pool] = np.inf, 0
     for element in jobs.by_name:
         planner.is_planned[element], planner.known[element], planner.prospects.time[element] = False, INTACT, 0.0
         if jobs.share[scenario, element] > 0:
             planner.damaged[tally.damaged], planner.known[element] = element, TO_COME
-            tally.damaged += 1
+            tally.damaged, tally.drawn_at = (
+                tally.damaged + 1,
+                min(tally.drawn_at, jobs.at[scenario % len(jobs.at), element]),
+            )
             if _is_queued(jobs, planner, element):
                 pool = _pool(jobs, planner, element)
                 planner.clock[pool] = min(planner.clock[pool], jobs.start[scenario, element])
@@ -192,7 +206,7 @@ def _plan(jobs: Jobs, planner: Planner, element: int) -> None:
             tally.left -= 1
 
 
-@inlined
+@spliced
 def _catch_up(
     graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner, now: float, is_first: bool
 ) -> tuple[float, float]:
@@ -225,13 +239,16 @@ def _catch_up(
                 planner.known[element] = INTACT
                 set_damage(graph, whole, flow, element, 0.0)
     if is_new:
-        _start_afresh(graph, amounts, jobs, planner, now)
+        _start_afresh(graph, amounts, jobs, planner)
     else:
         _serve_more(graph, amounts, planner)
+    if tally.rounds % (1 + len(graph.stock_arc) // BUFFERS_A_ROUND) == 0:
+        _draw_stock(graph, amounts, jobs, planner, now)
+    tally.rounds += 1
     return failure, min(change, failure)
 
 
-@inlined
+@spliced
 def _serve_more(graph: Graph, amounts: Amounts, planner: Planner) -> None:
     """A user who gets a route to a supply that is used up may take it from others, so then all are served anew."""
     flow, row, was_live, is_short = planner.flow, planner.tally[0].row, planner.trial.is_live, False
@@ -245,40 +262,46 @@ def _serve_more(graph: Graph, amounts: Amounts, planner: Planner) -> None:
         settle(graph, amounts, row, flow)
 
 
-@inlined
-def _start_afresh(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner, now: float) -> None:
-    """Stock that outlasts all repairs is a supply like any other. Each other buffer covers some users for a time."""
-    tally, flow, trial, prospects, needed = planner.tally[0], planner.flow, planner.trial, planner.prospects, 0.0
+@spliced
+def _start_afresh(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner) -> None:
+    """Stock that outlasts all repairs is a supply like any other."""
+    tally, flow, needed = planner.tally[0], planner.flow, 0.0
     for element in planner.damaged[: tally.damaged if len(graph.stock_arc) else 0]:
-        needed += prospects.time[element] * _is_queued(jobs, planner, element)
+        needed += planner.prospects.time[element] * _is_queued(jobs, planner, element)
     for buffer, arc in enumerate(graph.stock_arc):
         demand = amounts.stock_demand[tally.row, buffer]
         flow.capacity[arc] = demand * (_stock(graph, amounts, jobs, planner, buffer) > demand * needed)
     for gate in range(len(flow.is_open) - 1):
         flow.is_open[gate] = False
-    for user in range(len(prospects.due)):
-        prospects.covered[user], prospects.due[user] = 0.0, now
     empty(amounts, tally.row, flow)
     settle(graph, amounts, tally.row, flow)
+
+
+@spliced
+def _draw_stock(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner, now: float) -> None:
+    """Find whom each other buffer covers, and until when. Where several cover a user, their times add up."""
+    tally, flow, trial, prospects = planner.tally[0], planner.flow, planner.trial, planner.prospects
+    for user in range(len(prospects.due)):
+        prospects.covered[user], prospects.due[user] = 0.0, now
     for buffer, arc in enumerate(graph.stock_arc):
         stock, demand = _stock(graph, amounts, jobs, planner, buffer), amounts.stock_demand[tally.row, buffer]
         if stock > 0 and demand > 0 and flow.capacity[arc] == 0:
             copy_flow(flow, trial)
             set_capacity(trial, arc, demand)
             settle(graph, amounts, tally.row, trial)
-            drawn, since = demand - trial.spare[arc], now - _first_failure(jobs, planner)
+            drawn, before = demand - trial.spare[arc], 0.0
             for user in range(len(flow.lack) if drawn > NOTHING else 0):
+                before = (
+                    max(before, prospects.due[user] - now) if flow.lack[user] - trial.lack[user] > NOTHING else before
+                )
+            passed = 0.0 if before else now - tally.drawn_at  # it is not drawn while an earlier one lasts
+            planner.used[buffer] += (planner.drawn[buffer] if tally.rounds else drawn) * passed
+            planner.drawn[buffer], stock = drawn, _stock(graph, amounts, jobs, planner, buffer)
+            for user in range(len(flow.lack) if drawn > NOTHING and stock > 0 else 0):
                 if flow.lack[user] - trial.lack[user] > NOTHING:
-                    prospects.due[user] += stock / drawn - since * (prospects.covered[user] == 0)
+                    prospects.due[user] += stock / drawn
                     prospects.covered[user] = max(prospects.covered[user], flow.lack[user] - trial.lack[user])
-
-
-@inlined
-def _first_failure(jobs: Jobs, planner: Planner) -> float:
-    first = np.inf
-    for element in planner.damaged[: planner.tally[0].damaged]:
-        first = min(first, jobs.at[planner.tally[0].scenario % len(jobs.at), element])
-    return first
+    tally.drawn_at = now
 
 
 @inlined
@@ -286,10 +309,10 @@ def _stock(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner, buffer:
     tally, element, lost = planner.tally[0], graph.stock_element[buffer], 0.0
     if element != NONE and planner.known[element] != TO_COME:
         lost = max(jobs.share[tally.scenario, element], jobs.stock_lost[tally.scenario % len(jobs.stock_lost), element])
-    return float(amounts.stock[tally.row, buffer] * (1 - lost))
+    return float(amounts.stock[tally.row, buffer] * (1 - lost) - planner.used[buffer])
 
 
-@inlined
+@spliced
 def _list_best(graph: Graph, amounts: Amounts, planner: Planner) -> int:
     """Look for more supply. In a shortage, also look for users who are worth more than those who now get it."""
     row, flow, tree, first = planner.tally[0].row, planner.flow, planner.tree, -1.0
@@ -331,7 +354,7 @@ def _price_taking(graph: Graph, amounts: Amounts, planner: Planner) -> bool:
     return is_worth
 
 
-@inlined
+@spliced
 def _take_best(jobs: Jobs, planner: Planner, count: int, now: float, failure: float) -> None:
     tally, nodes, first = planner.tally[0], planner.tree.nodes, 0
     enough = tally.left - max(1, tally.left // ROUNDS)
@@ -358,11 +381,15 @@ def _first_pool(jobs: Jobs, planner: Planner, index: int) -> int:
 
 @inlined
 def _best_of(jobs: Jobs, planner: Planner, groups: Ints) -> int:
-    """Of the groups for the pool that is free first, the one that it costs more to put off."""
+    """Of the groups for the pool that is free first, the one that it costs more to put off.
+
+    A group may go before the one above it if that one's users live on stock, which its own can then share.
+    """
     nodes, best, best_pool, best_slack = planner.tree.nodes, NONE, NONE, 0.0
     for index in groups:
         group = nodes[index]
-        if group.state != LISTED or nodes[group_of(planner.tree, group.parent)].state != TAKEN:
+        above = nodes[group_of(planner.tree, group.parent)]
+        if group.state != LISTED or not (above.state == TAKEN or above.later > above.gain / 2):
             continue
         pool = _first_pool(jobs, planner, index)
         if pool == NONE:
@@ -395,7 +422,7 @@ def _harm(group: np.record, slack: float, delay: float) -> float:
     return float(group.gain * delay - group.later * min(slack, delay))
 
 
-@inlined
+@spliced
 def _take_until_it_pays(jobs: Jobs, planner: Planner, index: int) -> int:
     """Plan a group's nodes up to the next that has users of its own, and return the one after that."""
     nodes, tally, first, pays = planner.tree.nodes, planner.tally[0], planner.tally[0].planned, False

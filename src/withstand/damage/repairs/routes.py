@@ -9,20 +9,37 @@ from typing import NamedTuple
 import numpy as np
 
 from withstand.core.arrays import Bools, Floats, Ints
-from withstand.core.compiled import inlined, separate
+from withstand.core.compiled import inlined, separate, spliced
 from withstand.core.heap import Heap, new_heap, pop, push
 from withstand.core.references import by_reference
 from withstand.damage.repairs.graph import NONE, SOURCE, Amounts, Graph
 from withstand.damage.repairs.service import NOTHING, Flow, missing, works
 
 ROOT, UNREACHED = 0, -1
+ENOUGH = 0.25
+"""The jobs beyond a partly damaged element do not wait for it if it passes this share of what one needs."""
 WIDER = 1.5
 """Of routes that need the same jobs, a later one replaces the first if it has so many times the room."""
 
 NODE = np.dtype(
     [
         *((name, "i8") for name in ("parent", "element", "also", "group", "next", "last", "state", "pays")),
-        *((name, "f8") for name in ("cost", "work", "longest", "room", "bypass", "amount", "gain", "later", "due")),
+        *(
+            (name, "f8")
+            for name in (
+                "cost",
+                "work",
+                "longest",
+                "room",
+                "bypass",
+                "beyond",
+                "wanted",
+                "amount",
+                "gain",
+                "later",
+                "due",
+            )
+        ),
     ],
     align=True,
 )
@@ -30,6 +47,7 @@ NODE = np.dtype(
 
 `cost` is the work from the root to it. It has `room` for some flow, of which `bypass` needs no repair. Its own users
 lack an `amount`, worth `gain`. Stock covers the part `later` of that, until a mean time that is `due` over `later`.
+They have `wanted` more if the room is too small, and the largest job below it restores an amount `beyond`.
 """
 
 
@@ -41,6 +59,8 @@ class Tree(NamedTuple):
     above: Ints
     room: Floats
     """Per vertex: the last node on its route, and the room since the root."""
+    wanted: Floats
+    """Per vertex, in a second search: what the users around it want. A narrower route there counts as more work."""
     queue: Ints
     missing: Ints
     """Per need, its members that are still to be reached."""
@@ -73,6 +93,7 @@ def new_tree(graph: Graph) -> Tree:
         np.zeros(1, np.int64),
         np.zeros(vertices, np.int64),
         np.zeros(vertices),
+        np.zeros(vertices),
         np.zeros(vertices, np.int64),
         np.zeros(len(graph.need_gate), np.int64),
         np.zeros(len(graph.gate_start), np.int64),
@@ -84,23 +105,26 @@ def new_tree(graph: Graph) -> Tree:
 @separate
 def grow(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospects, tree: Tree, takes: bool) -> None:
     """If it `takes` supply from others, any route will do. If not, it must have room beside the present flow."""
-    wanted = _begin(graph, amounts, row, flow, tree)
-    vertex, node, room = SOURCE, ROOT, wanted
-    while vertex != NONE:
-        _spread(graph, flow, prospects, tree, vertex, node, room, takes)
-        vertex = NONE
-        while tree.heap.size[0] and vertex == NONE:
-            cost, arc = pop(tree.heap)
-            if tree.above[graph.head[arc]] == UNREACHED:
-                vertex, node, room = _cross(graph, flow, prospects, tree, arc, cost, takes)
-    _credit(graph, amounts, row, flow, prospects, tree)
+    for turn in range(2):
+        for vertex, above in enumerate(tree.above):
+            tree.wanted[vertex] = tree.nodes[above].wanted if turn and above > ROOT else 0.0
+        vertex, node, room = SOURCE, ROOT, _begin(graph, amounts, row, flow, tree)
+        while vertex != NONE:
+            _spread(graph, flow, prospects, tree, vertex, node, room, takes)
+            vertex = NONE
+            while tree.heap.size[0] and vertex == NONE:
+                arc = pop(tree.heap)[1]
+                if tree.above[graph.head[arc]] == UNREACHED:
+                    vertex, node, room = _cross(graph, flow, prospects, tree, arc, takes)
+        if not _credit(graph, amounts, row, flow, prospects, tree):
+            break
 
 
 @inlined
 def _begin(graph: Graph, amounts: Amounts, row: int, flow: Flow, tree: Tree) -> float:
     """Returns all that is lacking, or a little if only routes are."""
     tree.size[0], wanted = 0, 1e3 * NOTHING
-    _add_node(tree, NONE, NONE, 0.0, 0.0, np.inf)
+    _add_node(tree, NONE, NONE, 0.0, np.inf)
     for vertex in range(len(tree.above)):
         tree.above[vertex] = UNREACHED
     for gate in range(len(tree.unmet) - 1):
@@ -116,11 +140,12 @@ def _begin(graph: Graph, amounts: Amounts, row: int, flow: Flow, tree: Tree) -> 
 
 
 @inlined
-def _add_node(tree: Tree, parent: int, element: int, cost: float, work: float, room: float) -> int:
+def _add_node(tree: Tree, parent: int, element: int, work: float, room: float) -> int:
     index = tree.size[0]
     node, tree.size[0] = tree.nodes[index], index + 1
+    cost = work + (tree.nodes[parent].cost if index else 0.0)
     node.parent, node.element, node.also, node.cost, node.work, node.room = parent, element, NONE, cost, work, room
-    node.bypass = node.amount = node.gain = node.later = node.due = 0.0
+    node.bypass = node.beyond = node.wanted = node.amount = node.gain = node.later = node.due = 0.0
     return int(index)
 
 
@@ -138,7 +163,7 @@ def _rooms(graph: Graph, flow: Flow, prospects: Prospects, arc: int, takes: bool
     return now, now + (prospects.whole[arc] - flow.capacity[arc]) * is_planned
 
 
-@inlined
+@spliced
 def _spread(
     graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, first: int, node: int, room: float, takes: bool
 ) -> None:
@@ -166,7 +191,7 @@ def _spread(
                 tree.room[head] = room
 
 
-@inlined
+@separate
 def _offer(graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, arc: int, takes: bool) -> None:
     above, gate = tree.above[graph.head[graph.mate[arc]]], graph.gate[arc]
     if not flow.is_open[gate] and tree.unmet[gate]:
@@ -177,7 +202,8 @@ def _offer(graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, arc: int,
     first, last = _members_of(graph, flow, gate)
     for member in range(first, last):
         cost += tree.nodes[_node_of(graph, tree, member)].cost
-    push(tree.heap, cost, arc)
+    room = min(tree.room[graph.head[graph.mate[arc]]], _rooms(graph, flow, prospects, arc, takes)[1])
+    push(tree.heap, cost * max(1.0, tree.wanted[graph.head[arc]] / room), arc)
 
 
 @inlined
@@ -193,7 +219,7 @@ def _node_of(graph: Graph, tree: Tree, member: int) -> int:
     return int(above) if tree.is_awaited[member] and above != UNREACHED else ROOT
 
 
-@inlined
+@separate
 def _note_members(graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, vertex: int, takes: bool) -> None:
     for member in graph.watch_member[graph.watch_start[vertex] : graph.watch_start[vertex + 1]]:
         need = graph.member_need[member]
@@ -208,10 +234,8 @@ def _note_members(graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, ve
                     _offer(graph, flow, prospects, tree, arc, takes)
 
 
-@inlined
-def _cross(
-    graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, arc: int, cost: float, takes: bool
-) -> tuple[int, int, float]:
+@spliced
+def _cross(graph: Graph, flow: Flow, prospects: Prospects, tree: Tree, arc: int, takes: bool) -> tuple[int, int, float]:
     """Add the nodes for an arc. Returns the vertex that it reaches, with its node and room."""
     tail, (first, last) = graph.head[graph.mate[arc]], _members_of(graph, flow, graph.gate[arc])
     parent = above = tree.above[tail]
@@ -221,13 +245,13 @@ def _cross(
         other = _node_of(graph, tree, member) if member < last else above
         shared = _shared(tree, parent, other)
         if shared != other:
-            parent = _add_node(tree, parent, NONE, cost, tree.nodes[other].cost - tree.nodes[shared].cost, np.inf)
+            parent = _add_node(tree, parent, NONE, tree.nodes[other].cost - tree.nodes[shared].cost, np.inf)
             tree.nodes[parent].also = other
     now, repaired = _rooms(graph, flow, prospects, arc, takes)
     room, time = min(tree.room[tail], repaired), _time_of(graph, prospects, tree, arc, above) * (repaired > now)
     if last > first:  # another resource may flow above it
-        parent = _add_node(tree, parent, NONE, cost, 0.0, np.inf)
-    node = _add_node(tree, parent, graph.element[arc] if time else NONE, cost, time, room)
+        parent = _add_node(tree, parent, NONE, 0.0, np.inf)
+    node = _add_node(tree, parent, graph.element[arc] if time else NONE, time, room)
     tree.nodes[node].bypass = now if time and now > NOTHING else 0.0
     return graph.head[arc], node, room
 
@@ -239,8 +263,10 @@ def _shared(tree: Tree, one: int, other: int) -> int:
     return one
 
 
-@inlined
-def _credit(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospects, tree: Tree) -> None:
+@spliced
+def _credit(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospects, tree: Tree) -> bool:
+    """Returns whether some route is too narrow for all that its users lack."""
+    is_narrow = False
     for user in amounts.by_rank[row]:
         vertex, worth = graph.user_vertex[user], prospects.worth[user]
         if flow.lack[user] > NOTHING and tree.above[vertex] > ROOT:
@@ -249,26 +275,27 @@ def _credit(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Pro
             later = worth * max(0.0, amount - max(0.0, flow.lack[user] - prospects.covered[user]))
             node.amount, node.gain = node.amount + amount, node.gain + amount * worth
             node.later, node.due = node.later + later, node.due + (later * prospects.due[user] if later else 0.0)
+            node.wanted += min(flow.lack[user], amount + (tree.room[vertex] >= node.room) * flow.lack[user])
+            is_narrow |= node.wanted > WIDER * node.room
     _credit_bypasses(tree)
+    return is_narrow
 
 
 @inlined
 def _credit_bypasses(tree: Tree) -> None:
-    """What passes a partly damaged element is restored by the job before it. If all does, its repair is not needed."""
-    for index in range(tree.size[0]):
-        tree.nodes[index].longest = 0.0  # for now, the amount that lies beyond the node's own users
+    """What passes a partly damaged element is restored by the job before it. If much does, its repair can wait."""
     for index in range(tree.size[0] - 1, ROOT, -1):
         node = tree.nodes[index]
-        parent, passing = tree.nodes[node.parent], node.amount + node.longest
-        parent.longest += min(passing, node.room) if node.room < np.inf else 1e3 * NOTHING
-        if node.bypass >= passing and node.bypass:
-            node.element, node.work = NONE, 0.0
-        elif node.bypass and node.amount:
-            share = min(1.0, node.bypass / node.amount)
-            parent.longest -= share * node.amount
+        parent, passing = tree.nodes[node.parent], max(node.amount, node.beyond)
+        parent.beyond = max(parent.beyond, min(passing, node.room) if node.room < np.inf else 0.0)
+        if node.bypass:
+            share = min(1.0, node.bypass / node.amount) if node.amount else 0.0
+            node.bypass -= share * node.amount
             move(node, parent, share)
+            parent.wanted += node.wanted
             shrink(node, 1 - share)
-            node.room -= node.bypass
+            if node.bypass > ENOUGH * node.beyond:
+                node.element, node.work, node.room = NONE, 0.0, node.bypass
 
 
 @inlined
