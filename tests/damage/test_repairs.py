@@ -248,7 +248,7 @@ def test_included_files_keep_their_own_workforce(tmp_path):
 @pytest.mark.parametrize(("version", "stated", "waits"), [(2, {}, False), (2, {"repair_time": 5}, True), (1, {}, True)])
 def test_hazus_restoration_times_wait_for_no_crew(version, stated, waits):
     failures = {"links": {"fragility": "hazus:ESS2"} | stated}
-    data = radial([-1] * 2, [1, 1], [1, 1], failures=failures) | {"format": version, "hazard": {"event": 3}}
+    data = radial([-1] * 2, [1, 1], [1, 1], failures=failures) | {"format": version, "hazard": {"default_intensity": 3}}
     assert withstand.load(data).simulate().repairs["start"].any() == waits
 
 
@@ -332,7 +332,7 @@ def test_a_study_shows_the_restoration_after_each_event(tmp_path, blank_figures)
     data = radial([-1, -1], [90, 10], [1, 1], events={"storm": ["fault 0", "fault 1"], "gust": ["fault 1"]})
     data["disruption"]["failures"] = {"fault 0": {"repair_time": {"uniform": [10, 20]}}, "fault 1": {"repair_time": 40}}
     study = withstand.analyze(withstand.load(data), 256, fixing=False, out=tmp_path / "study")
-    table = withstand.open(tmp_path / "study").restoration.table.set_index(["event", "quantity"])
+    table = withstand.open_study(tmp_path / "study").restoration.table.set_index(["event", "quantity"])
     assert table.loc["storm", "median"].to_dict() == pytest.approx(
         {"time_to_50": 15, "time_to_90": 15, "peak": 100, "repairs": 2}, rel=0.03
     )

@@ -191,7 +191,7 @@ class Failures:
             found = self.exposure.consequences(draws, events, own, costs, self.as_jobs and instead is None)
             share[:, columns], time[:, columns] = found.share, np.where(is_stated, stated, found.time)
             if found.jobs.shape[2]:
-                found.jobs[:, is_stated, :, TIME] = stated[:, is_stated, None]
+                found.jobs[..., TIME][:, is_stated] = stated[:, is_stated, None]
                 jobs = np.zeros((*share.shape, *found.jobs.shape[2:]))
                 jobs[:, columns] = found.jobs
                 row, place = np.nonzero(found.jobs[..., COUNT].sum(axis=2) > 1)

@@ -71,5 +71,7 @@ def end_at(outage: Floats, until: Floats) -> None:
 
 
 def restoration_times(outage: Floats, substeps: int = 1) -> dict[str, Floats]:
+    if not outage.shape[1]:
+        return {}
     times = np.maximum(outage[:, FIRST_TIME:FIRST_POINT] - outage[:, ORIGIN, None], 0) / substeps
-    return dict(zip(STILL_OUT, np.round(times.T, 7), strict=False))
+    return dict(zip(STILL_OUT, np.round(times.T, 7), strict=True))

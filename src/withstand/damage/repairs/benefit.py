@@ -75,7 +75,8 @@ class Planner(NamedTuple):
 
 
 TALLY = np.dtype(
-    [(name, "i8") for name in ("scenario", "row", "damaged", "planned", "left", "rounds")] + [("drawn_at", "f8")],
+    [(name, "i8") for name in ("scenario", "row", "damaged", "planned", "left", "rounds", "enough", "is_stale")]
+    + [("drawn_at", "f8")],
     align=True,
 )
 
@@ -357,14 +358,26 @@ def _price_taking(graph: Graph, amounts: Amounts, planner: Planner) -> bool:
 @spliced
 def _take_best(jobs: Jobs, planner: Planner, count: int, now: float, failure: float) -> None:
     tally, nodes, first = planner.tally[0], planner.tree.nodes, 0
-    enough = tally.left - max(1, tally.left // ROUNDS)
-    while first < count and tally.left > enough and max(now, _earliest(planner)) < failure:
-        best = _best_of(jobs, planner, planner.groups[first : min(count, first + COMPARED)])
+    tally.enough, tally.is_stale = tally.left - max(1, tally.left // ROUNDS), planner.tree.is_narrow[0]
+    is_plain = True  # one pool, and no stock: the groups are in order already
+    for index in planner.groups[:count]:
+        tally.is_stale |= nodes[index].later > 0
+        is_plain &= nodes[index].later == 0
+    for left in planner.left:
+        is_plain &= left == 0 or left == tally.left
+    while first < count and _goes_on(tally) and max(now, _earliest(planner)) < failure:
+        best = _best_of(jobs, planner, planner.groups[first : min(count, first + (1 if is_plain else COMPARED))])
         nodes[best].state, index = TAKEN, best
-        while index != NONE and tally.left > enough:
+        while index != NONE and _goes_on(tally) and max(now, _earliest(planner)) < failure:
             index = _take_until_it_pays(jobs, planner, index)
         while first < count and nodes[planner.groups[first]].state == TAKEN:
             first += 1
+
+
+@inlined
+def _goes_on(tally: np.record) -> bool:
+    """A round lasts for as long as its tree holds, as it does to the end in a radial network."""
+    return bool(tally.left > tally.enough or not tally.is_stale)
 
 
 @inlined
@@ -432,6 +445,7 @@ def _take_until_it_pays(jobs: Jobs, planner: Planner, index: int) -> int:
             _take_all_of(jobs, planner, node.also)
         if node.element != NONE and _is_queued(jobs, planner, node.element):
             _plan(jobs, planner, node.element)
+        tally.is_stale |= node.opens or node.also != NONE
         index, pays = node.next, node.pays and tally.planned > first
     _longest_first(jobs, planner, jobs.order[tally.scenario, first : tally.planned])
     return index

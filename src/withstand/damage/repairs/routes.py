@@ -23,7 +23,7 @@ WIDER = 1.5
 
 NODE = np.dtype(
     [
-        *((name, "i8") for name in ("parent", "element", "also", "group", "next", "last", "state", "pays")),
+        *((name, "i8") for name in ("parent", "element", "also", "group", "next", "last", "state", "pays", "opens")),
         *(
             (name, "f8")
             for name in (
@@ -48,6 +48,7 @@ NODE = np.dtype(
 `cost` is the work from the root to it. It has `room` for some flow, of which `bypass` needs no repair. Its own users
 lack an `amount`, worth `gain`. Stock covers the part `later` of that, until a mean time that is `due` over `later`.
 They have `wanted` more if the room is too small, and the largest job below it restores an amount `beyond`.
+It `opens` other ways than the tree's if its repair may shorten the way to somewhere else.
 """
 
 
@@ -55,7 +56,8 @@ They have `wanted` more if the room is too small, and the largest job below it r
 class Tree(NamedTuple):
     nodes: np.ndarray
     size: Ints
-    """One number."""
+    is_narrow: Bools
+    """One value each. The second says whether its groups compete for capacity."""
     above: Ints
     room: Floats
     """Per vertex: the last node on its route, and the room since the root."""
@@ -91,6 +93,7 @@ def new_tree(graph: Graph) -> Tree:
     return Tree(
         np.zeros(nodes, NODE),
         np.zeros(1, np.int64),
+        np.zeros(1, bool),
         np.zeros(vertices, np.int64),
         np.zeros(vertices),
         np.zeros(vertices),
@@ -105,10 +108,12 @@ def new_tree(graph: Graph) -> Tree:
 @separate
 def grow(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospects, tree: Tree, takes: bool) -> None:
     """If it `takes` supply from others, any route will do. If not, it must have room beside the present flow."""
+    tree.is_narrow[0] = takes
     for turn in range(2):
         for vertex, above in enumerate(tree.above):
             tree.wanted[vertex] = tree.nodes[above].wanted if turn and above > ROOT else 0.0
         vertex, node, room = SOURCE, ROOT, _begin(graph, amounts, row, flow, tree)
+        has_choice = False
         while vertex != NONE:
             _spread(graph, flow, prospects, tree, vertex, node, room, takes)
             vertex = NONE
@@ -116,7 +121,11 @@ def grow(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospe
                 arc = pop(tree.heap)[1]
                 if tree.above[graph.head[arc]] == UNREACHED:
                     vertex, node, room = _cross(graph, flow, prospects, tree, arc, takes)
-        if not _credit(graph, amounts, row, flow, prospects, tree):
+                else:
+                    tree.nodes[tree.above[graph.head[graph.mate[arc]]]].opens = has_choice = True
+        is_narrow = _credit(graph, amounts, row, flow, prospects, tree)
+        tree.is_narrow[0] |= is_narrow
+        if not (is_narrow and has_choice):
             break
 
 
@@ -145,6 +154,7 @@ def _add_node(tree: Tree, parent: int, element: int, work: float, room: float) -
     node, tree.size[0] = tree.nodes[index], index + 1
     cost = work + (tree.nodes[parent].cost if index else 0.0)
     node.parent, node.element, node.also, node.cost, node.work, node.room = parent, element, NONE, cost, work, room
+    node.opens = False
     node.bypass = node.beyond = node.wanted = node.amount = node.gain = node.later = node.due = 0.0
     return int(index)
 
@@ -175,6 +185,8 @@ def _spread(
         vertex, done = tree.queue[done], done + 1
         for arc in range(graph.arc_start[vertex], graph.arc_start[vertex + 1]):
             head = graph.head[arc]
+            if ROOT < tree.above[head] < node and tree.above[head] != tree.nodes[node].parent:
+                tree.nodes[node].opens = True
             if tree.above[head] != UNREACHED and (
                 tree.above[head] != node or tree.room[head] * WIDER > tree.room[vertex]
             ):

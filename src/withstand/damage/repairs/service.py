@@ -10,9 +10,6 @@ from withstand.core.references import by_reference
 from withstand.damage.repairs.graph import NONE, PARTLY, SOURCE, Amounts, Graph
 
 NOTHING = 1e-9  # of a common unit, which is about the largest demand
-MOST_SEARCHES = 64
-SIMILAR = 0.5
-"""A user does not wait for one whose route is full, unless it is worth less than this share of that one."""
 
 
 @by_reference
@@ -27,15 +24,23 @@ class Flow(NamedTuple):
     is_live: Bools
     """Per vertex: whether it has a route from the source."""
     came_by: Ints
+    goes_by: Ints
+    """Per vertex, its arc in a search from the source, and in one back to it."""
     pending: Ints
 
 
 def new_flow(graph: Graph) -> Flow:
     arcs, vertices = len(graph.head), len(graph.arc_start) - 1
     return Flow(
-        np.zeros(arcs), np.zeros(arcs), np.zeros(len(graph.user_vertex)), np.ones(len(graph.gate_start), bool),
-        np.zeros(vertices, bool), np.zeros(vertices, np.int64), np.zeros(vertices, np.int64),
-    )  # fmt: skip
+        np.zeros(arcs),
+        np.zeros(arcs),
+        np.zeros(len(graph.user_vertex)),
+        np.ones(len(graph.gate_start), bool),
+        np.zeros(vertices, bool),
+        np.zeros(vertices, np.int64),
+        np.full(vertices, NONE),
+        np.zeros(vertices, np.int64),
+    )
 
 
 @inlined
@@ -102,18 +107,39 @@ def works(graph: Graph, amounts: Amounts, row: int, flow: Flow, member: int) -> 
 
 @inlined
 def _serve(graph: Graph, amounts: Amounts, row: int, flow: Flow) -> None:
-    """One search gives routes to all users. They take them in turn, and search again if some route was too narrow."""
-    for _ in range(MOST_SEARCHES):
-        _search(graph, flow, flow.spare, NOTHING)
-        blocked = -1.0
-        for user in amounts.by_rank[row]:
-            if flow.lack[user] > NOTHING and flow.came_by[graph.user_vertex[user]] != NONE:
-                if amounts.rank[row, user] < SIMILAR * blocked:
-                    break
-                flow.lack[user] -= _send(graph, flow, graph.user_vertex[user], flow.lack[user])
-                blocked = max(blocked, amounts.rank[row, user]) if flow.lack[user] > NOTHING else blocked
-        if blocked < 0:
-            break
+    """One search gives routes to all users, who take them in turn. One whose route is full looks for another."""
+    _search(graph, flow, flow.spare, NOTHING)
+    for user in amounts.by_rank[row]:
+        vertex, has_route = graph.user_vertex[user], flow.came_by[graph.user_vertex[user]] != NONE
+        while has_route and flow.lack[user] > NOTHING:
+            flow.lack[user] -= _send(graph, flow, vertex, flow.lack[user])
+            has_route = flow.lack[user] > NOTHING and _reroute(graph, flow, vertex)
+
+
+@inlined
+def _reroute(graph: Graph, flow: Flow, end: int) -> bool:
+    """Search back to the nearest spare supply. If there is none, all that was searched is out of reach."""
+    goes_by, pending, done, count = flow.goes_by, flow.pending, 0, 1
+    goes_by[end], pending[0] = len(flow.spare), end
+    while done < count and goes_by[SOURCE] == NONE:
+        for other in range(graph.arc_start[pending[done]], graph.arc_start[pending[done] + 1]):
+            tail, arc = graph.head[other], graph.mate[other]
+            if (
+                goes_by[tail] == NONE
+                and flow.spare[arc] > NOTHING
+                and flow.came_by[tail] != NONE
+                and flow.is_open[graph.gate[arc]]
+            ):
+                goes_by[tail], pending[count] = arc, tail
+                count += 1
+        done += 1
+    is_found, vertex = goes_by[SOURCE] != NONE, SOURCE
+    while is_found and vertex != end:
+        flow.came_by[graph.head[goes_by[vertex]]], vertex = goes_by[vertex], graph.head[goes_by[vertex]]
+    for index in range(count):
+        goes_by[pending[index]] = NONE
+        flow.came_by[pending[index]] = flow.came_by[pending[index]] if is_found else NONE
+    return bool(is_found)
 
 
 @inlined
@@ -152,7 +178,8 @@ def _search(graph: Graph, flow: Flow, room: Floats, least: float) -> None:
 def _send(graph: Graph, flow: Flow, end: int, amount: float) -> float:
     vertex = end
     while vertex != SOURCE and amount > 0:
-        amount, vertex = min(amount, flow.spare[flow.came_by[vertex]]), graph.head[graph.mate[flow.came_by[vertex]]]
+        arc = flow.came_by[vertex]
+        amount, vertex = min(amount, flow.spare[arc]) if arc != NONE else 0.0, graph.head[graph.mate[arc]]
     vertex = end
     while vertex != SOURCE and amount > 0:
         arc = flow.came_by[vertex]

@@ -61,7 +61,8 @@ def _is_up_or_down(network: Network, name: str, failure: NetworkFailure) -> bool
     if network.capacity_of(name) is not None:
         return False
     if not (failure.fragility and network.hazard):
-        return failure.damage == 1 and network.conventions.infers_outages
+        in_events = {hits[name] for hits in network.disruption.events.values() if name in hits}
+        return (failure.damage == 1 or in_events == {1}) and network.conventions.infers_outages
     return bool(network.hazard.events) or any(map(is_hazus, failure.fragilities))
 
 
