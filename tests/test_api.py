@@ -135,6 +135,7 @@ def test_every_seed_may_be_a_generator(model):
         "rank": lambda seed: withstand.rank(town, 16, seed=seed),
         "schedule": lambda seed: withstand.schedule(town, 1, seed=seed),
         "screen": lambda seed: withstand.screen(model, 4, seed=seed),
+        "simulate": lambda seed: withstand.simulate(town, seed=seed),
         "sobol": lambda seed: withstand.sobol(model, 16, seed=seed),
         "surrogate": lambda seed: withstand.surrogate(model, 100, seed=seed),
     }

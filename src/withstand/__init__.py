@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from withstand.analyses.double_loop import DoubleLoopStudy, double_loop
     from withstand.analyses.evaluation import evaluate
     from withstand.analyses.opening import open_study
+    from withstand.analyses.restoring import Restoration
     from withstand.analyses.scenario import Scenario, simulate
     from withstand.analyses.screening import ScreeningStudy, screen
     from withstand.analyses.study import Study
@@ -54,6 +55,7 @@ _EXPORTS = {
     "analyses.double_loop": ["DoubleLoopStudy", "double_loop"],
     "analyses.evaluation": ["evaluate"],
     "analyses.opening": ["open_study"],
+    "analyses.restoring": ["Restoration"],
     "analyses.scenario": ["Scenario", "simulate"],
     "analyses.screening": ["ScreeningStudy", "screen"],
     "analyses.analyzing": ["analyze"],
@@ -112,6 +114,7 @@ __all__ = [
     "Priorities",
     "Rankings",
     "Recovery",
+    "Restoration",
     "Result",
     "RunError",
     "Scenario",

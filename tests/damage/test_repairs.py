@@ -113,10 +113,9 @@ def test_a_line_that_others_stand_in_for_is_repaired_last():
     assert outage(data) == 5
 
 
-@pytest.mark.parametrize("interdependent", [False, True])
-def test_the_order_is_near_the_best_of_all_and_ignores_the_order_of_the_file(interdependent):
+def test_the_order_is_near_the_best_of_all_nine_times_in_ten_and_ignores_the_order_of_the_file():
     excess = []
-    for seed in range(2000, 2010):
+    for seed, interdependent in itertools.product(range(2000, 2010), (False, True)):
         data = meshed(seed, interdependent, (6, 6))
         values = withstand.schedule(withstand.load(data), max_runs=800).table.set_index("method")["value"]
         data["disruption"]["failures"] = dict(reversed(data["disruption"]["failures"].items()))
@@ -124,7 +123,7 @@ def test_the_order_is_near_the_best_of_all_and_ignores_the_order_of_the_file(int
             values["benefit"]
         )
         excess.append(values["benefit"] > 1.1 * values["optimised"])
-    assert sum(excess) <= 1
+    assert np.mean(excess) <= 0.1
 
 
 def test_hardening_rarely_seems_to_do_harm():

@@ -74,7 +74,7 @@ def test_a_destroyed_battery_is_out_and_loses_its_stock():
 
 def test_a_crew_that_waits_while_it_could_work_is_listed():
     for line in ({"response_time": 4}, {}):
-        rows = assumed(withstand.load(battery({"damage": 1} | line, crews=1)).check())
+        rows = assumed(withstand.load(battery({"damage": 1} | line, crews=1, repair_policy="listed")).check())
         assert ("A crew waits for its repair's response time" in rows) == bool(line)
 
 

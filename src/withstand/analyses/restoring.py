@@ -25,14 +25,23 @@ BEYOND = 1.3  # times the time to 90%
 
 @dataclass(frozen=True)
 class Restoration:
-    """What is out is a number of customers or, in a model without any, the share of performance that is lost."""
+    """How restoration goes after the events that add most to the loss, as `Study.restoration` gives it.
+
+    What is out is a number of customers or, in a model without any, the share of performance that is lost.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per `event` and `quantity`, which is `time_to_50`, `time_to_90`, the `peak` or the number of `repairs`. It
+        has the `median`, and `low` and `high` for nine scenarios in ten.
+    curves : DataFrame
+        The same of what is out, with a row per `event` and `time`.
+    """
 
     table: pd.DataFrame
-    """A row per `event` and `quantity`: its `median`, and `low` and `high` for nine scenarios in ten."""
     curves: pd.DataFrame
-    """The same of what is out, with a row per `event` and `time`."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def _findings(self) -> dict[str, Any]:
         return {"restoration": self.table.to_dict("records")}
 
 

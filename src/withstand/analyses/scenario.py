@@ -107,12 +107,15 @@ def simulate(
         raise InputError("max_steps is for communities. A network runs to its horizon; set that instead.")
     damage = None if damage is None else require_table(damage, "damage")
     with study_notices(target) as notices:
-        typical = typical_scenario(target, values, integer_seed(seed), MOST_DRAWS, {}, damage is None)
+        typical = typical_scenario(target, values, seed := integer_seed(seed), MOST_DRAWS, {}, damage is None)
         details = target.simulate(
             typical.values, damage=damage, **({} if max_steps is None else {"max_steps": max_steps})
         )
     result = Scenario(
-        model=target, settings={"values": dict(values or {}), **typical.settings}, notices=notices, details=details
+        model=target,
+        settings={"values": dict(values or {}), "seed": seed, **typical.settings},
+        notices=notices,
+        details=details,
     )
     if out is not None:
         result.save(out, force=force)

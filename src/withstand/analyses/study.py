@@ -65,8 +65,7 @@ class Study(Result):
     attribution : Attribution or None
         Each element's part of the loss, for a model with `losses` or with elements that tend to fail together.
     restoration : Restoration or None
-        For a model with `losses`, how restoration goes after each main event: a `table` of times, peaks and repairs,
-        and the `curves` of customers out.
+        For a model with `losses`, how restoration goes after each main event.
     """
 
     model: Model
@@ -103,7 +102,7 @@ class Study(Result):
             **(self.annual.to_dict() if self.annual else {}),
             **({} if self.borne_by is None else {"borne_by": self.borne_by.to_dict("records")}),
             **(self._attributed(self.attribution) if self.attribution else {}),
-            **(self.restoration.to_dict() if self.restoration else {}),
+            **(self.restoration._findings() if self.restoration else {}),
             **self.sensitivity.to_dict(),
             "priorities": self.priorities.table.to_dict("records") if self.priorities else [],
             "over_time": self.over_time.table.to_dict("records") if self.over_time else [],

@@ -124,7 +124,9 @@ def test_a_damage_table_keeps_the_stated_repair_time(usual):
 
 def test_a_mean_that_cannot_occur_is_pointed_out_and_a_default_replaces_it():
     failure = {"damage": {"choice": [0, 1], "weights": [19, 1]}, "outage": True, "repair_time": 3}
-    assert "cannot occur" in withstand.simulate(withstand.load(coupled({"b": failure}, format=2))).notices[0]
+    with pytest.warns(withstand.Notice, match="cannot occur"):
+        (model := withstand.load(coupled({"b": failure}, format=2))).simulate()
+    assert withstand.simulate(model).details.scenario["b.damage"] == 0
     failure["damage"]["default"] = 0
     result = withstand.simulate(withstand.load(coupled({"b": failure}, format=2)))
     assert (result.outputs["total"], result.notices) == (1, [])

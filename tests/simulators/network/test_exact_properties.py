@@ -58,7 +58,7 @@ def test_days_hours_and_minutes_lose_the_same(seed):
     for parts in (24, 1440):
         model = withstand.load(in_shorter_steps(days, parts))
         found = model.evaluate(pd.DataFrame(index=[0])).iloc[0].to_dict()
-        found["customer_outage"] /= parts
+        found |= {name: found[name] / parts for name in ("customer_outage", "time_to_50", "time_to_90")}
         assert found == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 

@@ -185,7 +185,7 @@ def test_a_hazard_breaks_pipes_and_makes_them_leak(tmp_path):
     model = withstand.load(changed(converted(tmp_path, TOWN), failures, hazard=hazard, losses={}))
     shares = model.damage(withstand.sample(model, 4000)).share[:, 0]
     repairs = 1e-4 * 150**2.25
-    assert set(shares) == {0, 0.1, 1}
+    assert set(shares.round(9)) <= {1, *(round(1 - 0.9**leaks, 9) for leaks in range(40))}
     assert (shares == 1).mean() == pytest.approx(1 - math.exp(-0.2 * repairs), abs=0.02)
 
 

@@ -82,7 +82,7 @@ def test_skipping_repeated_cycles_changes_nothing(tmp_path, monkeypatch, extra, 
         changed(converted(tmp_path, TOWN, extra), failures, horizon=240, losses={"value": {"water": 1}})
     )
     table = withstand.sample(model, 2)
-    model.check()
+    model.check(), model.simulate()
     solved = spy(monkeypatch, "_water", lambda systems, _: len(set(systems[0].readings.solved_in)))
     outputs = model.evaluate(table)
     assert (min(solved) < 240) == skips
