@@ -3,7 +3,7 @@ BIN := .venv/bin
 PEER := .venv/pyrecodes
 OLDEST := .venv/oldest
 PANDAPOWER := .venv/pandapower
-KERNELS := town grid-exact gas-power grid-steps community
+KERNELS := town grid-exact gas-power grid-steps community crews
 
 .PHONY: demo test lint test-oldest test-pandapower bench validation reference
 
@@ -11,6 +11,10 @@ demo: .venv/.installed-epanet
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
 	$(BIN)/withstand analyze coastal-town --budget 2000000 --out results/coastal-town --force
 
+# Fully optimised kernels take longer to compile than they save the tests, so those have a cache of their own.
+test: export NUMBA_OPT = 1
+test: export NUMBA_LOOP_VECTORIZE = 0
+test: export NUMBA_CACHE_DIR = $(abspath .venv/numba)
 test: .venv/.installed-dev
 	$(MAKE) -j2 lint $(KERNELS:%=compile-%)
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs
@@ -24,6 +28,9 @@ lint:
 # Each test worker would otherwise compile the same kernels.
 compile-%:
 	$(BIN)/withstand simulate $* > /dev/null
+
+compile-crews: compile-town
+	$(BIN)/withstand schedule town --crews 1 > /dev/null
 
 compile-grid-%:
 	$(BIN)/withstand simulate tests/data/cases/grid-$*.yaml > /dev/null

@@ -105,7 +105,7 @@ def test_a_search_of_many_small_designs_goes_by_its_most_runs(clock, said, monke
     model = withstand.load("gas-power")
     clock.slow_down(monkeypatch, model, 0.1)
     monkeypatch.setattr(workers.Threads, "task_seconds", 20)
-    withstand.schedule(model, 2, max_runs=1000, workers=1)
+    withstand.schedule(model, 2, max_runs=1800, workers=1)
     [(when, text)] = said
     assert when < 0.1 * clock.now
     assert f"may take about {round((clock.now - when) / 60)} minutes" in text

@@ -241,26 +241,11 @@ def _catch_up(
                 set_damage(graph, whole, flow, element, 0.0)
     if is_new:
         _start_afresh(graph, amounts, jobs, planner)
-    else:
-        _serve_more(graph, amounts, planner)
+    settle(graph, amounts, tally.row, flow)
     if tally.rounds % (1 + len(graph.stock_arc) // BUFFERS_A_ROUND) == 0:
         _draw_stock(graph, amounts, jobs, planner, now)
     tally.rounds += 1
     return failure, min(change, failure)
-
-
-@spliced
-def _serve_more(graph: Graph, amounts: Amounts, planner: Planner) -> None:
-    """A user who gets a route to a supply that is used up may take it from others, so then all are served anew."""
-    flow, row, was_live, is_short = planner.flow, planner.tally[0].row, planner.trial.is_live, False
-    for vertex in graph.user_vertex:
-        was_live[vertex] = flow.is_live[vertex]
-    settle(graph, amounts, row, flow)
-    for user, vertex in enumerate(graph.user_vertex):
-        is_short |= flow.lack[user] > NOTHING and flow.is_live[vertex] and not was_live[vertex]
-    if is_short:
-        empty(amounts, row, flow)
-        settle(graph, amounts, row, flow)
 
 
 @spliced
@@ -275,7 +260,6 @@ def _start_afresh(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner) 
     for gate in range(len(flow.is_open) - 1):
         flow.is_open[gate] = False
     empty(amounts, tally.row, flow)
-    settle(graph, amounts, tally.row, flow)
 
 
 @spliced

@@ -1,4 +1,4 @@
-"""Who is served in the graph, as its repairs are planned one after another. The flow only grows."""
+"""Who is served in the graph, as its repairs are planned one after another."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from withstand.core.references import by_reference
 from withstand.damage.repairs.graph import NONE, PARTLY, SOURCE, Amounts, Graph
 
 NOTHING = 1e-9  # of a common unit, which is about the largest demand
+SAME_RANK = 1.2  # a user takes supply only from those who are worth less by this factor
 
 
 @by_reference
@@ -18,6 +19,7 @@ class Flow(NamedTuple):
     spare: Floats
     """Per arc: what it can carry now, whatever its gate, and how much more than it does."""
     lack: Floats
+    is_cut_off: Bools
     """Per user."""
     is_open: Bools
     """Per gate, with a last entry for the arcs that have none."""
@@ -35,6 +37,7 @@ def new_flow(graph: Graph) -> Flow:
         np.zeros(arcs),
         np.zeros(arcs),
         np.zeros(len(graph.user_vertex)),
+        np.zeros(len(graph.user_vertex), bool),
         np.ones(len(graph.gate_start), bool),
         np.zeros(vertices, bool),
         np.zeros(vertices, np.int64),
@@ -60,7 +63,7 @@ def empty(amounts: Amounts, row: int, flow: Flow) -> None:
     for arc, capacity in enumerate(flow.capacity):
         flow.spare[arc] = capacity
     for user, demand in enumerate(amounts.demand[row]):
-        flow.lack[user] = demand
+        flow.lack[user], flow.is_cut_off[user] = demand, False
 
 
 @inlined
@@ -68,18 +71,26 @@ def copy_flow(flow: Flow, copy: Flow) -> None:
     for arc, spare in enumerate(flow.spare):
         copy.spare[arc], copy.capacity[arc] = spare, flow.capacity[arc]
     for user, lack in enumerate(flow.lack):
-        copy.lack[user] = lack
+        copy.lack[user], copy.is_cut_off[user] = lack, False
     for gate, is_open in enumerate(flow.is_open):
         copy.is_open[gate] = is_open
 
 
 @separate
 def settle(graph: Graph, amounts: Amounts, row: int, flow: Flow) -> None:
-    """Serve all who can be served, and open the gates whose needs that meets."""
+    """Serve all who can be served, and open the gates whose needs that meets.
+
+    A user who gets a route to a supply that is used up takes it from others.
+    """
     opened = True
     while opened:
         _serve(graph, amounts, row, flow)
         _mark_live(graph, flow)
+        for user in amounts.by_rank[row]:
+            is_live = flow.is_live[graph.user_vertex[user]]
+            if is_live and flow.is_cut_off[user] and flow.lack[user] > NOTHING:
+                _take_from_others(graph, amounts, row, flow, user)
+            flow.is_cut_off[user] = not is_live
         opened = False
         for gate in range(len(flow.is_open) - 1):
             if not flow.is_open[gate]:
@@ -118,28 +129,75 @@ def _serve(graph: Graph, amounts: Amounts, row: int, flow: Flow) -> None:
 
 @inlined
 def _reroute(graph: Graph, flow: Flow, end: int) -> bool:
-    """Search back to the nearest spare supply. If there is none, all that was searched is out of reach."""
+    """Find a way from the nearest spare supply. If there is none, all that was searched is out of reach."""
+    count = _search_back(graph, flow, end, True)
+    is_found, vertex = flow.goes_by[SOURCE] != NONE, SOURCE
+    while is_found and vertex != end:
+        arc = flow.goes_by[vertex]
+        flow.came_by[graph.head[arc]], vertex = arc, graph.head[arc]
+    for vertex in flow.pending[:count]:
+        flow.goes_by[vertex], flow.came_by[vertex] = NONE, flow.came_by[vertex] if is_found else NONE
+    return bool(is_found)
+
+
+@separate
+def _search_back(graph: Graph, flow: Flow, end: int, to_source: bool) -> int:
+    """Returns how many vertices it lists in `pending`. The caller clears their `goes_by`."""
     goes_by, pending, done, count = flow.goes_by, flow.pending, 0, 1
     goes_by[end], pending[0] = len(flow.spare), end
     while done < count and goes_by[SOURCE] == NONE:
         for other in range(graph.arc_start[pending[done]], graph.arc_start[pending[done] + 1]):
             tail, arc = graph.head[other], graph.mate[other]
-            if (
-                goes_by[tail] == NONE
-                and flow.spare[arc] > NOTHING
-                and flow.came_by[tail] != NONE
-                and flow.is_open[graph.gate[arc]]
-            ):
+            is_new = goes_by[tail] == NONE and (flow.came_by[tail] != NONE if to_source else tail != SOURCE)
+            if is_new and flow.spare[arc] > NOTHING and flow.is_open[graph.gate[arc]]:
                 goes_by[tail], pending[count] = arc, tail
                 count += 1
         done += 1
-    is_found, vertex = goes_by[SOURCE] != NONE, SOURCE
-    while is_found and vertex != end:
-        flow.came_by[graph.head[goes_by[vertex]]], vertex = goes_by[vertex], graph.head[goes_by[vertex]]
-    for index in range(count):
-        goes_by[pending[index]] = NONE
-        flow.came_by[pending[index]] = flow.came_by[pending[index]] if is_found else NONE
-    return bool(is_found)
+    return count
+
+
+@inlined
+def _take_from_others(graph: Graph, amounts: Amounts, row: int, flow: Flow, user: int) -> None:
+    """Move supply to a user from those who are worth less, the least first."""
+    end, moved = graph.user_vertex[user], True
+    while moved and flow.lack[user] > NOTHING:
+        count, moved = _search_back(graph, flow, end, False), False
+        for other in amounts.by_rank[row, ::-1]:
+            if amounts.rank[row, other] * SAME_RANK >= amounts.rank[row, user]:
+                break
+            start, amount = (
+                graph.user_vertex[other],
+                min(flow.lack[user], amounts.demand[row, other] - flow.lack[other]),
+            )
+            if amount > NOTHING and flow.goes_by[start] != NONE:
+                sent = _send_on(graph, flow, start, end, amount)
+                flow.lack[user], flow.lack[other], moved = (
+                    flow.lack[user] - sent,
+                    flow.lack[other] + sent,
+                    moved or sent > NOTHING,
+                )
+                if sent < amount:
+                    break
+        for vertex in flow.pending[:count]:
+            flow.goes_by[vertex] = NONE
+
+
+@inlined
+def _send_on(graph: Graph, flow: Flow, start: int, end: int, amount: float) -> float:
+    vertex = start
+    while vertex != end:
+        amount, vertex = min(amount, flow.spare[flow.goes_by[vertex]]), graph.head[flow.goes_by[vertex]]
+    vertex = start
+    while vertex != end:
+        _push(graph, flow, flow.goes_by[vertex], amount)
+        vertex = graph.head[flow.goes_by[vertex]]
+    return amount
+
+
+@inlined
+def _push(graph: Graph, flow: Flow, arc: int, amount: float) -> None:
+    flow.spare[arc] -= amount
+    flow.spare[graph.mate[arc]] += amount
 
 
 @inlined
@@ -183,7 +241,6 @@ def _send(graph: Graph, flow: Flow, end: int, amount: float) -> float:
     vertex = end
     while vertex != SOURCE and amount > 0:
         arc = flow.came_by[vertex]
-        flow.spare[arc] -= amount
-        flow.spare[graph.mate[arc]] += amount
+        _push(graph, flow, arc, amount)
         vertex = graph.head[graph.mate[arc]]
     return max(amount, 0.0)
