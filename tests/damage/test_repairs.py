@@ -297,6 +297,7 @@ def test_a_community_has_the_same_workforce():
     assert found() == [90 * 20 + 10 * 40, 20]
     assert found(repair_policy="listed") == [10 * 20 + 90 * 40, 40]
     assert found(more_crews=[{"at": 5, "crews": 1}]) == [90 * 20 + 10 * 25, 20]
+    assert found(crews={"uniform": [1, 3]}) == [100 * 20, 20]
     assert found(working_hours=12) == [90 * 40 + 10 * 80, 40]
 
 
@@ -338,3 +339,40 @@ def test_a_study_shows_the_restoration_after_each_event(tmp_path, blank_figures)
     curve = study.restoration.curves.query("event == 'storm'")
     assert np.interp([5, 14, 22], curve["time"], curve["median"]) == pytest.approx([100, 100, 10])
     assert "Customers out at the peak" in (tmp_path / "study" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_times_of_restoration_are_not_taken_for_the_cost_of_repairs():
+    data = radial([-1] * 3, [3, 2, 1], [1] * 3) | {"losses": {"value": {"power": 7}}}
+    for failure in data["disruption"]["failures"].values():
+        failure |= {"repair_cost": 100, "repair_time": {"uniform": [1, 2]}}
+    borne = withstand.analyze(withstand.load(data), 64, fixing=False).borne_by
+    assert borne.query("by == 'repairs'")["mean"].item() == pytest.approx(300)
+
+
+def test_stock_runs_down_before_the_crews_start_and_is_lost_on_the_way():
+    """Either way the tank has 3 hours left, which is too few for the other repair to go first."""
+    late, leaky = pumped(12), pumped(12)
+    late["disruption"]["response_time"], leaky["links"]["outlet"]["efficiency"] = 3, 0.5
+    assert [outage(late), outage(leaky)] == pytest.approx([10 * 8, 10 * 5])
+
+
+def test_a_weakened_supplier_is_repaired_once_its_supply_is_used_up():
+    data = radial([-1] * 3, [10, 100, 50], [20, 2, 1])
+    data["nodes"]["bus -1"]["capacity"] = 160
+    for index, demand in enumerate([10, 100, 50]):
+        data["nodes"][f"bus {index}"]["demand"] = demand
+    data["disruption"]["failures"]["bus -1"] = {"damage": 0.7, "repair_time": 5}
+    assert outage(data) == pytest.approx(160 * 1 + 112 * 5 + 110 * 2 + 10 * 20, rel=0.01)
+
+
+def test_a_utility_may_rely_wholly_on_crews_that_arrive():
+    assert outage(radial([-1] * 2, [2, 1], [10] * 2, crews=0, more_crews={"at": 5, "crews": 1})) == 2 * 15 + 25
+    with pytest.raises(InputError, match="at least 1 crew"):
+        withstand.load(radial([-1], [1], [1], crews=0))
+
+
+def test_included_files_must_agree_on_their_working_hours(tmp_path):
+    for name, hours in {"a": {}, "b": {"working_hours": 8}}.items():
+        (tmp_path / f"{name}.json").write_text(pd.Series(radial([-1], [1], [10], **hours)).to_json())
+    with pytest.raises(InputError, match=r"differ in disruption\.working_hours"):
+        withstand.load({"include": [{"file": str(tmp_path / f"{name}.json"), "prefix": name} for name in "ab"]})

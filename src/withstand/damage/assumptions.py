@@ -139,7 +139,11 @@ def _of_hazus(exposure: Exposure, failures: Failures) -> Iterator[Assumption]:
 
 def _waits_for_crews(element: Element, failures: Failures) -> bool:
     crews = failures.disruption.crews
-    return bool(crews.keys() & {element.type, *element.networks, *element.tags} if isinstance(crews, dict) else crews)
+    return bool(
+        crews.keys() & {element.type, *element.networks, *element.tags}
+        if isinstance(crews, dict)
+        else crews is not None
+    )
 
 
 def _has_restoration_times(element: Element) -> bool:
@@ -149,13 +153,16 @@ def _has_restoration_times(element: Element) -> bool:
 
 def crew_assumptions(failures: Failures) -> list[Assumption]:
     disruption = failures.disruption
-    if not disruption.crews:
+    if not disruption.has_crews:
         return []
     if disruption.repair_policy == "benefit":
         chosen = (
             "Crews know all damage as soon as it happens, and lose no time on the way. They take the jobs that end "
         )
-        return [Assumption("Crews", f"{chosen}the most loss for each crew-hour.", "Set `repair_order`.")]
+        rows = [Assumption("Crews", f"{chosen}the most loss for each crew-hour.", "Set `repair_order`.")]
+        if unstaffed := listing((each.name for each in failures.elements if not _waits_for_crews(each, failures)), 4):
+            rows.append(Assumption("Crews", f"The repair of {unstaffed} never waits for a crew.", "List more `crews`."))
+        return rows
     waits = any(each.failure and each.failure.response_time is not None for each in failures.elements)
     return [
         Assumption(

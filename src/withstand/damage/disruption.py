@@ -1,7 +1,7 @@
 """The keys that say what fails and when it is repaired, in a network and a community alike."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
@@ -12,7 +12,7 @@ from withstand.core.quantities import (
     Amount,
     Limits,
     Positive,
-    Quantity,
+    Real,
     Share,
     Uncertain,
     number_or_distribution,
@@ -26,12 +26,11 @@ MOST_STEPS = 100_000
 MOST_CREWS = 10**9
 
 
-def _count(least: int) -> Any:
-    return Annotated[
-        Annotated[int, Field(ge=least, le=MOST_CREWS), Tag(tag("number"))]
-        | Annotated[Uncertain, within(Limits(least / 2, MOST_CREWS)), Tag(tag("distribution"))],
-        Discriminator(number_or_distribution),
-    ]
+Count = Annotated[
+    Annotated[int, Field(ge=0, le=MOST_CREWS), Tag(tag("number"))]
+    | Annotated[Uncertain, within(Limits(0, MOST_CREWS)), Tag(tag("distribution"))],
+    Discriminator(number_or_distribution),
+]
 
 
 def _is_by_network(crews: Any) -> bool:
@@ -43,11 +42,6 @@ def _is_by_network(crews: Any) -> bool:
     )
 
 
-if TYPE_CHECKING:
-    Count = Quantity
-    CountFromZero = Quantity
-else:
-    Count, CountFromZero = _count(1), _count(0)
 Fragilities = Annotated[
     Annotated[Name, Tag(tag("one"))] | Annotated[tuple[Name, ...], Field(min_length=1), Tag(tag("several"))],
     Discriminator(lambda value: tag("several" if isinstance(value, list | tuple) else "one")),
@@ -93,11 +87,15 @@ def as_event_damage(value: Any) -> Any:
     return dict.fromkeys(map(str, value), 1) if isinstance(value, list | tuple) else value or {}
 
 
+def _one_or_several(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
 class MoreCrews(Section):
     """Crews that arrive later, and stay."""
 
     at: Annotated[Amount, DELAY] = Field(description="The time from the disruption until they can work")
-    crews: CountFromZero = Field(description="How many they are")
+    crews: Count = Field(description="How many they are")
     pool: Name | None = Field(
         None, alias="for", description="The key of `crews` that they join. Needed only if there are several"
     )
@@ -123,10 +121,10 @@ class Disruption(Section):
         description="How many repairs can run at once: one number for all networks, or one for each, such as "
         "`{power: 2, water: 1}`. A number may be a distribution, and is then rounded. By default there is no limit",
     )
-    more_crews: tuple[MoreCrews, ...] = Field(
+    more_crews: Annotated[tuple[MoreCrews, ...], BeforeValidator(_one_or_several)] = Field(
         (), description="Crews that arrive later, such as `[{at: 72, crews: 200, for: power}]`"
     )
-    working_hours: Annotated[Positive, within(Limits(0, 24, above_low=True))] = Field(
+    working_hours: Annotated[Real, within(Limits(0, 24, above_low=True))] = Field(
         24.0, description="The hours of each 24 in which crews work, counted from the start of the repairs"
     )
     repair_policy: Annotated[Literal["benefit", "listed"], AnyCase] = Field(
@@ -150,6 +148,10 @@ class Disruption(Section):
     event_rates: dict[Name, Rate] = Field(
         {}, description="The annual rate of each event, by name. Use this instead of `event_weights`"
     )
+
+    @property
+    def has_crews(self) -> bool:
+        return self.crews is not None and self.crews != {}
 
     def upper_bounds(self) -> list[UpperBound]:
         horizon, response = ("disruption", "horizon"), ("disruption", "response_time")

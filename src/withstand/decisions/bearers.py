@@ -58,10 +58,11 @@ class Bearers:
     def run(self, design: Design | pd.DataFrame, curves: int, running: Running) -> Iterator[BatchResult]:
         """Run the sample and yield its batches."""
         names, done = list(self._accounts.base.outputs), 0
+        cost = names.index(self._accounts.base.main_output)  # used only if there is one, and then it is the main output
         for batch in run_in_batches(self._accounts, design, curves, **running):
             own, parts = self._accounts.split(batch.outputs.to_numpy())
             rows, done = slice(done, done + len(own)), done + len(own)
-            self._add(rows, np.column_stack([parts, own[:, -1]]) @ self._groups)
+            self._add(rows, np.column_stack([parts, own[:, cost]]) @ self._groups)
             yield batch._replace(outputs=pd.DataFrame(own, batch.outputs.index, names))
 
     def _add(self, rows: slice, values: Floats) -> None:

@@ -156,7 +156,7 @@ def schedule(
     limited, aim = target if crews is None else _with_crews(target, crews), objective_for(target, output)
     names = [element.name for element in target.elements]
     with study_notices(limited) as notices:
-        typical = typical_scenario(limited, values, seed, max_runs // 4, running, damage is None)
+        typical = typical_scenario(limited, values, seed, max_runs // 4, running, damage is None, with_repairs=True)
         scenario, left = one_scenario(limited.factors, typical.values), max_runs - typical.runs - SHOWN
         done = limited.damage(scenario) if damage is None else limited.damage_from_table(scenario, damage)
         if damage is None:
@@ -220,7 +220,9 @@ def _plain(crews: Any) -> Any:
 def _with_crews(model: Simulator, crews: int | Mapping[str, int] | None) -> Simulator:
     try:
         checked = {"crews": validate(Disruption, {"horizon": 1, "crews": crews}).crews}
-        disruption = model.description.disruption.model_copy(update=checked | ({} if crews else {"more_crews": ()}))
+        disruption = model.description.disruption.model_copy(
+            update=checked | ({"more_crews": ()} if crews is None else {})
+        )
         kept = {name: each for name, each in model.description.investments.items() if not each.add_crews}
         return model.revised(model.description.model_copy(update={"disruption": disruption, "investments": kept}))
     except InputError as error:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from withstand.core.arrays import Floats
 from withstand.core.assumptions import Assumption
 from withstand.core.errors import without_notices
 from withstand.core.factors import Factor
@@ -38,9 +39,18 @@ def is_chance(factor: Factor) -> bool:
 
 
 def typical_scenario(
-    model: Simulator, values: Mapping[str, Any] | None, seed: int, most_runs: int, running: Running, draws: bool = True
+    model: Simulator,
+    values: Mapping[str, Any] | None,
+    seed: int,
+    most_runs: int,
+    running: Running,
+    draws: bool = True,
+    with_repairs: bool = False,
 ) -> Typical:
-    """The given values, and a draw of the others that are chance. All further factors are left to their means."""
+    """The given values, and a draw of the others that are chance. All further factors are left to their means.
+
+    If it is wanted `with_repairs`, only the draws that have some count.
+    """
     given = dict(values or {})
     drawn = [factor.name for factor in model.factors if draws and is_chance(factor) and factor.name not in given]
     if not drawn:
@@ -54,20 +64,37 @@ def typical_scenario(
         losses = objective_for(model, model.main_output).losses(
             run(model, table, **running)[model.main_output].to_numpy()
         )
-    repairs, ranked, reach = model.damage(table).job_counts.sum(axis=1), np.sort(losses), int(MIDDLE * count)
-    middle = np.flatnonzero((losses >= ranked[count // 2 - reach]) & (losses <= ranked[count // 2 + reach]))
-    row = middle[
-        np.lexsort([np.abs(losses - ranked[count // 2])[middle], np.abs(repairs - np.median(repairs))[middle]])[0]
-    ]
-    about = {"draw": int(row) + 1, "of": count, "seed": seed, "output": model.main_output, "repairs": int(repairs[row])}
+    damage = model.damage(table)
+    repairs, for_crews = (
+        damage.job_counts.sum(axis=1),
+        ((damage.share > 0) & ~np.asarray(damage.needs_no_crew)).any(axis=1),
+    )
+    among = np.flatnonzero(for_crews) if with_repairs and for_crews.any() else np.arange(count)
+    row = among[_most_usual(losses[among], repairs[among])]
+    about = {
+        "draw": int(row) + 1,
+        "of": count,
+        "seed": seed,
+        "output": model.main_output,
+        "repairs": int(repairs[row]),
+        "among": len(among),
+    }
     return Typical(table.loc[row, drawn].to_dict() | given, count, {"typical": about})
+
+
+def _most_usual(losses: Floats, repairs: Floats) -> int:
+    ranked, half, reach = np.sort(losses), len(losses) // 2, int(MIDDLE * len(losses))
+    middle = np.flatnonzero((losses >= ranked[half - reach]) & (losses <= ranked[half + reach]))
+    distances = np.abs(losses - ranked[half])[middle], np.abs(repairs - np.median(repairs))[middle]
+    return int(middle[np.lexsort(distances)[0]])
 
 
 def typical_assumption(settings: Mapping[str, Any]) -> list[Assumption]:
     if not (about := settings.get("typical")):
         return []
+    among = f" of the {about['among']} that need crews" * (about["among"] < about["of"])
     text = (
         f"This is draw {about['draw']} of {about['of']} with seed {about['seed']}, whose '{about['output']}' is about "
-        f"the median. It has {about['repairs']:,} repair{'s' * (about['repairs'] != 1)}."
+        f"the median{among}. It has {about['repairs']:,} repair{'s' * (about['repairs'] != 1)}."
     )
     return [Assumption("Scenario", text, "For another, give --seed.")]

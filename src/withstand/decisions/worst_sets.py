@@ -64,7 +64,12 @@ class WorstSets(Result):
         row = Assumption(
             "Repairs", "They take their mean times, which storage may just outlast.", "Try others with --set."
         )
-        return [*super()._assumed(), *[row] * unset]
+        exposure = self.model.failures.exposure
+        by_length = bool(exposure and any(state.repairs_per_km for state, _ in exposure.worst_states()))
+        one_fault = Assumption(
+            "Repairs", "A destroyed link with `repairs_per_km` needs one repair. A storm may cause many."
+        )
+        return [*super()._assumed(), *[row] * unset, *[one_fault] * by_length]
 
     def _parts(self) -> Sequence[Any]:
         return [self, self.model.description]

@@ -61,7 +61,7 @@ def composed(document: Document, folder: Path, within: tuple[Path, ...] = ()) ->
     with whole.locating():
         check_weights(disruption, strict=bool(within))
     policy = disruption.get("repair_policy") or default_of(stated or OLDEST, NetworkDisruption, "repair_policy")
-    is_listed = disruption.get("crews") and str(policy).strip().lower() == "listed"
+    is_listed = disruption.get("crews") is not None and str(policy).strip().lower() == "listed"
     if default_order and is_listed and default_order != list(disruption.get("failures") or ()):
         disruption["repair_order"] = followed_by(disruption["repair_order"], default_order)
     return whole
@@ -153,6 +153,12 @@ def _composed(
         )
         if "crews" not in joined["disruption"]:
             joined = with_included_crews(joined, network, by_name)
+        elif (
+            len(files) == 1
+            and joined["disruption"]["crews"] is not None
+            and (more := files[0].network.disruption.more_crews)
+        ):
+            joined["disruption"].setdefault("more_crews", more)
         check_staffed(document.source, joined, by_name, default_order, conventions.refuses_ambiguity)
     return Document(document.source, joined, lines), default_order
 

@@ -21,7 +21,7 @@ from withstand.simulators.upgrades import Targets
 
 OWN_KEYS = ("format", "name", "description")
 NAMED = ("nodes", "links", "investments", "extra_capacity", "standby_hours", "hydraulics")
-REPAIR_KEYS = ("response_time", "curve")
+REPAIR_KEYS = ("response_time", "curve", "working_hours", "repair_policy")
 
 
 class Included(NamedTuple):

@@ -17,7 +17,7 @@ def with_included_crews(joined: dict[str, Any], network: Network, files: Sequenc
 
     A file that includes just one other extends it, and so shares its crews.
     """
-    if not any(file.network.disruption.crews for file in files):
+    if not any(file.network.disruption.has_crews for file in files):
         return joined
     if len(files) == 1:
         only = files[0].network.disruption
@@ -51,7 +51,9 @@ def check_staffed(
     source: str, joined: dict[str, Any], files: Sequence[Included], failing: Sequence[str], refuse: bool
 ) -> None:
     """Refuse, or else give notice of, repairs that have unlimited crews after merging, although others have not."""
-    if not isinstance(joined["disruption"].get("crews"), Mapping) or not any(f.network.disruption.crews for f in files):
+    if not isinstance(joined["disruption"].get("crews"), Mapping) or not any(
+        f.network.disruption.has_crews for f in files
+    ):
         return
     queued_for_crews = {name for _, names in _pools(as_network(joined)).values() for name in names}
     for file in files:
@@ -78,7 +80,7 @@ def _pools(network: Network) -> dict[str, tuple[Quantity, list[str]]]:
     """For each word under which a file lists crews: how many there are, and what they repair."""
     stated, elements = network.disruption.crews, [*network.nodes, *network.links]
     if not isinstance(stated, Mapping):
-        return {"": (stated, elements)} if stated else {}
+        return {"": (stated, elements)} if stated is not None else {}
     pools: dict[str, tuple[Quantity, list[str]]] = {word: (count, []) for word, count in stated.items()}
     for name in elements:
         words = crew_words(network, name)

@@ -240,7 +240,7 @@ def _catch_up(
                 planner.known[element] = INTACT
                 set_damage(graph, whole, flow, element, 0.0)
     if is_new:
-        _start_afresh(graph, amounts, jobs, planner)
+        _start_afresh(graph, amounts, jobs, planner, now)
     settle(graph, amounts, tally.row, flow)
     if tally.rounds % (1 + len(graph.stock_arc) // BUFFERS_A_ROUND) == 0:
         _draw_stock(graph, amounts, jobs, planner, now)
@@ -249,11 +249,16 @@ def _catch_up(
 
 
 @spliced
-def _start_afresh(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner) -> None:
+def _start_afresh(graph: Graph, amounts: Amounts, jobs: Jobs, planner: Planner, now: float) -> None:
     """Stock that outlasts all repairs is a supply like any other."""
-    tally, flow, needed = planner.tally[0], planner.flow, 0.0
+    tally, flow = planner.tally[0], planner.flow
+    needed = now - tally.drawn_at
     for element in planner.damaged[: tally.damaged if len(graph.stock_arc) else 0]:
-        needed += planner.prospects.time[element] * _is_queued(jobs, planner, element)
+        if _is_queued(jobs, planner, element):
+            crews = min(
+                jobs.first_crews[tally.scenario, _pool(jobs, planner, element)], jobs.repairs[tally.scenario, element]
+            )
+            needed += max(planner.prospects.time[element], jobs.work[tally.scenario, element] / max(crews, 1))
     for buffer, arc in enumerate(graph.stock_arc):
         demand = amounts.stock_demand[tally.row, buffer]
         flow.capacity[arc] = demand * (_stock(graph, amounts, jobs, planner, buffer) > demand * needed)

@@ -7,7 +7,8 @@ import numpy as np
 
 from withstand.core.arrays import Floats, Ints
 from withstand.core.errors import InputError, Place, listing, unknown
-from withstand.core.factors import Draws, Quantities
+from withstand.core.factors import Draws
+from withstand.core.quantities import Quantity, span
 from withstand.core.times import steps_per_day
 from withstand.damage.disruption import Disruption
 from withstand.damage.investments import EVERYWHERE
@@ -39,28 +40,28 @@ class Crews(NamedTuple):
     stated: int
     """How many those are."""
     by_benefit: bool
-    size: Quantities
-    arrival: Quantities
-    arriving: Quantities
+    size: Sequence[Quantity]
+    arrival: Sequence[Quantity]
+    arriving: Sequence[Quantity]
     arrival_pool: Ints
-    hours: Quantities
+    hours: Quantity
     day: float
     """In steps; 0 if crews work round the clock."""
 
     @property
     def are_limited(self) -> bool:
-        return bool(self.size.factors or np.isfinite(self.size.constants).any())
+        return any(each != np.inf for each in self.size)
 
     def at_work(self, draws: Draws, damage: Damage, origin: Floats | float = 0.0) -> Workforce:
         """`origin` is the time of the disruption. Uncertain numbers of crews are rounded."""
-        pool = np.where(damage.needs_no_crew, len(self.size.constants) - 1, self.pool)
+        pool = np.where(damage.needs_no_crew, len(self.size) - 1, self.pool)
         return Workforce(
             np.atleast_2d(pool),
             np.floor(draws.matrix(self.size) + 0.5),
             draws.matrix(self.arrival) + np.reshape(origin, (-1, 1)),
             np.floor(draws.matrix(self.arriving) + 0.5),
             self.arrival_pool,
-            draws.matrix(self.hours) / HOURS,
+            draws.matrix([self.hours]) / HOURS,
             self.day,
         )
 
@@ -87,16 +88,21 @@ def assign_crews(
     else:
         pool = [0] * len(names)
     joined = [pool_of(disruption, networks, each.pool, ("disruption", "more_crews", i)) for i, each in enumerate(more)]
+    sizes = stated if isinstance(stated, dict) else {"": np.inf if stated is None else stated}
+    staffed = {own for own, each in zip(joined, more, strict=True) if span(each.crews)[0] >= 0.5}
+    for word in (word for own, (word, size) in enumerate(sizes.items()) if span(size)[0] < 0.5 and own not in staffed):
+        problem = "nobody would ever repair anything. Give at least 1 crew, here or under `more_crews`."
+        raise InputError(problem, ("disruption", "crews", *[word] * bool(word)))
     return Crews(
         pool=np.array(pool, np.int64),
         order=np.array([position[name] for name in dict.fromkeys([*disruption.repair_order, *names])], np.int64),
         stated=len(first),
         by_benefit=disruption.repair_policy == "benefit",
-        size=Quantities([*(stated.values() if isinstance(stated, dict) else [stated or np.inf]), np.inf, np.inf]),
-        arrival=Quantities([each.at for each in more]),
-        arriving=Quantities([each.crews for each in more]),
+        size=[*sizes.values(), np.inf, np.inf],
+        arrival=[each.at for each in more],
+        arriving=[each.crews for each in more],
         arrival_pool=np.array(joined, np.int64),
-        hours=Quantities([disruption.working_hours]),
+        hours=disruption.working_hours,
         day=_day(time_unit) if disruption.working_hours != HOURS else 0.0,
     )
 
@@ -111,7 +117,7 @@ def _day(time_unit: str) -> float:
 def pool_of(disruption: Disruption, networks: Sequence[Collection[str]], word: str | None, place: Place) -> int:
     """The pool that further crews join."""
     stated, names_none = disruption.crews, word in (None, EVERYWHERE)
-    if not stated:
+    if not disruption.has_crews:
         raise InputError("without `crews`, no repair ever waits. Say under `disruption` how many there are.", place)
     if not isinstance(stated, dict):
         if names_none or all(word in words for words in networks):

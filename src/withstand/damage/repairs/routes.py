@@ -124,9 +124,20 @@ def grow(graph: Graph, amounts: Amounts, row: int, flow: Flow, prospects: Prospe
                 else:
                     tree.nodes[tree.above[graph.head[graph.mate[arc]]]].opens = has_choice = True
         is_narrow = _credit(graph, amounts, row, flow, prospects, tree)
-        tree.is_narrow[0] |= is_narrow
+        tree.is_narrow[0] |= is_narrow or _is_short_of_supply(graph, flow, prospects)
         if not (is_narrow and has_choice):
             break
+
+
+@inlined
+def _is_short_of_supply(graph: Graph, flow: Flow, prospects: Prospects) -> bool:
+    """Whether all supply, once it is repaired, falls short of what is lacking."""
+    spare = 0.0
+    for arc in range(graph.arc_start[SOURCE], graph.arc_start[SOURCE + 1]):
+        spare += flow.spare[arc] + max(0.0, prospects.whole[arc] - flow.capacity[arc])
+    for lack in flow.lack:
+        spare -= lack
+    return spare < -NOTHING
 
 
 @inlined
@@ -301,6 +312,7 @@ def _credit_bypasses(tree: Tree) -> None:
         parent, passing = tree.nodes[node.parent], max(node.amount, node.beyond)
         parent.beyond = max(parent.beyond, min(passing, node.room) if node.room < np.inf else 0.0)
         if node.bypass:
+            tree.is_narrow[0] = True
             share = min(1.0, node.bypass / node.amount) if node.amount else 0.0
             node.bypass -= share * node.amount
             move(node, parent, share)

@@ -19,7 +19,7 @@ def community_assumptions(community: Community) -> Iterator[Assumption]:
     ]:
         returns = f"The supply of {listing(gradual, 4)} returns evenly while it is repaired."
         yield Assumption("Repairs", returns, "Write `functionality: reverse_binary`.")
-    if community.disruption.crews and (
+    if community.disruption.has_crews and (
         waiting := sorted({name for kind in types for name in kind.activities} - {"repair"})
     ):
         yield Assumption(

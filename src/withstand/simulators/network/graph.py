@@ -69,6 +69,19 @@ def _carries_the_peak(network: Network, graph: "nx.DiGraph", name: str) -> bool:
     return True
 
 
+def least_efficiency(network: Network, source: str) -> float:
+    """The share of what a node sends that arrives, at the node with the most losses on its best route."""
+    if all(link.efficiency == 1 for link in network.links.values()):
+        return 1.0
+    import networkx as nx
+
+    graph = nx.MultiDiGraph()
+    graph.add_node(source)
+    for name, start, end in arcs(network):
+        graph.add_edge(start, end, weight=-math.log(max(typical(network.links[name].efficiency), 1e-9)))
+    return math.exp(-max(nx.single_source_dijkstra_path_length(graph, source).values()))
+
+
 def feeding_the_same(network: Network, groups: Iterable[Iterable[str]]) -> list[list[str]]:
     """Split each group of nodes into the sets that feed some node in common. Those that stand alone are left out."""
     import networkx as nx

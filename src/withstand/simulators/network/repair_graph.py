@@ -8,6 +8,7 @@ from withstand.core.arrays import Floats
 from withstand.core.factors import Draws, uncertain_numbers
 from withstand.damage.repairs.graph import NONE, PARTLY, SOURCE, Amounts, GraphBuilder, Member
 from withstand.simulators.network.batch import intact_batch, peak_limits
+from withstand.simulators.network.graph import least_efficiency
 from withstand.simulators.network.inputs import inputs_of
 from withstand.simulators.network.layout import Layout
 from withstand.simulators.network.schema import Buffer, Converter, Need, Node, Supplier, User, gives, takes
@@ -34,6 +35,9 @@ class RepairGraph:
                 self._add_link(name, source, target)
         self._sketch = self._builder.build()
         self.graph = self._sketch.graph
+        self._arriving = np.array(
+            [least_efficiency(network, layout.activities[each].element) for each in layout.buffers]
+        )
         is_uncertain = any(uncertain_numbers((network.nodes, network.links, network.losses)))
         self._always = None if is_uncertain else self._amounts(means)
 
@@ -54,7 +58,7 @@ class RepairGraph:
             value = np.divide(batch.weight, np.where(by_amount, 1.0, mean), out=np.zeros_like(mean), where=mean > 0)
         value = np.divide(value * mean, peak, out=np.zeros_like(mean), where=peak > 0)
         stock = batch.arrivals[:, :1, [layout.stock_slot(each) for each in layout.buffers]].sum(axis=1)
-        return self._sketch.amounts(means, peak, value, stock / layout.clock.substeps)
+        return self._sketch.amounts(means, peak, value, stock * self._arriving / layout.clock.substeps)
 
     def _is_split(self, name: str) -> bool:
         node = self._network.nodes[name]

@@ -25,7 +25,7 @@ def with_rules_applied(network: Network) -> Network:
     for key, names in picks.items():
         failures |= {name: stated[key] if name == key else own_copy(stated[key], name) for name in names}
     update: dict[str, Any] = {"failures": failures}
-    is_listed = network.disruption.crews and network.disruption.repair_policy == "listed"
+    is_listed = network.disruption.has_crews and network.disruption.repair_policy == "listed"
     if is_listed and (order := default_repair_order(picks)) != list(failures):
         update["repair_order"] = tuple(followed_by(network.disruption.repair_order, order))
     return _with_outages(network.model_copy(update={"disruption": network.disruption.model_copy(update=update)}))
