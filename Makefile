@@ -3,9 +3,9 @@ BIN := .venv/bin
 PEER := .venv/pyrecodes
 OLDEST := .venv/oldest
 PANDAPOWER := .venv/pandapower
-KERNELS := town grid-exact gas-power grid-steps community crews
+KERNELS := town grid-exact gas-power community crews grid-steps
 
-.PHONY: demo test lint test-oldest test-pandapower bench validation reference
+.PHONY: demo test test-all lint test-oldest test-pandapower bench validation reference
 
 demo: .venv/.installed-epanet
 	$(BIN)/withstand analyze gas-power --out results/gas-power --force
@@ -17,7 +17,10 @@ test: export NUMBA_LOOP_VECTORIZE = 0
 test: export NUMBA_CACHE_DIR = $(abspath .venv/numba)
 test: .venv/.installed-dev
 	$(MAKE) -j2 lint $(KERNELS:%=compile-%)
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs -m "not slow"
+
+test-all: test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -rfEs -m slow
 
 lint:
 	$(BIN)/ruff check .

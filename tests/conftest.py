@@ -6,6 +6,10 @@ import pytest
 gc.set_threshold(50_000, 20, 100)
 
 
+def pytest_collection_finish():
+    gc.freeze()
+
+
 @pytest.fixture
 def blank_figures(monkeypatch):
     """A report's figures are built, but not laid out or written, which takes most of a small study's time."""

@@ -8,6 +8,7 @@ from withstand.analyses import further_runs
 from withstand.analyses.further_runs import short_search
 
 
+@pytest.mark.slow
 def test_only_costly_water_gets_a_short_search_and_a_notice(tmp_path, monkeypatch):
     pytest.importorskip("epanet")
     failures = {"feeder": {"damage": 1, "outage": True, "repair_time": {"uniform": [6, 12]}}}

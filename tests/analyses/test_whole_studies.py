@@ -87,6 +87,7 @@ def test_memphis_goes_from_earthquakes_to_a_plan(memphis):
     assert 0 < best["cost"] <= 400_000
 
 
+@pytest.mark.slow
 def test_irma_cuts_off_as_many_people_as_in_open_gira(tmp_path):
     import_or_skip("pyogrio", "gis"), import_or_skip("rasterio", "gis")
     convert("puerto-rico", tmp_path)

@@ -114,6 +114,7 @@ def test_a_study_reopens_resumes_and_is_told_apart(tmp_path):
         withstand.analyze(model_with(3), 256, fixing=False, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_in_worker_processes():
     model = withstand.from_function(lambda a: (a, os.getpid()), {"a": stats.gamma(2)}, ["y", "process"])
     runs = withstand.evaluate(model, withstand.sample(model, 4), workers=2)

@@ -77,6 +77,7 @@ def test_elements_that_undo_each_other_are_not_skipped(monkeypatch):
     assert parts(withstand.attribute(model, tolerance=0.9)) == pytest.approx(truth, abs=0.15 * -truth["ac"])
 
 
+@pytest.mark.slow
 def test_endless_scenarios_give_intervals_that_hold():
     failing = {"links": {"damage": {"choice": [0, 1], "weights": [7, 3]}, "repair_time": 10}}
     exact = withstand.attribute(withstand.load(feeders(failures=failing)))
@@ -153,6 +154,7 @@ def test_benefit_and_its_ratio_by_hand():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_many_candidates_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     events = {f"e{k}": [f"l{i}" for i in rng.choice(45, 12, replace=False)] for k in range(12)}

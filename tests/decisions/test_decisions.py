@@ -62,6 +62,7 @@ def test_the_plan_is_the_exhaustive_optimum(seed, count, objective):
     assert result.investments == sets[values.argmax()]
 
 
+@pytest.mark.slow
 def test_the_guided_search_finds_pairs_among_twenty_investments():
     data = chains(3, 10, random=False)
     model, costs = withstand.load(data), np.array([each["cost"] for each in data["investments"].values()])

@@ -165,6 +165,7 @@ def test_a_drawn_map_stands_in(browser, saved, how):
     assert browser.each("#network svg", "getBoundingClientRect().height")[0] > 100
 
 
+@pytest.mark.slow
 def test_the_papers_methods_are_there_and_fit_a_phone(browser, tmp_path):
     assert cli("analyze", "town", "-n", 512, "--out", tmp_path).code == 0
     browser.open(tmp_path / "report.html", width=390)

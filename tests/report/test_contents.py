@@ -148,6 +148,7 @@ def test_a_late_failure_and_a_shortage_are_told_as_they_are():
     assert states["reason"][2] == "lacks supply, though it is still connected"
 
 
+@pytest.mark.slow
 def test_five_thousand_elements_that_change_at_every_step_fit_in_the_page(tmp_path):
     rng, count = np.random.default_rng(0), 2500
     nodes = {"source": {"kind": "supplier", "resource": "power", "capacity": count}}

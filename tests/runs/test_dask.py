@@ -70,6 +70,7 @@ def test_every_worker_that_computes_is_checked(cluster, tmp_path):
         withstand.evaluate(model, table, client=client)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_bits_though_a_worker_dies(cluster, tmp_path):
     client, add_worker = cluster
     workers = [add_worker(), add_worker()]

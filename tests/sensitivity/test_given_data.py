@@ -35,6 +35,7 @@ def test_idle_factors_are_seldom_significant():
         assert result.dependent == []
 
 
+@pytest.mark.slow
 def test_among_many_idle_factors_none_looks_strong():
     rng = np.random.default_rng(7)
     x = rng.random((5000, 600))

@@ -29,12 +29,14 @@ def test_the_quadrature_gives_the_delta_of_weak_factors(factor):
     assert MODELS["sobol_g"].truths()["delta"][factor] == pytest.approx(delta, abs=0.002)
 
 
+@pytest.mark.slow
 def test_first_order_intervals_are_as_wide_as_their_error_among_policies():
     found = trials(["policies"], range(40), ["first_order"], ["random"], [600]).query("factor == 'x1'")
     assert (found["high"] - found["low"]).mean() / (2 * 1.96) > 0.9 * found["estimate"].std()
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_intervals_hold_or_the_result_says_why_not(name):
     results = trials([name], range(3), sizes=[1000])
     holds = results["true"].between(results["low"] - 1e-9, results["high"] + 1e-9)

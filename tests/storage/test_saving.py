@@ -76,7 +76,7 @@ def uninterrupted():
     return scenarios, withstand.evaluate(model, scenarios)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
 def test_a_killed_command_resumes_to_the_same_bits(stop, uninterrupted, tmp_path):
     scenarios, whole = uninterrupted
     scenarios.to_parquet(table := tmp_path / "in.parquet")

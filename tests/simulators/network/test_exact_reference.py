@@ -120,7 +120,9 @@ def test_the_random_models_meet_all_demand_while_intact():
         assert losses(model)["customer_outage"] == pytest.approx(0, abs=1e-9), seed
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize(
+    "seed", [*range(120), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(120, 300))]
+)
 def test_exact_time_agrees_with_the_reference(seed):
     model = random_model(seed)
     expected = losses(model)

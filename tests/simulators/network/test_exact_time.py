@@ -292,7 +292,9 @@ def test_damage_that_is_never_repaired_counts_to_the_horizon_beside_a_longer_rep
     assert unserved(data) == unserved(data | {"time": "steps"}) == 24 + 400
 
 
-@pytest.mark.parametrize("failure", [out(1e9), {"damage": 1, "repair_time": 1e9, "curve": "linear"}])
+@pytest.mark.parametrize(
+    "failure", [out(1e9), pytest.param({"damage": 1, "repair_time": 1e9, "curve": "linear"}, marks=pytest.mark.slow)]
+)
 def test_a_repair_that_takes_ages_ends(failure):
     nodes = {"well": node("supplier", capacity=4), "tank": store(7), "town": node("user", demand=[3, 5])}
     data = network(nodes, {"well-tank": None, "tank-town": None}, {"well": failure})

@@ -43,6 +43,7 @@ for arguments in [["check", path] for path in sys.argv[1:]] + [["analyze", "town
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="This test limits memory in a way that works only on Linux.")
+@pytest.mark.slow
 def test_limits_hold_under_a_memory_cap(tmp_path):
     paths = [tmp_path / f"case{index}.yaml" for index in range(len(PAST_A_LIMIT))]
     for path, text in zip(paths, PAST_A_LIMIT.values(), strict=True):
@@ -101,6 +102,7 @@ def result_or_our_error(path):
 
 @seeded
 @given(st.sampled_from(MODELS), st.integers(0, 999), st.sampled_from(["replace", "remove", "add"]), KEYS, VALUES)
+@pytest.mark.slow
 def test_a_mutated_model_gives_a_result_or_our_error(tmp_path, model, where, change, new_key, value):
     data = copy.deepcopy(model)
     spots = list(places(data))
@@ -145,6 +147,7 @@ def town():
 
 @seeded
 @given(EDITS, st.sampled_from([",", ";", "   "]))
+@pytest.mark.slow
 def test_a_mangled_table_gives_a_result_or_our_error(tmp_path, town, edits, delimiter):
     text = "tank.initial,response_time,note\n1.5,2,a\n20,3.25,b\n0,6,c\n".replace(",", delimiter)
     (tmp_path / "t.csv").write_bytes(edited(text.encode(), edits))

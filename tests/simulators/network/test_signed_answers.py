@@ -157,6 +157,7 @@ def test_a_repair_that_takes_no_time_costs_no_step():
     assert total(data) == 1
 
 
+@pytest.mark.slow
 def test_highs_is_shared_with_the_users_own_solves():
     script = """
 import highspy, withstand

@@ -1,5 +1,7 @@
 """The loop of exact time: whenever a scenario needs the rates at some moment, dispatch that moment."""
 
+from typing import cast
+
 import numpy as np
 
 from withstand.core.arrays import Floats
@@ -22,6 +24,10 @@ from withstand.simulators.network.time.exact.changes import write_damage
 from withstand.simulators.network.time.exact.spans import begin_scenario, next_moment
 from withstand.simulators.network.time.timeline import customers_out, performance_of
 from withstand.simulators.shortfall import lack_of
+
+NOW = cast(
+    int, np.int64(0)
+)  # the table's only row; a plain 0 would compile the needs apart from those of the stepped driver
 
 
 def run(
@@ -56,7 +62,7 @@ def _write_limits(
     state = course.state[0]
     write_damage(system, batch, scenario, course.times[state.slot], course)
     stock.write_stock(system, batch.fastest_fill[scenario], course)
-    prepare(needs, dispatch.search, course.table, course.nodes, 0)
+    prepare(needs, dispatch.search, course.table, course.nodes, NOW)
     state.searching, state.round = len(needs.user) > 0, 0
 
 
@@ -66,10 +72,10 @@ def _revise_limits(
 ) -> bool:
     """First settle which nodes are up, and then which buffers do the work. Returns whether to solve again."""
     state, search = course.state[0], dispatch.search
-    if solved and state.searching and revise(needs, search, dispatch.pricing.value, course.table, course.nodes, 0):
+    if solved and state.searching and revise(needs, search, dispatch.pricing.value, course.table, course.nodes, NOW):
         return True
     state.searching = False
-    conclude(search, course.table, course.nodes, 0, True)
+    conclude(search, course.table, course.nodes, NOW, True)
     return solved and stock.share_work(system, needs.routes, dispatch.levels[0], fastest_fill, course)
 
 
