@@ -116,7 +116,7 @@ def section() -> str:
 The first table gives the CPU time per scenario of 48 steps on PGLib's grids, in a batch through `withstand.evaluate`
 on one core. The number in a case's name is its number of buses. Each line is destroyed with a probability of 5%, and
 all lines come back together. A scenario therefore has only two different states to solve, the damaged and the repaired
-grid. The staged case adds a daily load curve and repairs that end at different times, so it has 48 states.
+grid. The staged case adds a daily load curve and repairs that end at different times, so it has many more.
 
 The small case is compared with our own HiGHS solver. The large cases are compared with a **cold LP**, which is one
 linear program solved from scratch by SciPy's `linprog`, with the faster of its two methods. The cold LP solves only the

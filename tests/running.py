@@ -5,6 +5,8 @@ import io
 import json
 from typing import NamedTuple
 
+import pytest
+
 from withstand.cli import main
 
 
@@ -34,3 +36,8 @@ def refusal(*arguments) -> str:
     result = cli(*arguments)
     assert (result.code, result.out) == (2, ""), result
     return result.err
+
+
+def few_then_slow(values, few):
+    """Parameters of which only the first few run by default."""
+    return [each if index < few else pytest.param(each, marks=pytest.mark.slow) for index, each in enumerate(values)]

@@ -41,6 +41,7 @@ def test_progress_counts_up_to_the_total(model):
     assert seen[-1] == (100, 100)
 
 
+@pytest.mark.slow
 def test_sobol_twins_do_not_borrow_each_others_effect(model):
     # On plain Sobol' points mu8 once got F3's effect, and F7 that of Hr.
     study = withstand.analyze(model, 5000)

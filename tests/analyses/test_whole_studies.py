@@ -81,6 +81,7 @@ def test_the_first_day_of_an_earthquake_is_a_maximum_flow(tabled):
     assert first == pytest.approx([maximum_flow(tabled, events[name]) / sum(INTACT.values()) for name in names])
 
 
+@pytest.mark.slow
 def test_memphis_goes_from_earthquakes_to_a_plan(memphis):
     best = withstand.plan(memphis, 400_000, n=32, max_runs=2000).table.iloc[0]
     assert best["benefit_cost_ratio"] == pytest.approx(13.801 * best["loss_avoided"] / best["cost"], rel=1e-4)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from loss_models import feeders, shapley_by_definition
-from running import cli
+from running import cli, few_then_slow
 from small_models import triangle, village
 
 import withstand
@@ -49,7 +49,7 @@ def test_redundant_lines_share_and_a_bystander_gets_nothing():
     assert (result.table["low"] == result.table["high"]).all()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", few_then_slow(range(3), 1))
 def test_exact_and_sampled_shares_against_the_definition(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     events = {f"e{k}": {f"l{i}": rng.choice([0.8, 1]) for i in rng.choice(12, k, replace=False)} for k in (2, 5, 6)}

@@ -95,6 +95,7 @@ def test_one_sided_evidence_drops_no_plan(seed):
 @pytest.mark.parametrize(
     ("kind", "uncertain"), [("events", False), ("events", True), ("choices", True), ("fragility", False)]
 )
+@pytest.mark.slow
 def test_the_plan_is_that_of_brute_force(kind, uncertain):
     assert verdicts(0, kind, uncertain, n=512) == {"mean": (True, True), "worst": (True, True)}
 

@@ -51,6 +51,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_every_worker_that_computes_is_checked(cluster, tmp_path):
     client, add_worker = cluster
     model = withstand.from_function(lambda x: time.sleep(0.1) or x, {"x": {"uniform": [0, 1]}})

@@ -50,6 +50,7 @@ def test_flows_are_pypsas(network, out):
     assert ours.fillna(0).to_numpy() == pytest.approx(theirs.fillna(0).to_numpy(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_load_shed_is_pypsas_with_links_storage_and_wind(network):
     network.remove("Line", "4")  # PyPSA 1.2 keeps an inactive line in its loops when it optimises
     network.lines["s_max_pu"] = 0.05

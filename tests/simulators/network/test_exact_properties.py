@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from exact_losses import losses, random_model
 from networks import random_network
+from running import few_then_slow
 
 import withstand
 
@@ -124,7 +125,7 @@ def for_decisions(seeds):
 DECIDED = list(itertools.islice(for_decisions(range(400, 600)), 8))
 
 
-@pytest.mark.parametrize("data", DECIDED)
+@pytest.mark.parametrize("data", few_then_slow(DECIDED, 4))
 def test_schedule_finds_the_best_of_all_orders(data):
     failures = data["disruption"]["failures"]
     costs = {
@@ -134,7 +135,7 @@ def test_schedule_finds_the_best_of_all_orders(data):
     assert (costs[tuple(result.order)], result.table["value"][0]) == pytest.approx([min(costs.values())] * 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("data", DECIDED)
+@pytest.mark.parametrize("data", few_then_slow(DECIDED, 4))
 def test_worst_finds_the_worst_of_all_pairs(data):
     destroyed = {name: failure | {"damage": 1} for name, failure in data["disruption"]["failures"].items()}
     costs = [cost_of(data, {name: destroyed[name] for name in pair}) for pair in itertools.combinations(destroyed, 2)]
@@ -142,7 +143,7 @@ def test_worst_finds_the_worst_of_all_pairs(data):
     assert found.tolist() == pytest.approx(sorted(costs, reverse=True)[: len(found)], rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("data", DECIDED)
+@pytest.mark.parametrize("data", few_then_slow(DECIDED, 4))
 def test_attribute_gives_the_shapley_values(data):
     failures = data["disruption"]["failures"]
     subsets = (each for size in range(len(failures) + 1) for each in itertools.combinations(failures, size))
@@ -156,7 +157,7 @@ def test_attribute_gives_the_shapley_values(data):
     assert found.to_dict() == pytest.approx(expected, abs=1e-3 * max(cost.values()))
 
 
-@pytest.mark.parametrize("data", DECIDED)
+@pytest.mark.parametrize("data", few_then_slow(DECIDED, 4))
 def test_plan_finds_the_best_of_all_that_the_budget_buys(data):
     failures = data["disruption"]["failures"]
     quicker = {name: failure | {"repair_time": failure["repair_time"] / 1.3} for name, failure in failures.items()}

@@ -5,6 +5,7 @@ import warnings
 
 import pytest
 from exact_losses import losses, random_model
+from running import few_then_slow
 
 import withstand
 
@@ -120,9 +121,7 @@ def test_the_random_models_meet_all_demand_while_intact():
         assert losses(model)["customer_outage"] == pytest.approx(0, abs=1e-9), seed
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(120), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(120, 300))]
-)
+@pytest.mark.parametrize("seed", few_then_slow(range(300), 120))
 def test_exact_time_agrees_with_the_reference(seed):
     model = random_model(seed)
     expected = losses(model)

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
+from running import few_then_slow
 
 import withstand
 from withstand.sampling.loops import nested_loops
@@ -68,7 +69,7 @@ def event_number(model, name):
     return {"event": model.factors[-1].levels.index(name) + 1} if model.description.disruption.events else {}
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", few_then_slow(range(16), 8))
 def test_a_composed_model_repairs_and_serves_as_its_parts_do(seed, tmp_path):
     parts = random_parts(seed)
     whole = composed(tmp_path, parts, random.Random(seed), nested=seed % 3 == 0)
@@ -85,7 +86,7 @@ def test_a_composed_model_repairs_and_serves_as_its_parts_do(seed, tmp_path):
             assert list(together.served[f"{name} {user}"]) == pytest.approx(list(alone.served[user]), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", few_then_slow(range(16), 8))
 def test_the_order_of_includes_nodes_and_links_changes_no_sample_and_no_result(seed, tmp_path):
     rule = {"old": {"repair_time": 3} | ({} if seed % 2 else {"damage": {"uniform": [0.5, 1]}})}
     own = [None, {"crews": 1}, {"crews": 2, "failures": rule}, {"failures": rule}, {"crews": {"old": 1}}][seed % 5]

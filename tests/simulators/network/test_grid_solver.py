@@ -84,6 +84,7 @@ def test_both_solvers_shed_the_same_buses_in_exact_time(extras, seed, curve, han
 
 
 @pytest.mark.parametrize("extras", [("shifters",), EXTRAS], ids="+".join)
+@pytest.mark.slow
 def test_highs_sheds_the_same_with_line_limits_added_as_needed(extras, monkeypatch):
     data = random_grid(3, *extras)
     data["links"]["link 2"]["reactance"], data["links"]["link 15"]["reactance"] = 0, -0.3
@@ -107,6 +108,7 @@ def test_shifters_are_bypassed_when_only_a_fresh_start_of_highs_finds_that_they_
 
 @needs_shared
 @pytest.mark.parametrize(("case", "rating", "count"), [("case118_ieee", 0.6, 12), ("case24_ieee_rts", 0.4, 12)])
+@pytest.mark.slow
 def test_both_solvers_shed_the_same_buses_of_congested_pglib_cases(case, rating, count, handed_over):
     data = matpower_model(SHARED / "networks" / "pglib" / f"pglib_opf_{case}.m").data
     for link in data["links"].values():

@@ -135,6 +135,7 @@ def edited(raw, edits):
 
 @seeded
 @given(EDITS)
+@pytest.mark.slow
 def test_a_mangled_model_file_gives_a_result_or_our_error(tmp_path, edits):
     (tmp_path / "m.yaml").write_bytes(edited(TOWN[TOWN.index("format") :].encode(), edits))
     result_or_our_error(tmp_path / "m.yaml")

@@ -140,6 +140,7 @@ def test_the_documented_coupling_to_a_converted_grid(tmp_path, prefix):
 
 
 @pytest.mark.parametrize("capacity", [60, 95, 1000])
+@pytest.mark.slow
 def test_remembered_dispatches_give_what_fresh_ones_do(town, capacity):
     when = {"damage": {"uniform": [0, 1]}, "at": {"uniform": [0, 8]}, "repair_time": {"uniform": [1, 12]}}
     failures = {"generator": when, "street": when | {"outage": True}, "reservoir river": when}

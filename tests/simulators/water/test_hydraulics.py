@@ -190,6 +190,7 @@ def test_a_hazard_breaks_pipes_and_makes_them_leak(tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_results_depend_on_no_order_thread_or_failed_run(net3, monkeypatch):
     failure = {"damage": {"choice": [0, 1], "weights": [9, 1]}, "at": {"uniform": [0, 12]}, "repair_time": 9}
     failures = {"pipes": failure | {"leak_area": 0.02, "isolation_time": 3}, "pumps": failure, "buffer": failure}
