@@ -34,7 +34,7 @@ def list_groups(tree: Tree, listed: Ints) -> int:
         above = nodes[first]
         if above.state != OPEN:
             node.state, listed[count], count = LISTED, index, count + 1
-        elif above.amount + node.amount > above.room * (1 + 1e-9) and node.room < np.inf:
+        elif above.amount + node.amount > above.room * (1 + 1e-9) and node.room < np.inf and node.amount > 0:
             shrink(node, max(0.0, above.room - above.amount) / node.amount)
             if node.gain > 0:
                 push(tree.heap, -benefit(node), index)

@@ -89,7 +89,9 @@ class Prospects(NamedTuple):
 
 
 def new_tree(graph: Graph) -> Tree:
-    vertices, nodes = len(graph.arc_start) - 1, len(graph.arc_start) + len(graph.head) + len(graph.member_need)
+    members = np.diff(graph.member_start[graph.need_start])
+    vertices = len(graph.arc_start) - 1
+    nodes = 3 * vertices + int(members[graph.gate[graph.gate != NONE]].sum())  # the most that crossing the arcs can add
     return Tree(
         np.zeros(nodes, NODE),
         np.zeros(1, np.int64),
@@ -101,7 +103,7 @@ def new_tree(graph: Graph) -> Tree:
         np.zeros(len(graph.need_gate), np.int64),
         np.zeros(len(graph.gate_start), np.int64),
         np.zeros(len(graph.member_need), bool),
-        new_heap(2 * len(graph.head)),
+        new_heap(2 * len(graph.head) + nodes),
     )
 
 
