@@ -57,4 +57,4 @@ def section() -> str:
 The best of {ROUNDS} fresh processes with a warm compile cache. A baseline scenario took {duration(baseline)}.
 The first run ever also compiles: {networks} for networks, {communities} for communities.
 
-{town_against_gas_power()}"""
+{town_against_gas_power(rounds=1)}"""

@@ -61,14 +61,14 @@ def many_jobs() -> list[str]:
     return [duration(few), duration(many), f"{many / few:.1f}"]
 
 
-def section(compared: bool = True) -> str:
+def section() -> str:
     with without_notices():
-        kinds = {"Meshed": False, "Meshed and interdependent": True} if compared else {}
+        kinds = {"Meshed": False, "Meshed and interdependent": True}
         orders = [beside_schedule(*each) for each in kinds.items()]
         rows = [
-            beside_listed(f"Feeder with {faults:,} faults", feeder(faults), 30_000 // faults) for faults in (100, 2000)
+            beside_listed(f"Feeder with {faults:,} faults", feeder(faults), 12_000 // faults) for faults in (100, 500)
         ]
-        for name, seed in (("ample", 1000), ("tight", 1001)):
+        for name, seed in (("ample", 1001), ("tight", 1003)):
             rows.append(beside_listed(f"Interdependent, {name}", uncertain(meshed(seed, True, (30, 30))), 1024))
         rows.append(beside_listed("Shelby County, 2 crews", with_keys(shelby(), crews=2), 1024))
         few, many, ratio = many_jobs()
@@ -84,6 +84,9 @@ capacity. In the interdependent ones, wells need power, and most have a tank.
 The second gives the CPU time per scenario under both policies, through `withstand.evaluate` on one core.
 
 {markdown_table(("Model", "By benefit", "As listed", "Ratio"), rows)}
+
+Shelby County is the costly case. Its supplies and lines are used up even when intact, so ordering must route all its
+flow from nothing, while the dispatch only mends a flow that it has already.
 
 With 1,000 crews on 80 districts, a scenario takes {few} with 500 repairs and {many} with 50,000,
 or {ratio} times as long."""
