@@ -13,6 +13,7 @@ EVENTS = {"events": {"leak": ["s"], "storm": ["a", "spur"], "quake": ["a", "b"]}
 RATES = {"event_rates": {"leak": 0.5, "storm": 2, "quake": 0.002}}
 
 
+@pytest.mark.slow
 def test_an_enumerated_year_by_hand(tmp_path, blank_figures):
     study = withstand.analyze(withstand.load(feeders(**EVENTS, **RATES)), out=tmp_path)
     found = study.to_dict()
@@ -37,6 +38,7 @@ def test_an_enumerated_year_by_hand(tmp_path, blank_figures):
     assert "What drives the result" not in page
 
 
+@pytest.mark.slow
 def test_sampling_by_event_has_far_less_variance_and_its_intervals_hold():
     model, truth = five_events()
     estimates, held, steps = [], [], np.ceil(40 ** ((np.arange(10_000) + 0.5) / 10_000))

@@ -143,6 +143,7 @@ def test_a_huge_factor_does_not_hide_the_next_cluster():
     assert clusters(pd.Series([1.01, 1, 0.99], list("abc"))) == [list("abc")]
 
 
+@pytest.mark.slow
 def test_command_saves_extends_and_reads_back(tmp_path):
     first = cli("screen", "gas-power", "-n", 10, "--out", tmp_path, "--json").json
     assert "F3" in first["important"]["total"]

@@ -86,6 +86,7 @@ def cluttered(value):
     ],
 )
 @pytest.mark.parametrize("value", ["Plain", np.array([[1, 0.9], [0.9, 1]])], ids=["text", "matrix"])
+@pytest.mark.slow
 def test_a_models_own_attributes_are_not_taken_for_ours(analysis, arguments, value, tmp_path, monkeypatch):
     monkeypatch.setattr("withstand.report.page.to_svg", lambda draw: "<svg></svg>")
     model = cluttered(value)

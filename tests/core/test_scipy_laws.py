@@ -132,6 +132,7 @@ def test_in_a_model_of_ones_own():
     assert withstand.screen(Own(), 10).important == {"y": ["b"]}
 
 
+@pytest.mark.slow
 def test_in_a_dict_for_load(tmp_path):
     def gas_power(magnitude):
         data = YAML(typ="safe").load(examples()["gas-power"])

@@ -107,6 +107,7 @@ def test_damage_in_one_network_is_traced_to_another():
     assert crossed["water", "power"] > 0
 
 
+@pytest.mark.slow
 def test_the_commands_save_and_reopen(tmp_path):
     for command, key in ((("attribute", "--max-runs", 2000), "attribution"), (("worst", "-k", 2), "sets")):
         found = cli(*command, "two-feeders", "--json", "--out", tmp_path / key).json
@@ -120,6 +121,7 @@ def test_two_lines_that_are_harmless_alone_are_the_worst_pair():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_search_finds_the_worst_triple_with_a_tenth_of_the_runs(seed):
     model = withstand.load(mesh(seed, 26, events={"none": []}))
     every, searched = withstand.worst(model, 3), withstand.worst(model, 3, max_runs=913)

@@ -53,6 +53,7 @@ def by_brute_force(data, budget, n):
 
 
 @pytest.mark.parametrize(("seed", "count", "objective"), [(0, 4, "mean"), (1, 6, "mean"), (2, 4, "worst")])
+@pytest.mark.slow
 def test_the_plan_is_the_exhaustive_optimum(seed, count, objective):
     data = chains(seed, count)
     sets, totals = by_brute_force(data, 10, 120)
@@ -167,6 +168,7 @@ def test_the_schedule_matches_exhaustive_search(seed, crews):
     assert total(result.order) == result.table["value"][0]
 
 
+@pytest.mark.slow
 def test_one_crew_follows_smiths_rule_on_twelve_repairs():
     rng = np.random.default_rng(0)
     weights, times = rng.uniform(1, 9, 12), rng.integers(1, 6, 12)
@@ -214,6 +216,7 @@ def test_scores_follow_the_papers_rules():
     assert [severity_score(r) for r in (1, 0.9372, 0.9, 0.7522, 0.1077, 0)] == [0, 1, 2, 3, 9, 10]
 
 
+@pytest.mark.slow
 def test_rank_puts_the_only_bridge_first_and_applies_the_scheme(tmp_path):
     result = cli("rank", "gas-power", "-n", 1024, "--json", "--out", tmp_path).json
     table = pd.DataFrame(result["rankings"]).query("phase == 'mitigation'")

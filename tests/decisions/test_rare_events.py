@@ -101,6 +101,7 @@ def test_the_plan_is_that_of_brute_force(kind, uncertain):
 
 
 @pytest.mark.parametrize(("count", "budget", "max_runs"), [(12, 4, 4200), (16, 6, 20_000)])
+@pytest.mark.slow
 def test_a_search_short_of_runs_keeps_the_rare_protection(count, budget, max_runs):
     failures = {f"l{i}": {"damage": 0.001 * (i + 1), "repair_time": 1} for i in range(count - 1)}
     failures["rare"] = {"damage": rarely(0.001), "repair_time": 100}
@@ -121,6 +122,7 @@ def test_two_rare_failures_that_only_matter_together():
     assert (gains["low"] < gains["high"]).all()
 
 
+@pytest.mark.slow
 def test_weights_stay_useful_among_thousands_of_rare_choices():
     model = withstand.load(star({f"l{i}": {"damage": rarely(0.001), "repair_time": 1} for i in range(2000)}))
     sample = weighted_sample(model, 1024, 0)

@@ -68,6 +68,7 @@ def test_without_coordinates_there_is_no_geojson_and_a_users_workbook_is_kept(tm
     assert pd.read_excel(tmp_path / "results.xlsx", "Outputs")["value"].iloc[2] == pytest.approx(0.825)
 
 
+@pytest.mark.slow
 def test_an_opened_study_plays_its_events_without_running_the_model(saved, tmp_path, monkeypatch):
     study = withstand.open_study(saved)
     monkeypatch.setattr(NetworkModel, "simulate", None)
@@ -110,6 +111,7 @@ def test_damage_that_the_worst_event_does_not_cause_is_labelled_too(tmp_path):
     assert [context.label(f"{name}.damage") for name in ("well", "tank")] == ["well damage", "tank damage"]
 
 
+@pytest.mark.slow
 def test_rare_losses_get_exceedance_curves_and_no_section_that_says_nothing(tmp_path):
     rare = {"damage": {"choice": [0, 1], "weights": [15, 1]}, "repair_time": 20}
     data = village(losses=None, investments={}, disruption={"horizon": 30, "curve": "step", "failures": {"main": rare}})

@@ -19,6 +19,7 @@ def share_held(found, measure, true):
 
 
 @pytest.mark.parametrize(("chance", "n"), [(0.01, 1000), (0.001, 5000)])
+@pytest.mark.slow
 def test_intervals_hold_for_a_rare_loss(chance, n):
     draws = [np.random.default_rng(seed).random((2, n)) for seed in range(25)]
     triggers, sizes = ([distances(x[i], 1 - (x[0] < chance) * x[1]) for x in draws] for i in (0, 1))

@@ -16,6 +16,7 @@ def column(result, measure, field="estimate"):
 
 
 @pytest.mark.parametrize("model", TRUTHS)
+@pytest.mark.slow
 def test_estimates_and_intervals_meet_the_true_values(model):
     results = [given_data(*draw(model, seed), pairs=False) for seed in range(4)]
     for measure in (measure for measure in SIX if truth(model, measure)):
@@ -26,6 +27,7 @@ def test_estimates_and_intervals_meet_the_true_values(model):
         assert np.mean((low <= true) & (true <= high)) >= 0.8, measure
 
 
+@pytest.mark.slow
 def test_idle_factors_are_seldom_significant():
     rng = np.random.default_rng(1)
     x = np.column_stack([rng.random((600, 150)), rng.integers(0, 3, (600, 50))])

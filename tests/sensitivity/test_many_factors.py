@@ -43,6 +43,7 @@ def test_dependent_pairs_are_found_across_blocks(monkeypatch, cells):
     assert found["f3", "twin"] == pytest.approx(table["f3"].corr(table["twin"], "spearman"), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_saved_study_of_very_many_factors_lists_the_leaders_and_keeps_every_index(monkeypatch, tmp_path):
     monkeypatch.setattr(leading, "MOST_SHOWN_WHOLE", 20)
     monkeypatch.setattr(leading, "LEADING", 2)

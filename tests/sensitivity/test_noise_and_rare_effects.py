@@ -47,6 +47,7 @@ def says(study, words):
 
 
 @pytest.mark.parametrize("kind", NOISES)
+@pytest.mark.slow
 def test_noise_is_found_and_credited_to_no_factor(kind):
     variance = 1 / 6 + NOISES[kind][1]
     studies = [ANALYSES["sobol"](noisy(kind, seed), seed=seed) for seed in range(20)]

@@ -10,6 +10,7 @@ from scoreboard import scores, trials
 from true_indices import by_quadrature
 
 
+@pytest.mark.slow
 def test_the_quadrature_gives_ishigamis_known_indices():
     found = by_quadrature(lambda u: ishigami(np.pi * (2 * u - 1)), 4, 4)
     for measure, values in MODELS["ishigami"].truths().items():
@@ -17,6 +18,7 @@ def test_the_quadrature_gives_ishigamis_known_indices():
 
 
 @pytest.mark.parametrize("factor", range(4))
+@pytest.mark.slow
 def test_the_quadrature_gives_the_delta_of_weak_factors(factor):
     """The logarithm of Sobol's g is a sum, so its distributions are convolutions, with no sampling."""
     step = 1e-3
